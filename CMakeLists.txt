@@ -1,0 +1,33 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+cmake_minimum_required(VERSION 3.18)
+project(gr-hpm VERSION 0.1.0 LANGUAGES CXX C)
+
+option(HPM_WERROR "Treat compiler warnings as errors" OFF)
+option(HPM_TESTS "Build the C++ tests, which need GoogleTest" OFF)
+
+if(NOT CMAKE_BUILD_TYPE)
+    set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+add_compile_options(-Wall -Wextra $<$<BOOL:${HPM_WERROR}>:-Werror>)
+include(GNUInstallDirs)
+
+# This also finds the Python that GNU Radio was built for, and GR_PYTHON_DIR under the prefix.
+find_package(Gnuradio 3.10 REQUIRED)
+
+add_subdirectory(lib/dsp)
+add_subdirectory(lib)
+add_subdirectory(python/hpm)
+add_subdirectory(apps)
+install(DIRECTORY grc/ DESTINATION ${CMAKE_INSTALL_DATADIR}/gnuradio/grc/blocks)
+install(DIRECTORY examples/ DESTINATION ${CMAKE_INSTALL_DATADIR}/gnuradio/examples/hpm
+    FILES_MATCHING PATTERN "*.grc")
+
+if(HPM_TESTS)
+    enable_testing()
+    add_subdirectory(tests/cpp)
+endif()

@@ -1,0 +1,39 @@
+id: hpm_ols4_demod
+label: HPM OLS-4 Demod
+category: '[Harmonic Phase Modulation]'
+flags: [python]
+
+parameters:
+- {id: depth, label: Depth (rad), dtype: real, default: '1.8'}
+
+inputs:
+- {label: in, dtype: float}
+- {id: depth, domain: message, optional: true}
+
+outputs:
+- {label: phase, dtype: float}
+- {label: amp, dtype: float, optional: true}
+
+asserts:
+- ${ depth > 0 and 0.001 < depth % 3.14159265359 < 3.14059265359 }
+
+templates:
+  imports: from gnuradio import hpm
+  make: hpm.ols4_demod(${depth})
+  callbacks:
+  - set_depth(${depth})
+
+documentation: |-
+  Least squares over one period. Its error grows with the phase's slope; 4+1 is usually far more exact.
+
+  Inputs:
+    in: four unfiltered samples for each carrier period, the first at theta = 0. From a sound card or an SDR, put HPM Carrier Sync in front.
+    depth (message): a new depth. A "depth" stream tag does the same from its own period on.
+
+  Outputs, one for each period:
+    phase: wrapped, in radians. Output k is from samples 4k to 4k+3, and describes the instant 4k+1.5.
+    amp: the fringe amplitude Um.
+
+  The depth must not be a multiple of pi; 1.8 to 2.1 rad is best.
+
+file_format: 1

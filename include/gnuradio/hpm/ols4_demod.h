@@ -1,0 +1,27 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/hpm/api.h>
+#include <gnuradio/sync_decimator.h>
+
+namespace gr::hpm
+{
+
+/*!
+ * \brief The paper's OLS-4, eq. 6: wrapped phase k from samples 4k to 4k+3.
+ *
+ * Optional output 1 is the fringe amplitude. The depth, in radians, is also set by message
+ * port `depth`, or by a `depth` tag from the period that holds the tag.
+ */
+class HPM_API ols4_demod : virtual public gr::sync_decimator
+{
+public:
+    using sptr = std::shared_ptr<ols4_demod>;
+
+    static sptr make(double depth);
+
+    virtual double depth() const = 0;
+    virtual void set_depth(double depth) = 0;
+};
+
+} // namespace gr::hpm

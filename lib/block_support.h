@@ -1,0 +1,71 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+// What every block here needs from GNU Radio beyond its base class.
+
+#include <gnuradio/block.h>
+
+#include <optional>
+#include <stdexcept>
+
+namespace gr::hpm
+{
+
+struct stream_keys {
+    pmt::pmt_t depth = pmt::mp("depth");
+    pmt::pmt_t lock = pmt::mp("lock");
+    pmt::pmt_t fault = pmt::mp("fault");
+    pmt::pmt_t roughness = pmt::mp("roughness");
+};
+
+const stream_keys& keys();
+
+// A bare number, a pair that ends in one, or a dictionary that has one under `key`. Else NaN.
+double number_in(const pmt::pmt_t& message, const pmt::pmt_t& key);
+
+// A bad value must not stop a running flowgraph: `change` checks first and assigns last.
+template <typename Change>
+void change_or_log(gr::logger& log, Change&& change)
+{
+    try {
+        change();
+    } catch (const std::invalid_argument& problem) {
+        log.warn("{}; the old value stays", problem.what());
+    }
+}
+
+// start() is called for a new run and after unlock() alike, and both reset the item counters.
+// Only a new run replaces the block's detail.
+class run_watch
+{
+public:
+    bool is_new_run(const gr::block& block);
+
+private:
+    std::weak_ptr<gr::block_detail> d_detail;
+};
+
+// Whether an input is empty and will stay so.
+bool an_input_has_ended(const gr::block& block);
+
+// Holds tags of consumed input until their output exists. Positions count the block's own
+// samples, and so outlast lock() and unlock().
+class tag_queue
+{
+public:
+    tag_queue();
+
+    // `found` are tags from input offset `offset` on, which is the block's sample `position`.
+    void add(const std::vector<tag_t>& found, uint64_t offset, uint64_t position);
+    void clear();
+
+    // The position of the earliest, or the largest possible if there is none.
+    uint64_t next_position() const;
+    tag_t take();
+
+private:
+    std::vector<tag_t> d_tags;
+    size_t d_next = 0;
+};
+
+} // namespace gr::hpm

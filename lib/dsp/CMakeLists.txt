@@ -1,0 +1,30 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+find_package(hwy 1.0 REQUIRED)
+
+add_library(hpm-dsp STATIC
+    carrier/block_fit.cc
+    carrier/calibrator.cc
+    carrier/carrier_resampler.cc
+    carrier/carrier_search.cc
+    carrier/carrier_tracker.cc
+    carrier/clip_detector.cc
+    carrier/drift_filter.cc
+    carrier/harmonic_bank.cc
+    carrier/harmonic_model.cc
+    carrier/period_judge.cc
+    carrier/period_source.cc
+    carrier/row_math.cc
+    carrier/sign_keeper.cc
+    checks.cc
+    error_tally.cc
+    fringes.cc
+    oscillator.cc
+    simd.cc
+    sinc_kernel.cc
+    weighted_kernel.cc)
+target_include_directories(hpm-dsp PUBLIC ${CMAKE_CURRENT_SOURCE_DIR}/..)
+target_link_libraries(hpm-dsp PUBLIC hwy::hwy)
+set_target_properties(hpm-dsp PROPERTIES POSITION_INDEPENDENT_CODE ON)
+# Left to fuse multiplies and adds, the compiler rounds a loop's body and its tail differently,
+# and a result would depend on where the stream was cut.
+target_compile_options(hpm-dsp PRIVATE -ffp-contract=off -fno-math-errno)

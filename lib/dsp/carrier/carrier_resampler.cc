@@ -1,0 +1,54 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "carrier_resampler.h"
+
+namespace gr::hpm::dsp
+{
+namespace
+{
+
+constexpr double passband = 0.45; // of the rate at which the interpolator cuts off
+// No depth in range reaches beyond harmonic 25, so faster inputs are filtered of mere noise.
+constexpr double most_useful_samples = 56;
+
+} // namespace
+
+carrier_resampler::carrier_resampler(double samples_per_period)
+    : d_samples_per_period(samples_per_period),
+      d_interpolator(std::max(1.0, samples_per_period / most_useful_samples), 32, 10, 512)
+{
+}
+
+bool carrier_resampler::is_undersampled(double depth) const
+{
+    const bessel_series amplitudes = bessel_j(depth);
+    double lost = 0;
+    for (auto k = size_t(passband * d_samples_per_period) + 1; k < amplitudes.size(); ++k)
+        lost += 2 * std::abs(amplitudes[k]);
+    return lost > 0.03; // of Um
+}
+
+std::optional<carrier_resampler::period> carrier_resampler::next_period(const segment& within,
+                                                                        const period_source& source)
+{
+    // `offset` counts nominal periods from the segment's first; so do the carrier's turns.
+    const auto first = double(within.first);
+    const double speed = 1 + within.state.theta_rate / two_pi;
+    const double turns = within.state.theta / two_pi;
+    const double earliest = std::max(d_earliest - first, -1.0);
+    const double offset = (std::ceil(earliest * speed + turns) - turns) / speed;
+    const double start = (first + offset) * d_samples_per_period;
+    if (!(offset < within.count - 0.5) || start > double(source.samples_taken() - 1))
+        return std::nullopt;
+    d_earliest = first + offset + 0.5;
+    const int nearest = std::max(0, int(std::lround(offset)));
+    return period{start, d_samples_per_period / speed, within.faults[nearest]};
+}
+
+float carrier_resampler::sample(const period_source& source, double position) const
+{
+    const double whole = std::floor(position);
+    const float* samples = source.samples().at(int64_t(whole) - int64_t(d_interpolator.lead()));
+    return d_interpolator.filter(samples, position - whole);
+}
+
+} // namespace gr::hpm::dsp

@@ -1,0 +1,38 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "carrier_tracker.h"
+
+namespace gr::hpm::dsp
+{
+
+// Samples the signal at even steps of the tracked carrier's phase, from theta = 0.
+// Nothing filters the harmonics that then alias: the paper's algorithms need them.
+class carrier_resampler
+{
+public:
+    struct period {
+        double start, length; // in input samples
+        fault cause;
+    };
+
+    explicit carrier_resampler(double samples_per_period);
+
+    void rewind() { d_earliest = stream_start; }
+
+    // Whether the harmonics that the input cannot hold would spoil the samples at this depth.
+    bool is_undersampled(double depth) const;
+
+    // The next carrier period that starts within the segment.
+    std::optional<period> next_period(const segment& within, const period_source& source);
+
+    float sample(const period_source& source, double position) const;
+
+private:
+    double d_samples_per_period;
+    sinc_kernel d_interpolator;
+    static constexpr double stream_start = -1e-4; // rounding must not cost the first period
+    double d_earliest = stream_start; // where the next period may start, in nominal periods
+};
+
+} // namespace gr::hpm::dsp

@@ -1,0 +1,250 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "carrier_search.h"
+
+#include <limits>
+
+namespace gr::hpm::dsp
+{
+namespace
+{
+
+namespace p = parameter;
+using complex = std::complex<double>;
+
+constexpr double widest_offset = 2000e-6; // of the carrier from nominal
+constexpr double least_depth = 0.3, depth_step = 0.15, most_depth = 11.5;
+constexpr size_t theta_steps = 48; // in half a turn; the other half only negates the phase
+
+double depth_at(size_t index) { return least_depth + depth_step * double(index); }
+double theta_at(size_t index) { return pi * double(index) / theta_steps; }
+
+complex harmonic(const period_span& span, int k, int t)
+{
+    return {(*span.rows)[2 * k - 2][t], (*span.rows)[2 * k - 1][t]};
+}
+
+void turn(harmonic_vector& harmonics, int count, double angle)
+{
+    const complex step = std::polar(1.0, angle);
+    complex phasor = step;
+    for (int k = 0; k < count; ++k, phasor *= step) {
+        const complex value = phasor * complex(harmonics[2 * k], harmonics[2 * k + 1]);
+        harmonics[2 * k] = value.real();
+        harmonics[2 * k + 1] = value.imag();
+    }
+}
+
+void normalise(harmonic_vector& vector, int size)
+{
+    const double length = std::sqrt(dot(vector, vector, size)) + 1e-9;
+    for (double& element : vector)
+        element /= length;
+}
+
+double relative_misfit(const block_summary& summary)
+{
+    return summary.mean_misfit / (summary.signal_energy * square(summary.amplitude));
+}
+
+} // namespace
+
+carrier_search::carrier_search(const harmonic_layout& layout) : d_layout(layout)
+{
+    // With few harmonics, any deeper modulation looks like one of the shallower ones.
+    const double deepest = layout.needs_sweep() ? pi : std::min(most_depth, layout.harmonics + 2.0);
+    d_profile.resize(size_t((deepest - least_depth) / depth_step) + 1);
+    harmonic_model model(layout);
+    for (size_t depth = 0; depth < d_profile.size(); ++depth)
+        for (size_t theta = 0; theta < theta_steps; ++theta) {
+            calibration plain;
+            plain[p::depth] = depth_at(depth);
+            plain[p::theta] = theta_at(theta);
+            model.evaluate(plain);
+            model_columns plane = model.columns();
+            normalise(plane[0], layout.dimensions);
+            const double shared = dot(plane[0], plane[1], layout.dimensions);
+            for (int i = 0; i < layout.dimensions; ++i)
+                plane[1][i] -= shared * plane[0][i];
+            normalise(plane[1], layout.dimensions);
+            for (int axis = 0; axis < 2; ++axis) {
+                turn(plane[axis], layout.harmonics, layout.aliased ? 0 : plain[p::theta]);
+                d_planes.push_back(plane[axis]);
+            }
+        }
+}
+
+// A harmonic keeps its angle as the phase moves but changes sign, so its square is steady.
+carrier_search::carrier carrier_search::find_carrier(const period_span& span) const
+{
+    constexpr int piece = 4; // periods summed before turning
+    std::array<std::array<complex, block_periods / piece>, max_harmonics> squares{};
+    double energy = 0;
+    for (int k = 1; k <= d_layout.harmonics; ++k)
+        for (int t = 0; t < span.count; ++t) {
+            squares[k - 1][t / piece] += square(harmonic(span, k, t));
+            energy += std::norm(harmonic(span, k, t));
+        }
+    constexpr double rate_step = 0.04 / block_periods;
+    const int steps = d_layout.aliased ? 0 : int(two_pi * widest_offset / rate_step);
+    carrier best{0, 0, energy / span.count};
+    for (int index = -steps; index <= steps && energy > 0; ++index) {
+        const complex first_step = std::polar(1.0, -2 * piece * rate_step * index);
+        complex step = first_step;
+        double coherent = 0;
+        for (int k = 0; k < d_layout.harmonics; ++k, step *= first_step) {
+            complex sum = 0;
+            for (auto part = squares[k].rbegin(); part != squares[k].rend(); ++part)
+                sum = sum * step + *part;
+            coherent += std::sqrt(std::norm(sum / energy));
+        }
+        if (coherent > best.coherence)
+            best = {rate_step * index / span.stride, coherent, best.energy};
+    }
+    return best;
+}
+
+bool carrier_search::is_credible(const block_fit& fit)
+{
+    const block_summary& summary = fit.summary();
+    const double energy = summary.signal_energy * square(summary.amplitude);
+    const auto& evidence = fit.all_evidence();
+    return summary.amplitude > 5 * summary.plane_noise && summary.phase_error < 0.3 &&
+           evidence[0].misfit < 0.05 * energy * fit.count();
+}
+
+std::optional<calibration> carrier_search::resume(calibrator& fitter, calibration known,
+                                                  double usual_misfit,
+                                                  const period_span& span) const
+{
+    known[p::depth_rate] = 0;
+    block_fit& fit = fitter.fit();
+    // Half a turn apart, the two differ only by power modulation, so each gets its own fit.
+    calibrator::result best{known, std::numeric_limits<double>::infinity()};
+    for (const double half : {0.0, pi}) {
+        calibration start = known;
+        double least = std::numeric_limits<double>::infinity();
+        for (size_t index = 0; index < theta_steps; ++index) {
+            calibration trial = known;
+            trial[p::theta] = wrap(known[p::theta] + half + theta_at(index) - pi / 2);
+            const projection& seen = fit.demodulate(trial, span);
+            const double misfit = dot_rows(seen.misfit, seen.present, span.count);
+            if (misfit < least) {
+                least = misfit;
+                start = trial;
+            }
+        }
+        const calibrator::result fitted = fitter.fit_drift(start, span);
+        if (fitted.cost < best.cost - 1)
+            best = fitted;
+    }
+    fitter.weigh_drift(best.found, span);
+    const bool as_before = relative_misfit(fit.summary()) < 4 * usual_misfit + 1e-8 &&
+                           std::abs(best.found[p::depth] - known[p::depth]) < 0.2;
+    if (as_before && is_credible(fit))
+        return best.found;
+    return std::nullopt;
+}
+
+void carrier_search::gather_moments(const carrier& found, const period_span& span)
+{
+    d_moments = {};
+    for (int t = 0; t < span.count; ++t) {
+        harmonic_vector column{};
+        for (int i = 0; i < d_layout.dimensions; ++i)
+            column[i] = (*span.rows)[i][t];
+        turn(column, d_layout.harmonics, -found.theta_rate * span.stride * t);
+        for (int i = 0; i < d_layout.dimensions; ++i)
+            for (int j = i; j < d_layout.dimensions; ++j)
+                d_moments[i][j] += (i == j ? 1 : 2) * column[i] * column[j];
+    }
+}
+
+// The score is the signal's energy within the plane that a plain sensor would give.
+carrier_search::seed carrier_search::best_theta(size_t depth_index) const
+{
+    seed best{0, depth_at(depth_index), -1};
+    for (size_t theta = 0; theta < theta_steps; ++theta) {
+        double score = 0;
+        for (size_t axis = 0; axis < 2; ++axis) {
+            const harmonic_vector& unit = d_planes[2 * (depth_index * theta_steps + theta) + axis];
+            for (int i = 0; i < d_layout.dimensions; ++i) {
+                double sum = 0;
+                for (int j = i; j < d_layout.dimensions; ++j)
+                    sum += d_moments[i][j] * unit[j];
+                score += sum * unit[i];
+            }
+        }
+        if (score > best.score)
+            best = {theta_at(theta), best.depth, score};
+    }
+    return best;
+}
+
+size_t carrier_search::choose_seeds(std::array<seed, most_seeds>& seeds)
+{
+    for (size_t index = 0; index < d_profile.size(); ++index)
+        d_profile[index] = best_theta(index);
+    size_t count = 0;
+    if (d_layout.needs_sweep()) { // every depth fits the plane, so try them evenly
+        for (size_t index = 2; index < d_profile.size() && count < most_seeds; index += 3)
+            seeds[count++] = d_profile[index];
+        return count;
+    }
+    std::sort(d_profile.begin(), d_profile.end(),
+              [](const seed& a, const seed& b) { return a.score > b.score; });
+    for (const seed& next : d_profile) {
+        const auto near = [&](const seed& taken) {
+            return std::abs(taken.depth - next.depth) < 0.7;
+        };
+        if (count < most_seeds && next.score > 0.6 * d_profile[0].score &&
+            std::none_of(seeds.begin(), seeds.begin() + count, near))
+            seeds[count++] = next;
+    }
+    return count;
+}
+
+std::optional<calibration> carrier_search::acquire(calibrator& fitter, const carrier& found,
+                                                   const period_span& span)
+{
+    gather_moments(found, span);
+    std::array<seed, most_seeds> seeds;
+    const size_t count = choose_seeds(seeds);
+    if (count == 0)
+        return std::nullopt;
+
+    struct candidate : calibrator::result {
+        bool loose;
+    };
+    std::array<candidate, most_seeds> candidates{};
+    for (size_t i = 0; i < count; ++i) {
+        calibration start;
+        start[p::theta] = seeds[i].theta;
+        start[p::theta_rate] = found.theta_rate;
+        start[p::depth] = seeds[i].depth;
+        start.scale = 1.6 * std::sqrt(found.energy); // about Um, at usual depths
+        candidate& next = candidates[i];
+        static_cast<calibrator::result&>(next) = fitter.fit_anew(start, span, next.loose);
+        next.cost += 2 * next.found[p::depth]; // of equal fits, the shallowest
+    }
+    const auto end = candidates.begin() + count;
+    const candidate& best = *std::min_element(
+        candidates.begin(), end, [](const auto& a, const auto& b) { return a.cost < b.cost; });
+    if (!std::isfinite(best.cost))
+        return std::nullopt;
+
+    fitter.weigh_drift(best.found, span);
+    // Once the phase has swept, rivals that fit alike also demodulate alike.
+    const bool swept = fitter.fit().summary().arc > 0.45;
+    const bool rivalled = std::any_of(candidates.begin(), end, [&](const candidate& other) {
+        return other.cost < best.cost + 10 &&
+               std::abs(std::log(other.found[p::depth] / best.found[p::depth])) > 0.2;
+    });
+    if (!is_credible(fitter.fit()) || best.found[p::depth] < 0.25 ||
+        (!swept && (rivalled || d_layout.needs_sweep())) ||
+        !(fitter.axis_ratio_doubt(best.found, span, best.loose) < 0.25))
+        return std::nullopt;
+    fitter.adopt(best.found, span, best.loose);
+    return best.found;
+}
+
+} // namespace gr::hpm::dsp

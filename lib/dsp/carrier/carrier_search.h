@@ -1,0 +1,54 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "calibrator.h"
+
+#include <optional>
+#include <vector>
+
+namespace gr::hpm::dsp
+{
+
+// Finds a calibration in one block, with no guess to start from.
+class carrier_search
+{
+public:
+    struct carrier {
+        double theta_rate; // rad for each period
+        double coherence;  // 1 for a clean signal, about 0.1 for noise
+        double energy;     // mean sum of squares of the harmonics
+
+        bool present() const { return coherence > 0.3; }
+    };
+
+    explicit carrier_search(const harmonic_layout& layout);
+
+    carrier find_carrier(const period_span& span) const;
+
+    // For equipment that is known already; `usual_misfit` is a share of the signal's energy.
+    std::optional<calibration> resume(calibrator& fitter, calibration known, double usual_misfit,
+                                      const period_span& span) const;
+
+    std::optional<calibration> acquire(calibrator& fitter, const carrier& found,
+                                       const period_span& span);
+
+    // Whether the block last linearised is an interferometer's signal well above the noise.
+    static bool is_credible(const block_fit& fit);
+
+private:
+    struct seed {
+        double theta, depth, score;
+    };
+    static constexpr size_t most_seeds = 6;
+
+    void gather_moments(const carrier& found, const period_span& span);
+    seed best_theta(size_t depth_index) const;
+    size_t choose_seeds(std::array<seed, most_seeds>& seeds);
+
+    harmonic_layout d_layout;
+    std::vector<harmonic_vector> d_planes; // two unit vectors for each depth and theta tried
+    std::vector<seed> d_profile;           // the best theta at each depth
+    matrix_of<max_dimensions> d_moments{};
+};
+
+} // namespace gr::hpm::dsp

@@ -1,0 +1,105 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "carrier_search.h"
+#include "drift_filter.h"
+#include "period_judge.h"
+#include "sign_keeper.h"
+#include "sweep_history.h"
+
+namespace gr::hpm::dsp
+{
+
+struct tracker_settings {
+    double samp_rate = 0, mod_freq = 0;
+    bool with_reference = false;
+    double reference_phase = 0; // rad by which the modulation leads the reference
+    double clip_level = 0;      // 0 if unknown
+};
+
+// The latest estimates. All 0 before the first lock.
+struct signal_state {
+    double theta = 0, theta_rate = 0; // rad at the segment's first period, and for each period
+    double depth = 0;
+    double amplitude = 0;        // Um, in the input's units
+    double power_modulation = 0; // share of the laser's power
+    double phase_error = 0;      // rms, rad
+    double roughness = 0;        // rms departure from eq. 1, over Um
+    double reference_lead = 0;   // rad
+};
+
+// Consecutive nominal periods; period j starts at sample j * samp_rate / mod_freq.
+struct segment {
+    int64_t first = 0;
+    int count = 0;
+    std::array<float, block_periods> phase{}; // wrapped; NaN where it cannot be followed
+    period_faults faults{};
+    signal_state state;
+};
+
+// Follows the carrier and the calibration, and demodulates and judges every period. Each block
+// is demodulated with the calibration that it has itself confirmed.
+class carrier_tracker
+{
+public:
+    explicit carrier_tracker(const tracker_settings& settings);
+
+    const harmonic_layout& layout() const { return d_layout; }
+    period_source& source() { return d_source; }
+    const period_source& source() const { return d_source; }
+
+    // The next segment, or null until the source has been fed. Its samples stay in the source
+    // until the next call.
+    const segment* next();
+
+    // While frozen, only the carrier is followed.
+    void freeze(bool frozen);
+    std::optional<calibration> current_calibration() const;
+    void restore(const calibration& saved);
+
+private:
+    static constexpr int guard = 8; // periods to each side of a fault that are not trusted
+
+    period_span span(int count) const { return {&d_source.harmonics(), count}; }
+    static int leading(const period_faults& faults, int count, bool faulty);
+    int releasable() const;
+
+    bool analyse();
+    void screen();
+    bool wants_acquisition() const;
+    bool acquire();
+    void begin_lock(const calibration& found);
+    bool track(int good);
+    bool refit(int count);
+    void revise_equipment(calibration& fitted, drift_evidence& measured, int count);
+    void settle_sign(int count);
+    void check_reference(int count);
+    void review_history();
+    void describe_fit();
+    void release(int count);
+
+    tracker_settings d_settings;
+    harmonic_layout d_layout;
+    period_source d_source;
+    calibrator d_fitter;
+    carrier_search d_search;
+    drift_filter d_drift;
+    period_judge d_judge;
+    sign_keeper d_sign;
+    sweep_history d_history;
+    segment d_segment;
+
+    std::optional<calibration> d_calibration; // at the block's first period, once locked
+    std::optional<calibration> d_restored;    // to try before searching
+    std::optional<calibration> d_before_break;
+    bool d_frozen = false, d_sign_chosen = false, d_history_full = false;
+    fault d_cause = fault::acquiring; // of the present invalid stretch
+    int64_t d_since_fit = 0;          // periods, as are the next five
+    int64_t d_acquire_at = 0, d_acquire_pause = 0;
+    int64_t d_revise_at = 0, d_revise_pause = 0;
+    int d_holdoff = 0;
+    double d_unexplained = 0; // excess misfit that the last revision left
+    double d_bridge = 0;      // rad; hides the step of a revision while the phase rests
+};
+
+} // namespace gr::hpm::dsp

@@ -1,0 +1,41 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/sample_queue.h"
+#include "dsp/sinc_kernel.h"
+#include "periods.h"
+
+#include <complex>
+
+namespace gr::hpm::dsp
+{
+
+// Measures each harmonic of the nominal carrier at the start of every nominal period.
+// The low-pass is flat to 1e-6 up to 0.17 of the carrier frequency and 120 dB down from 0.83.
+class harmonic_bank
+{
+public:
+    static constexpr int reach_periods = 6; // of the window, to each side
+
+    explicit harmonic_bank(const harmonic_layout& layout);
+
+    // Samples read to each side of a period's start.
+    int64_t reach() const { return int64_t(d_window.lead()) + 2; }
+
+    // Fills `count` columns from `column` on, for the periods from `first` on.
+    void measure(const sample_queue& samples, int64_t first, int count, harmonic_rows& rows,
+                 int column);
+
+private:
+    using spectrum = std::array<std::complex<double>, max_harmonics>;
+
+    void transform(double first_phase, spectrum& sums) const;
+
+    harmonic_layout d_layout;
+    sinc_kernel d_window;
+    std::vector<float> d_weighed; // the windowed samples, folded into one period if N is whole
+    size_t d_length;              // of d_weighed, less its padding
+    std::vector<float> d_phasors; // e^(-ikx) for one piece of d_weighed
+};
+
+} // namespace gr::hpm::dsp

@@ -1,0 +1,134 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "period_source.h"
+
+namespace gr::hpm::dsp
+{
+namespace
+{
+
+constexpr int64_t interpolator_reach = 48; // samples; more than the window's at a small N
+constexpr float largest_harmonic = 1e15f;  // its square must not overflow
+
+template <typename Row>
+void shift(Row& row, int by, int count)
+{
+    std::copy(row.begin() + by, row.begin() + count, row.begin());
+}
+
+} // namespace
+
+period_source::period_source(const harmonic_layout& layout, bool with_reference, double clip_level)
+    : d_layout(layout), d_bank(layout), d_margin(std::max(d_bank.reach(), interpolator_reach)),
+      d_signal(d_margin, start_of(1.25 * block_periods) + 2 * d_margin), d_clipping(clip_level)
+{
+    if (with_reference) {
+        harmonic_layout fundamental = layout;
+        fundamental.harmonics = 1;
+        fundamental.dimensions = 2;
+        d_reference = reference_channel{d_signal, harmonic_bank(fundamental), {}};
+    }
+}
+
+int64_t period_source::start_of(double period) const
+{
+    return int64_t(std::floor(period * d_layout.samples_per_period));
+}
+
+int64_t period_source::total_periods() const
+{
+    return d_taken ? int64_t(double(d_taken - 1) / d_layout.samples_per_period) + 1 : 0;
+}
+
+int64_t period_source::samples_wanted() const
+{
+    return start_of(double(d_first + block_periods - 1)) + d_margin - d_signal.end();
+}
+
+double period_source::longest_wait() const
+{
+    return (block_periods - 1) * d_layout.samples_per_period + double(d_margin);
+}
+
+void period_source::append(const float* signal, const float* reference, int64_t count)
+{
+    d_signal.append(signal, count);
+    if (d_reference)
+        d_reference->samples.append(reference, count);
+}
+
+size_t period_source::feed(const float* signal, const float* reference, size_t count)
+{
+    const int64_t taken = d_finished ? 0 : std::min(int64_t(count), samples_wanted());
+    append(signal, reference, taken);
+    d_taken += taken;
+    return size_t(taken);
+}
+
+bool period_source::fill()
+{
+    int wanted = block_periods;
+    if (d_finished) {
+        append(nullptr, nullptr, samples_wanted());
+        wanted = int(std::min<int64_t>(wanted, total_periods() - d_first));
+    }
+    if (samples_wanted() > 0 || wanted == 0)
+        return false;
+    const int from = d_count;
+    if (from == wanted)
+        return true;
+    d_count = wanted;
+    d_bank.measure(d_signal, d_first + from, d_count - from, d_rows, from);
+    if (d_reference)
+        d_reference->bank.measure(d_reference->samples, d_first + from, d_count - from,
+                                  d_reference->rows, from);
+    mark_unusable(from);
+    mark_clipping();
+    return true;
+}
+
+void period_source::mark_unusable(int from)
+{
+    constexpr int reach = harmonic_bank::reach_periods;
+    const int64_t last_whole = d_finished ? total_periods() - 1 - reach : d_first + d_count;
+    for (int t = from; t < d_count; ++t) {
+        const int64_t period = d_first + t;
+        d_faults[t] = period < reach || period > last_whole ? fault::stream_edge : fault::none;
+        // A sample that is not finite, or is huge, shows in the first harmonic as in any other.
+        if (!(std::abs(d_rows[0][t]) + std::abs(d_rows[1][t]) < largest_harmonic)) {
+            d_faults[t] = fault::not_finite;
+            for (period_row& row : d_rows)
+                row[t] = 0;
+        }
+    }
+}
+
+void period_source::mark_clipping()
+{
+    const auto edge = [&](int t) {
+        return std::clamp<int64_t>(start_of(double(d_first + t) - 0.5), 0, d_taken);
+    };
+    if (!d_clipping.survey(d_signal.at(edge(0)), edge(d_count) - edge(0)))
+        return;
+    for (int t = 0; t < d_count; ++t)
+        if (d_faults[t] == fault::none &&
+            d_clipping.any_clipped(d_signal.at(edge(t)), edge(t + 1) - edge(t)))
+            d_faults[t] = fault::clipping;
+}
+
+void period_source::drop(int periods)
+{
+    for (int i = 0; i < 2 * d_layout.harmonics; ++i)
+        shift(d_rows[i], periods, d_count);
+    shift(d_faults, periods, d_count);
+    d_first += periods;
+    const int64_t oldest = start_of(double(d_first)) - d_margin;
+    d_signal.release_before(oldest);
+    if (d_reference) {
+        shift(d_reference->rows[0], periods, d_count);
+        shift(d_reference->rows[1], periods, d_count);
+        d_reference->samples.release_before(oldest);
+    }
+    d_count -= periods;
+}
+
+} // namespace gr::hpm::dsp

@@ -1,0 +1,69 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "clip_detector.h"
+#include "harmonic_bank.h"
+
+#include <optional>
+
+namespace gr::hpm::dsp
+{
+
+using period_faults = std::array<fault, block_periods>;
+
+// Turns a stream of samples into a sliding block of periods. Where the block ends depends on
+// the data alone, never on how the samples were delivered.
+class period_source
+{
+public:
+    period_source(const harmonic_layout& layout, bool with_reference, double clip_level);
+
+    // Takes samples until the block is full, and returns how many it took.
+    size_t feed(const float* signal, const float* reference, size_t count);
+    void finish() { d_finished = true; }
+
+    // Measures whatever periods the block lacks. False if samples must come first.
+    bool fill();
+    void drop(int periods);
+
+    int64_t first() const { return d_first; }
+    int count() const { return d_count; }
+    bool is_last_block() const { return d_finished && d_first + d_count == total_periods(); }
+    int64_t samples_taken() const { return d_taken; }
+    // The most samples that must follow a period's start before it leaves the block.
+    double longest_wait() const;
+
+    const sample_queue& samples() const { return d_signal; }
+    const harmonic_rows& harmonics() const { return d_rows; }
+    const harmonic_rows* reference() const { return d_reference ? &d_reference->rows : nullptr; }
+    period_faults& faults() { return d_faults; }
+    const period_faults& faults() const { return d_faults; }
+
+private:
+    struct reference_channel {
+        sample_queue samples;
+        harmonic_bank bank;
+        harmonic_rows rows;
+    };
+
+    int64_t start_of(double period) const;
+    int64_t total_periods() const;
+    int64_t samples_wanted() const;
+    void append(const float* signal, const float* reference, int64_t count);
+    void mark_unusable(int from);
+    void mark_clipping();
+
+    harmonic_layout d_layout;
+    harmonic_bank d_bank;
+    int64_t d_margin; // samples kept to each side of the block
+    sample_queue d_signal;
+    std::optional<reference_channel> d_reference;
+    clip_detector d_clipping;
+    harmonic_rows d_rows{};
+    period_faults d_faults{};
+    int64_t d_first = 0, d_taken = 0;
+    int d_count = 0;
+    bool d_finished = false;
+};
+
+} // namespace gr::hpm::dsp

@@ -1,0 +1,80 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The carrier's harmonics, period by period: what every estimator in this folder works on.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstdint>
+
+namespace gr::hpm::dsp
+{
+
+// At a depth of 10 rad, those beyond hold a millionth of the power.
+inline constexpr int max_harmonics = 16;
+inline constexpr int max_dimensions = 2 * max_harmonics;
+inline constexpr int block_periods = 128;
+
+// Why a period's phase is not valid.
+enum class fault : uint8_t {
+    none,
+    acquiring,
+    no_carrier,
+    fading,
+    clipping,
+    lost_samples,
+    too_fast,
+    not_finite,
+    no_reference,
+    undersampled,
+    stream_edge,
+};
+
+inline const char* name_of(fault cause)
+{
+    constexpr std::array names{"none",         "acquiring",    "no_carrier", "fading",
+                               "clipping",     "lost_samples", "too_fast",   "not_finite",
+                               "no_reference", "undersampled", "stream_edge"};
+    return names[size_t(cause)];
+}
+
+// One value for each period of a block. Whole vectors may be read and written past the last.
+struct alignas(64) period_row : std::array<float, block_periods> {
+};
+
+// Real and imaginary parts of harmonic 1, then of harmonic 2, and so on.
+using harmonic_rows = std::array<period_row, max_dimensions>;
+
+struct period_span {
+    const harmonic_rows* rows;
+    int count;
+    double stride = 1; // periods from one column to the next
+
+    double centre() const { return stride * (count - 1) / 2; } // periods
+};
+
+// Which harmonics a sample rate holds.
+struct harmonic_layout {
+    explicit harmonic_layout(double ratio)
+        : whole(std::abs(ratio - std::round(ratio)) < 1e-13 * ratio),
+          samples_per_period(whole ? std::round(ratio) : ratio),
+          aliased(whole && samples_per_period <= 6),
+          harmonics(aliased ? int(samples_per_period) / 2
+                            : std::clamp(int((samples_per_period - 1) / 2), 1, max_harmonics)),
+          dimensions(aliased ? int(samples_per_period) - 1 : 2 * harmonics)
+    {
+    }
+
+    // With fewer than three harmonics only a sweeping phase reveals the depth.
+    bool needs_sweep() const { return aliased || harmonics < 3; }
+
+    // Evens out the noise of a harmonic at Nyquist, which has no imaginary part.
+    double weight(int harmonic) const { return 2 * harmonic > dimensions ? std::sqrt(0.5) : 1; }
+
+    bool whole;
+    double samples_per_period;
+    bool aliased; // the paper's regime: so few samples that higher harmonics must fold down
+    int harmonics, dimensions;
+};
+
+} // namespace gr::hpm::dsp

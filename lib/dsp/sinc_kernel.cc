@@ -1,0 +1,140 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "sinc_kernel.h"
+
+#include <array>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "dsp/sinc_kernel.cc"
+#include <hwy/foreach_target.h>
+
+#include "vector_math-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::hpm::dsp::HWY_NAMESPACE
+{
+
+// `taps` is one row of the table; the next row follows it.
+template <class D>
+HWY_INLINE auto weighed(D d, const float* taps, float blend, const float* samples, size_t at,
+                        size_t size)
+{
+    const auto below = load_first(d, taps + at, size - at);
+    const auto above = load_first(d, taps + size + at, size - at);
+    const auto tap = hn::MulAdd(hn::Sub(above, below), hn::Set(d, blend), below);
+    return hn::Mul(tap, load_first(d, samples + at, size - at));
+}
+
+void weigh_samples(const float* taps, float blend, const float* samples, size_t size, float* out)
+{
+    const vector_tag<float> d;
+    for (size_t i = 0; i < size; i += hn::Lanes(d))
+        store_first(weighed(d, taps, blend, samples, i, size), d, out + i, size - i);
+}
+
+float filter_samples(const float* taps, float blend, const float* samples, size_t size)
+{
+    const vector_tag<float> d;
+    auto sum = hn::Zero(d);
+    for (size_t i = 0; i < size; i += hn::Lanes(d))
+        sum = hn::Add(sum, weighed(d, taps, blend, samples, i, size));
+    return sum_of_lanes(d, sum);
+}
+
+} // namespace gr::hpm::dsp::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::hpm::dsp
+{
+namespace
+{
+
+HWY_EXPORT(weigh_samples);
+HWY_EXPORT(filter_samples);
+
+double bessel_i0(double x)
+{
+    double sum = 1;
+    double term = 1;
+    for (int k = 1; term > 1e-12 * sum; ++k) {
+        term *= square(x / 2) / (k * k);
+        sum += term;
+    }
+    return sum;
+}
+
+// In units of the zero spacing, and divided by the sum of its own copies one spacing apart.
+class windowed_sinc
+{
+public:
+    windowed_sinc(int half_width, double beta) : d_half_width(half_width), d_beta(beta)
+    {
+        for (size_t i = 0; i < d_sums.size(); ++i)
+            for (int shift = -half_width - 1; shift <= half_width; ++shift)
+                d_sums[i] += unscaled(double(i) / steps + shift);
+    }
+
+    double operator()(double t) const
+    {
+        const double place = (t - std::floor(t)) * steps;
+        const auto i = size_t(place);
+        return unscaled(t) / (d_sums[i] + (place - double(i)) * (d_sums[i + 1] - d_sums[i]));
+    }
+
+private:
+    static constexpr int steps = 128;
+
+    double unscaled(double t) const
+    {
+        if (std::abs(t) >= d_half_width)
+            return 0;
+        const double sinc = t == 0 ? 1 : std::sin(pi * t) / (pi * t);
+        return sinc * bessel_i0(d_beta * std::sqrt(1 - square(t / d_half_width)));
+    }
+
+    int d_half_width;
+    double d_beta;
+    std::array<double, steps + 2> d_sums{};
+};
+
+} // namespace
+
+sinc_kernel::sinc_kernel(double spacing, int zeros_each_side, double beta, int resolution)
+    : d_phases(size_t(std::ceil(resolution / spacing)))
+{
+    const auto reach = size_t(std::ceil(spacing * zeros_each_side));
+    d_size = d_phases ? (2 * reach + 15) / 16 * 16 : 2 * reach; // whole vectors are faster
+    d_lead = d_phases ? d_size / 2 - 1 : reach;
+    const windowed_sinc shape(zeros_each_side, beta);
+    d_table.resize((d_phases + 1) * d_size);
+    for (size_t phase = 0; phase <= d_phases; ++phase) {
+        const double centre = double(d_lead) + (phase ? double(phase) / double(d_phases) : 0);
+        for (size_t i = 0; i < d_size; ++i)
+            d_table[phase * d_size + i] = float(shape((double(i) - centre) / spacing) / spacing);
+    }
+}
+
+const float* sinc_kernel::row_below(double fraction, float& blend) const
+{
+    const double place = fraction * double(d_phases);
+    const size_t phase = std::min(size_t(place), d_phases - 1);
+    blend = float(place - double(phase));
+    return d_table.data() + phase * d_size;
+}
+
+void sinc_kernel::weigh(const float* samples, double fraction, float* products) const
+{
+    float blend = 0;
+    const float* taps = row_below(fraction, blend);
+    HWY_DYNAMIC_DISPATCH(weigh_samples)(taps, blend, samples, d_size, products);
+}
+
+float sinc_kernel::filter(const float* samples, double fraction) const
+{
+    float blend = 0;
+    const float* taps = row_below(fraction, blend);
+    return HWY_DYNAMIC_DISPATCH(filter_samples)(taps, blend, samples, d_size);
+}
+
+} // namespace gr::hpm::dsp
+#endif

@@ -1,0 +1,62 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "angles.h"
+
+#include <cstdint>
+#include <limits>
+
+namespace gr::hpm::dsp
+{
+
+// Counts whole turns as an integer, so that no rounding builds up however long the run.
+class unwrapper
+{
+public:
+    // A first-order high-pass, in cycles per sample; 0 is none. The output does not jump when
+    // the cutoff changes, but returns to the absolute phase when it becomes 0.
+    void set_highpass(double cutoff)
+    {
+        const double warped = std::tan(pi * cutoff);
+        d_gain = 1 / (1 + warped);
+        d_pole = (1 - warped) / (1 + warped);
+    }
+
+    void rewind()
+    {
+        d_turns = 0;
+        d_started = false;
+    }
+
+    int64_t turns() const { return d_turns; }
+
+    // A value that cannot be an angle gives NaN and leaves the count as it was.
+    double next(double wrapped)
+    {
+        constexpr double largest = 1e9; // rad; float32 is coarser than a turn long before
+        if (!(std::abs(wrapped) < largest))
+            return std::numeric_limits<double>::quiet_NaN();
+        if (!d_started) {
+            d_started = true;
+            d_previous = wrapped;
+            d_filtered = 0;
+        }
+        double step = wrapped - d_previous;
+        d_previous = wrapped;
+        if (std::abs(step) > pi) {
+            const int64_t skipped = std::llround(step / two_pi);
+            d_turns -= skipped;
+            step -= two_pi * double(skipped);
+        }
+        if (d_pole == 1)
+            return d_filtered = wrapped + two_pi * double(d_turns);
+        return d_filtered = d_pole * d_filtered + d_gain * step;
+    }
+
+private:
+    int64_t d_turns = 0;
+    bool d_started = false;
+    double d_previous = 0, d_filtered = 0, d_gain = 1, d_pole = 1;
+};
+
+} // namespace gr::hpm::dsp

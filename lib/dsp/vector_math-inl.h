@@ -1,0 +1,108 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Vector helpers, compiled once for each SIMD target; hence Highway's toggling include guard.
+#if defined(HPM_VECTOR_MATH_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef HPM_VECTOR_MATH_INL_H
+#undef HPM_VECTOR_MATH_INL_H
+#else
+#define HPM_VECTOR_MATH_INL_H
+#endif
+
+#include "angles.h"
+
+#include <hwy/highway.h>
+
+#include <hwy/contrib/math/math-inl.h>
+
+#include <algorithm>
+#include <limits>
+#include <type_traits>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::hpm::dsp::HWY_NAMESPACE
+{
+namespace hn = hwy::HWY_NAMESPACE;
+
+// Capped so that fixed buffers hold a whole vector on any processor.
+inline constexpr size_t max_lanes = 16;
+template <typename T>
+using vector_tag = hn::CappedTag<T, max_lanes>;
+
+// atan on [0, 1]. For float, a minimax polynomial that errs by 5e-8 rad.
+template <class D, class V>
+HWY_INLINE V unit_atan(D d, V t)
+{
+    if constexpr (std::is_same_v<hn::TFromD<D>, double>) {
+        return hn::Atan(d, t);
+    } else {
+        const V t2 = hn::Mul(t, t);
+        V sum = hn::Set(d, -0.00435539329f);
+        sum = hn::MulAdd(sum, t2, hn::Set(d, 0.0230400948f));
+        sum = hn::MulAdd(sum, t2, hn::Set(d, -0.0577735409f));
+        sum = hn::MulAdd(sum, t2, hn::Set(d, 0.0979423224f));
+        sum = hn::MulAdd(sum, t2, hn::Set(d, -0.13976582f));
+        sum = hn::MulAdd(sum, t2, hn::Set(d, 0.199627042f));
+        sum = hn::MulAdd(sum, t2, hn::Set(d, -0.333316591f));
+        return hn::MulAdd(hn::Mul(sum, t2), t, t);
+    }
+}
+
+// 0 at the origin. NaN if either argument is not finite: an overflow has no direction.
+template <class D, class V>
+HWY_INLINE V atan2(D d, V y, V x)
+{
+    using T = hn::TFromD<D>;
+    const V zero = hn::Zero(d);
+    const V abs_x = hn::Abs(x);
+    const V abs_y = hn::Abs(y);
+    const V larger = hn::Max(hn::Max(abs_x, abs_y), hn::Set(d, std::numeric_limits<T>::min()));
+    V angle = unit_atan(d, hn::Div(hn::Min(abs_x, abs_y), larger));
+    angle = hn::IfThenElse(hn::Gt(abs_y, abs_x), hn::Sub(hn::Set(d, T(pi / 2)), angle), angle);
+    angle = hn::IfThenElse(hn::Lt(x, zero), hn::Sub(hn::Set(d, T(pi)), angle), angle);
+    return hn::MulAdd(x, zero, hn::MulAdd(y, zero, hn::CopySignToAbs(angle, y)));
+}
+
+// Scaled, so that the squares neither overflow nor vanish.
+template <class D, class V>
+HWY_INLINE V hypot(D d, V y, V x)
+{
+    using T = hn::TFromD<D>;
+    const V larger =
+        hn::Max(hn::Max(hn::Abs(x), hn::Abs(y)), hn::Set(d, std::numeric_limits<T>::min()));
+    const V scale = hn::Div(hn::Set(d, T(1)), larger);
+    const V unit_x = hn::Mul(x, scale);
+    const V unit_y = hn::Mul(y, scale);
+    return hn::Mul(larger, hn::Sqrt(hn::MulAdd(unit_x, unit_x, hn::Mul(unit_y, unit_y))));
+}
+
+// A stream's last few items take the same vector arithmetic as the rest, through these two,
+// so that no result depends on where the stream was cut.
+template <class D, typename T>
+HWY_INLINE auto load_first(D d, const T* from, size_t count)
+{
+    if (count >= hn::Lanes(d))
+        return hn::LoadU(d, from);
+    T padded[max_lanes] = {};
+    std::copy_n(from, count, padded);
+    return hn::LoadU(d, padded);
+}
+
+template <class D, class V, typename T>
+HWY_INLINE void store_first(V values, D d, T* to, size_t count)
+{
+    if (count >= hn::Lanes(d))
+        return hn::StoreU(values, d, to);
+    T padded[max_lanes];
+    hn::StoreU(values, d, padded);
+    std::copy_n(padded, count, to);
+}
+
+template <class D, class V>
+HWY_INLINE auto sum_of_lanes(D d, V values)
+{
+    return hn::GetLane(hn::SumOfLanes(d, values));
+}
+
+} // namespace gr::hpm::dsp::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

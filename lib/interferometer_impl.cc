@@ -1,0 +1,101 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "block_support.h"
+#include "dsp/checks.h"
+#include "dsp/fringes.h"
+
+#include <gnuradio/hpm/interferometer.h>
+
+#include <mutex>
+
+namespace gr::hpm
+{
+namespace
+{
+
+using settings = dsp::fringe_settings;
+
+const settings& checked(const settings& wanted)
+{
+    dsp::require_finite("offset", wanted.offset);
+    dsp::require_finite("amplitude", wanted.amplitude);
+    dsp::require_non_negative("noise", wanted.noise);
+    dsp::require_finite("power_modulation", wanted.power_modulation);
+    dsp::require_between("fade_depth", wanted.fade_depth, 0, 1);
+    dsp::require_between("fade_period", wanted.fade_period, 1, 1e15);
+    dsp::require_finite("echo", wanted.echo);
+    return wanted;
+}
+
+class interferometer_impl : public interferometer
+{
+public:
+    interferometer_impl(const settings& initial, uint64_t seed)
+        : sync_block("interferometer", io_signature::make(2, 3, sizeof(float)),
+                     io_signature::make(1, 1, sizeof(float))),
+          d_settings(checked(initial)), d_model(seed)
+    {
+    }
+
+    double offset() const override { return current().offset; }
+    double amplitude() const override { return current().amplitude; }
+    double noise() const override { return current().noise; }
+    double power_modulation() const override { return current().power_modulation; }
+    double fade_depth() const override { return current().fade_depth; }
+    double fade_period() const override { return current().fade_period; }
+    double echo() const override { return current().echo; }
+
+    void set_offset(double value) override { change(&settings::offset, value); }
+    void set_amplitude(double value) override { change(&settings::amplitude, value); }
+    void set_noise(double value) override { change(&settings::noise, value); }
+    void set_power_modulation(double value) override { change(&settings::power_modulation, value); }
+    void set_fade_depth(double value) override { change(&settings::fade_depth, value); }
+    void set_fade_period(double value) override { change(&settings::fade_period, value); }
+    void set_echo(double value) override { change(&settings::echo, value); }
+
+    bool start() override
+    {
+        if (d_run.is_new_run(*this))
+            d_model.rewind();
+        return true;
+    }
+
+    int work(int count, gr_vector_const_void_star& inputs, gr_vector_void_star& outputs) override
+    {
+        d_model.run(current(), static_cast<const float*>(inputs[0]),
+                    static_cast<const float*>(inputs[1]), static_cast<const float*>(inputs.back()),
+                    static_cast<float*>(outputs[0]), size_t(count));
+        return count;
+    }
+
+private:
+    settings current() const
+    {
+        const std::lock_guard guard(d_mutex);
+        return d_settings;
+    }
+
+    void change(double settings::*field, double value)
+    {
+        const std::lock_guard guard(d_mutex);
+        settings wanted = d_settings;
+        wanted.*field = value;
+        change_or_log(*d_logger, [&] { d_settings = checked(wanted); });
+    }
+
+    mutable std::mutex d_mutex;
+    settings d_settings;
+    dsp::fringe_model d_model;
+    run_watch d_run;
+};
+
+} // namespace
+
+interferometer::sptr interferometer::make(double offset, double amplitude, double noise,
+                                          uint64_t seed, double power_modulation, double fade_depth,
+                                          double fade_period, double echo)
+{
+    return gnuradio::make_block_sptr<interferometer_impl>(
+        settings{offset, amplitude, noise, power_modulation, fade_depth, fade_period, echo}, seed);
+}
+
+} // namespace gr::hpm

@@ -1,0 +1,124 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "block_support.h"
+#include "dsp/checks.h"
+#include "dsp/oscillator.h"
+
+#include <gnuradio/hpm/modulation_source.h>
+
+#include <mutex>
+
+namespace gr::hpm
+{
+namespace
+{
+
+class modulation_source_impl : public modulation_source
+{
+public:
+    modulation_source_impl(double samp_rate, double mod_freq, double depth, double start_phase,
+                           bool tag_depth)
+        : sync_block("modulation_source", io_signature::make(0, 0, 0),
+                     io_signature::make(1, 1, sizeof(float))),
+          d_depth(dsp::require_non_negative("depth", depth)), d_tag_depth(tag_depth)
+    {
+        tune(samp_rate, mod_freq);
+        shift(start_phase);
+        message_port_register_in(keys().depth);
+        set_msg_handler(keys().depth, [this](const pmt::pmt_t& message) {
+            set_depth(number_in(message, keys().depth));
+        });
+    }
+
+    double samp_rate() const override { return read(d_samp_rate); }
+    double mod_freq() const override { return read(d_mod_freq); }
+    double depth() const override { return read(d_depth); }
+    double start_phase() const override { return read(d_start_phase); }
+
+    void set_samp_rate(double samp_rate) override
+    {
+        change([&] { tune(samp_rate, d_mod_freq); });
+    }
+
+    void set_mod_freq(double mod_freq) override
+    {
+        change([&] { tune(d_samp_rate, mod_freq); });
+    }
+
+    void set_depth(double depth) override
+    {
+        change([&] { d_depth = dsp::require_non_negative("depth", depth); });
+    }
+
+    void set_start_phase(double start_phase) override
+    {
+        change([&] { shift(start_phase); });
+    }
+
+    bool start() override
+    {
+        const std::lock_guard guard(d_mutex);
+        if (d_run.is_new_run(*this)) {
+            d_oscillator.rewind();
+            d_tagged_depth.reset();
+        }
+        return true;
+    }
+
+    int work(int count, gr_vector_const_void_star&, gr_vector_void_star& outputs) override
+    {
+        const std::lock_guard guard(d_mutex);
+        if (d_tag_depth && d_tagged_depth != d_depth) {
+            add_item_tag(0, nitems_written(0), keys().depth, pmt::from_double(d_depth),
+                         alias_pmt());
+            d_tagged_depth = d_depth;
+        }
+        d_oscillator.generate(d_depth, static_cast<float*>(outputs[0]), size_t(count));
+        return count;
+    }
+
+private:
+    double read(const double& setting) const
+    {
+        const std::lock_guard guard(d_mutex);
+        return setting;
+    }
+
+    template <typename Change>
+    void change(Change&& apply)
+    {
+        const std::lock_guard guard(d_mutex);
+        change_or_log(*d_logger, apply);
+    }
+
+    void tune(double samp_rate, double mod_freq)
+    {
+        dsp::require_carrier(samp_rate, mod_freq);
+        d_samp_rate = samp_rate;
+        d_mod_freq = mod_freq;
+        d_oscillator.set_frequency(mod_freq, samp_rate);
+    }
+
+    void shift(double start_phase)
+    {
+        d_start_phase = dsp::require_finite("start_phase", start_phase);
+        d_oscillator.set_start_phase(start_phase);
+    }
+
+    mutable std::mutex d_mutex;
+    double d_samp_rate = 0, d_mod_freq = 0, d_depth, d_start_phase = 0;
+    bool d_tag_depth;
+    std::optional<double> d_tagged_depth;
+    dsp::oscillator d_oscillator;
+    run_watch d_run;
+};
+
+} // namespace
+
+modulation_source::sptr modulation_source::make(double samp_rate, double mod_freq, double depth,
+                                                double start_phase, bool tag_depth)
+{
+    return gnuradio::make_block_sptr<modulation_source_impl>(samp_rate, mod_freq, depth,
+                                                             start_phase, tag_depth);
+}
+
+} // namespace gr::hpm

@@ -1,0 +1,37 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Phase recovery for interferometric sensors under harmonic phase modulation.
+
+Angles are in radians, rates in hertz and streams float32. Names that start with an underscore,
+and the `cli` package, are private.
+"""
+
+from . import _native, design, theory
+from ._converter import converter
+from ._demodulate import demodulate
+from ._error_sink import error_sink
+from ._native import (
+    carrier_sync,
+    four_plus_one_demod,
+    interferometer,
+    modulation_source,
+    ols4_demod,
+    phase_unwrap,
+    weighted_demod,
+)
+
+__version__: str = _native.version
+
+__all__ = [
+    "carrier_sync",
+    "converter",
+    "demodulate",
+    "design",
+    "error_sink",
+    "four_plus_one_demod",
+    "interferometer",
+    "modulation_source",
+    "ols4_demod",
+    "phase_unwrap",
+    "theory",
+    "weighted_demod",
+]

@@ -1,0 +1,134 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "bindings.h"
+
+#include <gnuradio/hpm/carrier_sync.h>
+#include <gnuradio/hpm/four_plus_one_demod.h>
+#include <gnuradio/hpm/interferometer.h>
+#include <gnuradio/hpm/modulation_source.h>
+#include <gnuradio/hpm/ols4_demod.h>
+#include <gnuradio/hpm/phase_unwrap.h>
+#include <gnuradio/hpm/weighted_demod.h>
+
+#include <pybind11/stl.h>
+
+namespace py = pybind11;
+using namespace py::literals;
+using namespace gr::hpm;
+
+namespace
+{
+
+template <typename Block, typename... Bases>
+using block_class = py::class_<Block, Bases..., gr::block, gr::basic_block, std::shared_ptr<Block>>;
+
+template <typename Block>
+using sync_class = block_class<Block, gr::sync_block>;
+
+template <typename Block>
+using decimator_class = block_class<Block, gr::sync_decimator, gr::sync_block>;
+
+// Binds name() and set_name(name).
+template <typename Class, typename Getter, typename Setter>
+void setting(Class& bound, const char* name, Getter get, Setter set)
+{
+    bound.def(name, get).def((std::string("set_") + name).c_str(), set, py::arg(name));
+}
+
+void bind_modulation_source(py::module& module)
+{
+    using block = modulation_source;
+    sync_class<block> bound(module, "modulation_source",
+                            "The drive, eq. 3: depth * sin(2 pi mod_freq t + start_phase).");
+    bound.def(py::init(&block::make), "samp_rate"_a, "mod_freq"_a, "depth"_a, "start_phase"_a = 0.0,
+              "tag_depth"_a = false);
+    setting(bound, "samp_rate", &block::samp_rate, &block::set_samp_rate);
+    setting(bound, "mod_freq", &block::mod_freq, &block::set_mod_freq);
+    setting(bound, "depth", &block::depth, &block::set_depth);
+    setting(bound, "start_phase", &block::start_phase, &block::set_start_phase);
+}
+
+void bind_interferometer(py::module& module)
+{
+    using block = interferometer;
+    sync_class<block> bound(module, "interferometer",
+                            "A simulated sensor, eq. 1: offset + amplitude * cos(in0 + in1).");
+    bound.def(py::init(&block::make), "offset"_a = 1.0, "amplitude"_a = 1.0, "noise"_a = 0.0,
+              "seed"_a = 0, "power_modulation"_a = 0.0, "fade_depth"_a = 0.0,
+              "fade_period"_a = 100000.0, "echo"_a = 0.0);
+    setting(bound, "offset", &block::offset, &block::set_offset);
+    setting(bound, "amplitude", &block::amplitude, &block::set_amplitude);
+    setting(bound, "noise", &block::noise, &block::set_noise);
+    setting(bound, "power_modulation", &block::power_modulation, &block::set_power_modulation);
+    setting(bound, "fade_depth", &block::fade_depth, &block::set_fade_depth);
+    setting(bound, "fade_period", &block::fade_period, &block::set_fade_period);
+    setting(bound, "echo", &block::echo, &block::set_echo);
+}
+
+template <typename Block>
+void bind_paper_demod(py::module& module, const char* name, const char* summary)
+{
+    decimator_class<Block> bound(module, name, summary);
+    bound.def(py::init(&Block::make), "depth"_a);
+    setting(bound, "depth", &Block::depth, &Block::set_depth);
+}
+
+void bind_weighted_demod(py::module& module)
+{
+    using block = weighted_demod;
+    decimator_class<block>(module, "weighted_demod",
+                           "Eq. 12: phase k is atan2(sum a u, sum b u) from sample N k on.")
+        .def(py::init(&block::make), "a"_a, "b"_a, "samples_per_period"_a)
+        .def("a", &block::a)
+        .def("b", &block::b)
+        .def("set_weights", &block::set_weights, "a"_a, "b"_a);
+}
+
+void bind_phase_unwrap(py::module& module)
+{
+    using block = phase_unwrap;
+    sync_class<block> bound(module, "phase_unwrap", "Unwraps a phase by counting whole turns.");
+    bound.def(py::init(&block::make), "float64"_a = false, "highpass"_a = 0.0, "samp_rate"_a = 1.0)
+        .def("turns", &block::turns)
+        .def("reset", &block::reset);
+    setting(bound, "highpass", &block::highpass, &block::set_highpass);
+}
+
+template <typename Block>
+void bind_tracking_getters(block_class<Block>& bound)
+{
+    bound.def("locked", &Block::locked)
+        .def("state", &Block::state, "'locked', or the name of the fault.")
+        .def("depth", &Block::depth, "In rad.")
+        .def("theta", &Block::theta, "The carrier's phase in rad, against the nominal one.")
+        .def("carrier_offset", &Block::carrier_offset, "From the nominal frequency, in ppm.")
+        .def("amplitude", &Block::amplitude, "Um, in the input's units.")
+        .def("reference_phase", &Block::reference_phase,
+             "The modulation's lead over the reference, in rad.");
+}
+
+void bind_carrier_sync(py::module& module)
+{
+    using block = carrier_sync;
+    block_class<block> bound(module, "carrier_sync",
+                             "Resamples a photodiode signal to N samples a period at theta = 0.");
+    bound
+        .def(py::init(&block::make), "samp_rate"_a, "mod_freq"_a, "samples_per_period"_a = 4,
+             "reference_phase"_a = 0.0, "clip_level"_a = 0.0)
+        .def("roughness", &block::roughness, "Rms departure from eq. 1, as a share of Um.");
+    bind_tracking_getters(bound);
+}
+
+} // namespace
+
+void bind_blocks(py::module& module)
+{
+    bind_modulation_source(module);
+    bind_interferometer(module);
+    bind_paper_demod<ols4_demod>(module, "ols4_demod",
+                                 "OLS-4, eq. 6: phase k from samples 4k to 4k+3.");
+    bind_paper_demod<four_plus_one_demod>(module, "four_plus_one_demod",
+                                          "4+1, eq. 21: phase k from samples 4k to 4k+4.");
+    bind_weighted_demod(module);
+    bind_phase_unwrap(module);
+    bind_carrier_sync(module);
+}

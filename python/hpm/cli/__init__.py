@@ -1,0 +1,48 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The gr_hpm command. Subcommands import GNU Radio and NumPy only once they run."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import signal
+import sys
+from collections.abc import Sequence
+
+from . import demod, simulate
+
+SUBCOMMANDS = (demod, simulate)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="gr_hpm",
+        description="Recover the phase of an interferometric sensor under harmonic modulation.",
+    )
+    choices = parser.add_subparsers(required=True, metavar="COMMAND")
+    for module in SUBCOMMANDS:
+        summary = module.__doc__
+        choice = choices.add_parser(
+            module.__name__.rpartition(".")[2], help=summary, description=summary
+        )
+        module.add_arguments(choice)
+        choice.set_defaults(run=module.run)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as after Ctrl-C
+    os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
+    os.environ.setdefault("GR_CONF_LOG_LOG_LEVEL", "error")
+    try:
+        return int(options.run(options) or 0)
+    except KeyboardInterrupt:
+        print("gr_hpm: interrupted", file=sys.stderr)
+        return 130
+    except OSError as problem:
+        where = f"{problem.filename}: " if problem.filename else ""
+        print(f"gr_hpm: error: {where}{problem.strerror or problem}", file=sys.stderr)
+    except (ValueError, ImportError) as problem:
+        print(f"gr_hpm: error: {problem}", file=sys.stderr)
+    return 1

@@ -1,0 +1,71 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Argument types and messages that the subcommands share."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import os
+import sys
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+
+def _number(rule: str, holds: Callable[[float], bool]) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        try:
+            value = float(text)
+        except ValueError:
+            value = math.nan
+        if not (math.isfinite(value) and holds(value)):
+            raise argparse.ArgumentTypeError(f"must be {rule}, not {text!r}")
+        return value
+
+    return parse
+
+
+finite = _number("a finite number", lambda _: True)
+positive = _number("a number above 0", lambda value: value > 0)
+non_negative = _number("a number, 0 or more", lambda value: value >= 0)
+
+
+def count(text: str) -> int:
+    return int(_number("a whole number, 0 or more", lambda n: n >= 0 and n.is_integer())(text))
+
+
+def add_plot_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--plot",
+        nargs="?",
+        const="",
+        metavar="IMAGE",
+        help="draw the result, as PNG, SVG or PDF (default: a PNG beside the output)",
+    )
+
+
+def plot_path(options: argparse.Namespace) -> Path | None:
+    if options.plot is None:
+        return None
+    path = Path(options.plot) if options.plot else Path(options.output).with_suffix(".png")
+    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise ValueError(f"--plot must name a .png, .svg or .pdf file, not {path}")
+    return path
+
+
+def require_distinct(inputs: Iterable[Path | None], outputs: Iterable[Path | None]) -> None:
+    """Refuses an output that is an input or another output, under any name."""
+    taken = [path for path in inputs if path]
+    for output in filter(None, outputs):
+        for other in taken:
+            both_exist = output.exists() and other.exists()
+            if os.path.realpath(output) == os.path.realpath(other) or (
+                both_exist and output.samefile(other)
+            ):
+                raise ValueError(f"writing {output} would overwrite {other}; choose another name")
+        if not output.parent.is_dir():
+            raise ValueError(f"cannot write {output}: there is no folder {output.parent}")
+        taken.append(output)
+
+
+def warn(message: str) -> None:
+    print(f"gr_hpm: warning: {message}", file=sys.stderr)

@@ -1,0 +1,67 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What a run found, gathered in bounded memory."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from ._rows import Rows
+
+CURES = {
+    "no_carrier": "no carrier: the channel is silent, or --mod-freq or --channel is wrong",
+    "acquiring": "a carrier was seen but fits no interferometer; check --mod-freq to 0.2%, "
+    "and that the depth is from 0.5 to 10 rad",
+    "fading": "the fringes faded; adjust the polarisation or raise the light",
+    "clipping": "the converter clipped; lower the gain",
+    "lost_samples": "the signal jumped: samples were lost, or a setting changed",
+    "too_fast": "the phase moved too fast for the carrier; raise the carrier frequency",
+    "not_finite": "the recording holds NaN or infinite samples, or gaps",
+    "no_reference": "the reference channel holds no steady carrier; check --reference-channel",
+    "undersampled": "the sample rate cannot hold this depth's harmonics; lower the carrier "
+    "frequency or the depth",
+    "unsuitable_depth": "this algorithm errs too much at this depth; keep it from 1 to 2.6 rad, "
+    "and check --depth",
+    "stream_edge": "the recording is too short; it needs 70 carrier periods or more",
+}
+FIGURES = {
+    "depth": "depth {:.4f} rad",
+    "carrier_offset": "carrier offset {:+.1f} ppm",
+    "amplitude": "fringe amplitude {:.4g}",
+    "error": "noise and flaws in the signal cost about {:.1e} rad rms",
+}
+
+
+class Summary:
+    def __init__(self) -> None:
+        self.rows = self.valid = 0
+        self.faults: Counter[str] = Counter()
+        self._sums: dict[str, float] = {}
+
+    def add(self, rows: Rows) -> None:
+        valid = rows.valid
+        self.rows += len(valid)
+        self.valid += int(valid.sum())
+        self.faults.update(rows.fault[~valid])
+        for name, values in rows.figures.items():
+            self._sums[name] = self._sums.get(name, 0.0) + float(np.sum(values[valid]))
+
+    def means(self) -> dict[str, float]:
+        """Over the valid rows."""
+        return {name: total / self.valid for name, total in self._sums.items() if self.valid}
+
+    def main_cause(self) -> str:
+        """Why there is no valid row."""
+        causes = [name for name, _ in self.faults.most_common() if name != "stream_edge"]
+        return CURES[causes[0] if causes and self.rows >= 70 else "stream_edge"]
+
+    def lines(self) -> Iterator[str]:
+        yield f"{self.valid} of {self.rows} rows are valid"
+        means = self.means()
+        yield ", ".join(text.format(means[name]) for name, text in FIGURES.items() if name in means)
+        for name, rows in self.faults.most_common():
+            if name != "stream_edge":
+                cure = "the calibration was not yet found" if name == "acquiring" else CURES[name]
+                yield f"{rows} rows {name}: {cure}"

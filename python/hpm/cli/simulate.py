@@ -1,0 +1,82 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Write a simulated recording, and its true phase."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from ._options import (
+    add_plot_option,
+    count,
+    finite,
+    non_negative,
+    plot_path,
+    positive,
+    require_distinct,
+)
+
+# Each is the flag, its type, its default, its unit and its meaning.
+SIGNAL = (
+    ("--samp-rate", positive, 192_000.0, "HZ", "sample rate"),
+    ("--mod-freq", positive, 12_000.0, "HZ", "nominal carrier frequency"),
+    ("--depth", positive, 2.1, "RAD", "modulation depth"),
+    ("--start-phase", finite, 0.0, "RAD", "the carrier's phase at the first sample"),
+    ("--seconds", positive, 1.0, "S", "length"),
+    ("--tone-amplitude", non_negative, 3.0, "RAD", "of the sensor's signal"),
+    ("--tone-freq", non_negative, 110.0, "HZ", "of the sensor's signal"),
+    ("--rest-phase", finite, 1.0, "RAD", "the phase about which the tone swings"),
+    ("--drift", finite, 0.0, "RAD/S", "of that resting phase"),
+    ("--level", positive, 0.3, "SHARE", "fringe amplitude, as a share of full scale"),
+)
+FLAWS = (
+    ("--ppm", finite, 0.0, "PPM", "the carrier's offset from nominal"),
+    ("--depth-drift", finite, 0.0, "RAD/S", "of the modulation depth"),
+    ("--power-modulation", non_negative, 0.0, "SHARE", "of the laser, at the carrier frequency"),
+    ("--power-phase", finite, 0.0, "RAD", "by which that leads the phase modulation"),
+    ("--echo", finite, 0.0, "SHARE", "a second round trip, which bends the fringes"),
+    ("--fade-depth", non_negative, 0.0, "SHARE", "of the fringes that a fade takes, up to 1"),
+    ("--fade-period", positive, 1.0, "S", "from one fade to the next"),
+    ("--bandwidth", non_negative, 0.0, "HZ", "of the photodiode; 0 is unlimited"),
+    ("--ac-coupling", non_negative, 5.0, "HZ", "corner of the input's high-pass; 0 is none"),
+    ("--noise", non_negative, 0.0, "SHARE", "rms, as a share of full scale"),
+    ("--bits", count, 24, "N", "of the converter, up to 24; 0 writes floats"),
+    ("--drop", count, 0, "N", "samples lost at mid-record"),
+    ("--seed", count, 0, "N", "of the noise"),
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT.wav")
+    parser.add_argument(
+        "--truth", type=Path, metavar="CSV", help="the true phase (default: OUT.truth.csv)"
+    )
+    parser.add_argument(
+        "--reference", action="store_true", help="record the modulator's drive on channel 1"
+    )
+    parser.add_argument(
+        "--unfiltered",
+        action="store_true",
+        help="take point samples, as in the paper, with no anti-alias filter or AC coupling",
+    )
+    add_plot_option(parser)
+    for title, rows in (("signal", SIGNAL), ("flaws", FLAWS)):
+        group = parser.add_argument_group(title)
+        for flag, kind, default, unit, meaning in rows:
+            explanation = f"{meaning} (default: {default:g})"
+            group.add_argument(flag, type=kind, default=default, metavar=unit, help=explanation)
+
+
+def run(options: argparse.Namespace) -> None:
+    from . import _simulation
+
+    truth = options.truth or options.output.with_suffix(".truth.csv")
+    plot = plot_path(options)
+    require_distinct([], [options.output, truth, plot])
+    bench = _simulation.Bench(options)
+    bench.write(options.output, truth)
+    if plot:
+        from . import _plots
+
+        _plots.draw_simulation(bench, options.output, plot)
+    print("wrote", ", ".join(str(path) for path in (options.output, truth, plot) if path))

@@ -1,0 +1,44 @@
+import os
+import subprocess
+
+import pytest
+from hypothesis import settings
+
+os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stdout")
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def gr_hpm(tmp_path):
+    """Runs the command in a scratch folder. It must succeed unless `fails` is a text to expect."""
+
+    def run(*arguments, fails=None, **options):
+        command = ["gr_hpm", *map(str, arguments)]
+        done = subprocess.run(
+            command, cwd=tmp_path, capture_output=True, text=True, timeout=300, **options
+        )
+        assert "Traceback" not in done.stderr
+        if fails is None:
+            assert done.returncode == 0, done.stderr
+        else:
+            assert done.returncode > 0
+            assert fails in done.stderr
+        return done
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def display():
+    """The environment for a program that needs a screen."""
+    reader, writer = os.pipe()
+    command = ["Xvfb", "-displayfd", str(writer), "-nolisten", "tcp", "-screen", "0", "1280x900x24"]
+    with subprocess.Popen(command, pass_fds=[writer], stderr=subprocess.DEVNULL) as server:
+        os.close(writer)
+        with os.fdopen(reader) as announcement:
+            number = announcement.readline().strip()
+        assert number, "Xvfb did not start"
+        yield {**os.environ, "DISPLAY": f":{number}"}
+        server.terminate()

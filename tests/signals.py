@@ -1,0 +1,103 @@
+"""Test signals and the paper's formulas, written with no help from the package."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal
+
+
+def wrap(angle):
+    return (np.asarray(angle, float) + np.pi) % (2 * np.pi) - np.pi
+
+
+def paper_phase(rest=4.0, count=10_000, amplitude=5.0, frequency=100.0):
+    return rest + amplitude * np.sin(2 * np.pi * frequency * np.arange(count) / 1e5)
+
+
+def point_samples(phase, depth, period=4, theta=0.0, offset=1.0, amplitude=1.0):
+    """Eqs. 1 and 3."""
+    carrier = 2 * np.pi * (np.arange(len(phase)) % period) / period + theta
+    return offset + amplitude * np.cos(phase + depth * np.sin(carrier))
+
+
+def windows(samples, period, window):
+    if len(samples) < window:
+        return np.empty((0, window))
+    return np.lib.stride_tricks.sliding_window_view(np.asarray(samples, float), window)[::period]
+
+
+def equation_6(samples, depth):
+    u0, u1, u2, u3 = windows(samples, 4, 4).T
+    return -np.arctan2(np.tan(depth / 2) * (u1 - u3), u0 - u1 + u2 - u3)
+
+
+def equation_21(samples, depth):
+    u0, u1, u2, u3, u4 = windows(samples, 4, 5).T
+    numerator = np.tan(depth / 2) * (2 * u0 + 4 * u1 - 4 * u3 - 2 * u4)
+    return -np.arctan2(numerator, u0 - 4 * u1 + 6 * u2 - 4 * u3 + u4)
+
+
+def equation_11(rest, slope, depth):
+    swing = np.cos(2 * rest - depth / 2) / (np.sin(depth / 2) * np.sin(depth))
+    return slope / 2 * (swing - np.cos(depth) / (1 - np.cos(depth)))
+
+
+@dataclass
+class Bench:
+    """A sensor behind a converter. Time counts carrier periods of the nominal carrier."""
+
+    ratio: float = 16.0  # samples in a period
+    periods: int = 1000
+    depth: float = 2.1
+    depth_drift: float = 0.0  # rad in a period
+    theta: float = 0.9
+    ppm: float = 0.0
+    rest: float = 0.6
+    swing: float = 3.0  # rad
+    tone: float = 0.004  # cycles in a period
+    drift: float = 0.0  # rad in a period
+    power: float = 0.0
+    power_phase: float = 0.7
+    corner: float = 0.0  # of the photodiode, in harmonics
+    coupling: float = 0.0  # corner of the high-pass, in harmonics
+    echo: float = 0.0
+    noise: float = 0.0  # over Um
+    filtered: bool = True
+    fringe_level: object = None  # a function of time
+    seed: int = 0
+
+    MOD_FREQ = 1000.0
+
+    @property
+    def rates(self):
+        return self.ratio * self.MOD_FREQ, self.MOD_FREQ
+
+    def phase(self, t):
+        return self.rest + self.drift * t + self.swing * np.sin(2 * np.pi * self.tone * t)
+
+    def carrier(self, t):
+        return 2 * np.pi * (1 + 1e-6 * self.ppm) * t + self.theta
+
+    def drive(self):
+        return np.sin(self.carrier(np.arange(round(self.periods * self.ratio)) / self.ratio))
+
+    def samples(self):
+        over = int(np.ceil(96 / self.ratio)) if self.filtered else 1
+        count, margin = round(self.periods * self.ratio), 200 + round(10 * self.ratio)
+        t = np.arange(-margin * over, (count + margin) * over) / (self.ratio * over)
+        carrier = self.carrier(t)
+        total = self.phase(t) + (self.depth + self.depth_drift * t) * np.sin(carrier)
+        fringe = np.cos(total) + self.echo * np.sin(2 * total)
+        if self.fringe_level:
+            fringe *= self.fringe_level(t)
+        light = (1.25 + fringe) * (1 + self.power * np.sin(carrier + self.power_phase))
+        rate = self.ratio * over
+        if self.corner:
+            light = signal.lfilter(*signal.butter(1, self.corner, fs=rate), light)
+        if self.coupling:
+            light = signal.lfilter(*signal.butter(1, self.coupling, "high", fs=rate), light - 1.25)
+        if over > 1:
+            taps = signal.firwin(192 * over + 1, 0.95 / over, window=("kaiser", 13))
+            light = signal.fftconvolve(light, taps, "same")[::over]
+        noise = self.noise * np.random.default_rng(self.seed).standard_normal(count)
+        return light[margin : margin + count] + noise
