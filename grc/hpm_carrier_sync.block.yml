@@ -9,6 +9,7 @@ parameters:
 - {id: samples_per_period, label: Samples per Period, dtype: int, default: '4'}
 - {id: reference_phase, label: Reference Phase (rad), dtype: real, default: '0', hide: part}
 - {id: clip_level, label: Clip Level, dtype: real, default: '0', hide: part}
+- {id: start_phase, label: Output Start Phase (rad), dtype: real, default: '0', hide: "${ 'none' if start_phase else 'part' }"}
 
 inputs:
 - {label: in, dtype: float}
@@ -26,7 +27,7 @@ asserts:
 
 templates:
   imports: from gnuradio import hpm
-  make: hpm.carrier_sync(${samp_rate}, ${mod_freq}, ${samples_per_period}, ${reference_phase}, ${clip_level})
+  make: hpm.carrier_sync(${samp_rate}, ${mod_freq}, ${samples_per_period}, ${reference_phase}, ${clip_level}, ${start_phase})
 
 documentation: |-
   Lets OLS-4, 4+1 and designed algorithms run behind a real converter. It finds the carrier's phase and frequency and the modulation depth, and resamples the signal in step with the carrier.
@@ -36,7 +37,7 @@ documentation: |-
     ref (optional): the modulator's drive. Without it the sign of the phase is steady but unknown.
 
   Outputs:
-    out: exactly Samples per Period in each period, from theta = 0. Tags: "lock" (true or false), "fault" (why not), "depth", which the demodulators obey, and "roughness".
+    out: exactly Samples per Period in each period, from theta = Output Start Phase. Tags: "lock" (true or false), "fault" (why not), "depth", which the demodulators obey, and "roughness".
     time (optional): each sample's instant, in seconds from the first input sample.
 
   Reference Phase is the modulation's lead over ref, and need only be right to within pi/2. Clip Level is the converter's full scale; 0 finds it from the signal.

@@ -14,6 +14,8 @@ parameters:
 - {id: report_every, label: Message Every (periods), dtype: int, default: '10000', hide: part}
 - {id: report, label: Print Report, dtype: bool, default: 'True', hide: part}
 - {id: label, label: Label, dtype: string, default: '', hide: part}
+- {id: mod_freq, label: Carrier (Hz), dtype: real, default: '0', hide: part}
+- {id: plot, label: Save Plot As, dtype: file_save, default: '', hide: part}
 
 inputs:
 - {label: demod, dtype: float}
@@ -27,10 +29,11 @@ outputs:
 asserts:
 - ${ depth > 0 and 0.001 < depth % 3.14159265359 < 3.14059265359 }
 - ${ report_every >= 0 }
+- ${ mod_freq >= 0 }
 
 templates:
   imports: from gnuradio import hpm
-  make: hpm.error_sink(${algorithm}, ${depth}, ${report_every}, ${report}, ${label})
+  make: hpm.error_sink(${algorithm}, ${depth}, ${report_every}, ${report}, ${label}, ${mod_freq}, ${plot})
   callbacks:
   - set_algorithm(${algorithm}, ${depth})
 
@@ -45,6 +48,6 @@ documentation: |-
     error, theory: the measured and the predicted error of each period, in radians.
     stats (message): a dictionary of peak, rms, mean, predicted_peak and predicted_rms in radians, and count, skipped and slips.
 
-  Algorithm is 4+1, OLS-4 or any design from hpm.design.
+  Algorithm is 4+1, OLS-4 or the ID of an HPM Algorithm Design. The report also gives THD, SINAD and SFDR, and with Carrier (0 is unknown) the noise density.
 
 file_format: 1

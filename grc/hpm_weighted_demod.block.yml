@@ -4,9 +4,10 @@ category: '[Harmonic Phase Modulation]'
 flags: [python]
 
 parameters:
-- {id: a, label: Sine Weights a, dtype: real_vector, default: hpm.design.four_plus_one(1.8).a}
-- {id: b, label: Cosine Weights b, dtype: real_vector, default: hpm.design.four_plus_one(1.8).b}
-- {id: samples_per_period, label: Samples per Period, dtype: int, default: '4'}
+- {id: algorithm, label: Algorithm, dtype: raw, default: None, hide: "${ 'part' if algorithm is None else 'none' }"}
+- {id: a, label: Sine Weights a, dtype: real_vector, default: hpm.design.four_plus_one(1.8).a, hide: &typed "${ 'none' if algorithm is None else 'all' }"}
+- {id: b, label: Cosine Weights b, dtype: real_vector, default: hpm.design.four_plus_one(1.8).b, hide: *typed}
+- {id: samples_per_period, label: Samples per Period, dtype: int, default: '4', hide: *typed}
 
 inputs:
 - {label: in, dtype: float}
@@ -16,14 +17,21 @@ outputs:
 - {label: amp, dtype: float, optional: true}
 
 asserts:
+- ${ algorithm is None or isinstance(algorithm, hpm.design.Algorithm) }
 - ${ len(a) == len(b) > 0 }
 - ${ 1 <= samples_per_period <= 100000 }
 
 templates:
   imports: from gnuradio import hpm
-  make: hpm.weighted_demod(${a}, ${b}, ${samples_per_period})
+  # Companion does not see a variable in "name.a", but does in "(name).a".
+  make: |-
+    % if str(algorithm) == 'None':
+    hpm.weighted_demod(${a}, ${b}, ${samples_per_period})\
+    % else:
+    hpm.weighted_demod((${algorithm}).a, (${algorithm}).b, (${algorithm}).samples_per_period)\
+    % endif
   callbacks:
-  - set_weights(${a}, ${b})
+  - set_weights(${'%s, %s' % (a, b) if str(algorithm) == 'None' else '(%s).a, (%s).b' % (algorithm, algorithm)})
 
 documentation: |-
   Any algorithm of the form atan2(sum of a * in, sum of b * in), over a window of Q weights, once every N samples.
@@ -35,6 +43,6 @@ documentation: |-
     phase: wrapped, in radians. Output k is from samples Nk to Nk+Q-1.
     amp: the length of the vector of the two sums, which is Um for weights from hpm.design.
 
-  The weights may change while the flowgraph runs, but not their number.
+  Set Algorithm to the ID of an HPM Algorithm Design, or leave it None and type the weights. They may change while the flowgraph runs, but not their number.
 
 file_format: 1

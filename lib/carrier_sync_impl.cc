@@ -13,13 +13,15 @@ namespace
 class carrier_sync_impl : public carrier_sync, public tracking_block
 {
 public:
-    carrier_sync_impl(const dsp::tracker_settings& settings, int samples_per_period)
+    carrier_sync_impl(const dsp::tracker_settings& settings, int samples_per_period,
+                      double start_phase)
         : block("carrier_sync", io_signature::make(1, 2, sizeof(float)),
                 io_signature::make2(1, 2, sizeof(float), sizeof(double))),
           tracking_block(settings),
           d_samples_per_period(int(dsp::require_between("samples_per_period", samples_per_period, 1,
                                                         dsp::max_samples_per_period))),
-          d_resampler(d_tracker->layout().samples_per_period)
+          d_resampler(d_tracker->layout().samples_per_period,
+                      dsp::require_finite("start_phase", start_phase))
     {
         const double ratio = d_tracker->layout().samples_per_period;
         set_relative_rate(samples_per_period / ratio);
@@ -97,11 +99,11 @@ private:
 } // namespace
 
 carrier_sync::sptr carrier_sync::make(double samp_rate, double mod_freq, int samples_per_period,
-                                      double reference_phase, double clip_level)
+                                      double reference_phase, double clip_level, double start_phase)
 {
     return gnuradio::make_block_sptr<carrier_sync_impl>(
         dsp::tracker_settings{samp_rate, mod_freq, false, reference_phase, clip_level},
-        samples_per_period);
+        samples_per_period, start_phase);
 }
 
 } // namespace gr::hpm

@@ -150,3 +150,11 @@ def test_refuses_by_name(arguments, name):
 def test_warns_of_too_few_samples_with_a_carrier_that_works(capfd):
     hpm.carrier_sync(192_000, 48_000)
     assert "12000 Hz" in capfd.readouterr().out
+
+
+def test_start_phase_serves_the_four_sample_algorithm():
+    bench, algorithm = Bench(theta=0.0), hpm.design.four_sample(2.1)
+    block = hpm.carrier_sync(*bench.rates, start_phase=algorithm.start_phase)
+    samples, seconds = run(block, bench.samples(), outputs=BOTH).outputs
+    truth = bench.phase(bench.MOD_FREQ * seconds.reshape(-1, 4).mean(axis=1))
+    assert abs(wrap(hpm.demodulate(samples, algorithm) - truth))[10:-10].max() < 2e-3

@@ -101,3 +101,23 @@ def test_recording(tmp_path):
     phase = np.fromfile(tmp_path / "phase.f32", np.float32)
     assert len(phase) == 999
     assert abs(wrap(phase - bench.phase(np.arange(999) + 0.5)))[10:-10].max() < 2e-4
+
+
+def test_designed_algorithm_follows_its_variable(tmp_path):
+    command = compile_flowgraph(EXAMPLES / "designed_algorithm.grc", tmp_path)
+    assert float(re.search(r"measured +peak (\S+)", run_script(command))[1]) < 1e-6
+    script = """
+from designed_algorithm import designed_algorithm
+graph = designed_algorithm()
+graph.set_depth(3.14159265358979)
+graph.set_depth(2.4)
+graph.run()
+"""
+    printed = run_script(command[:-1], "-c", script, cwd=tmp_path)
+    assert "the old value stays" in printed
+    assert float(re.search(r"measured +peak (\S+)", printed)[1]) < 1e-6
+
+
+def test_design_block_shows_why_a_design_is_impossible(platform):
+    errors = place(platform, "hpm_design", window="4", order="1")[1]
+    assert any("shortest window that works is 5" in text for text in errors)

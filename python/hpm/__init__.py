@@ -5,7 +5,7 @@ Angles are in radians, rates in hertz and streams float32. Names that start with
 and the `cli` package, are private.
 """
 
-from . import _native, design, theory
+from . import _native, analysis, design, theory
 from ._converter import converter
 from ._demodulate import demodulate
 from ._error_sink import error_sink
@@ -22,6 +22,7 @@ from ._native import (
 __version__: str = _native.version
 
 __all__ = [
+    "analysis",
     "carrier_sync",
     "converter",
     "demodulate",

@@ -3,35 +3,31 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 
 from gnuradio import gr
 
-from . import _native
+from . import _drawing, _native, analysis
+from ._error_report import Report
 from ._response import Response
+from .design import or_keep
 from .design._algorithm import Algorithm, Floats
 from .design._paper import by_name
 
 
-def _describe(label: str, stats: Mapping[str, float]) -> str:
-    if not stats["count"]:
-        return f"{label}: no samples were compared"
-    skipped = f", {stats['skipped']} not finite" if stats["skipped"] else ""
-    return (
-        f"{label}: {stats['count']} samples, {stats['slips']} slips{skipped}\n"
-        f"  measured   peak {stats['peak']:.3e}  rms {stats['rms']:.3e}  "
-        f"mean {stats['mean']:+.1e} rad\n"
-        f"  predicted  peak {stats['predicted_peak']:.3e}  rms {stats['predicted_rms']:.3e} rad"
-    )
+def _resolve(algorithm: str | Algorithm, depth: float) -> Algorithm:
+    return algorithm if isinstance(algorithm, Algorithm) else by_name(algorithm, depth)
 
 
 class error_sink(_native.error_meter):  # type: ignore[misc]
     """Input 0 is the demodulated phase, wrapped or not; input 1 the true phase at the full rate.
 
+    Optional outputs 0 and 1 are the measured and the predicted error of each period.
     `algorithm` is "4+1", "ols4" or an Algorithm, which brings its own depth. Every
-    `report_every` demodulated samples, port `stats` sends `stats()` as a dictionary. With
-    `report`, `report()` is printed when the flowgraph stops. Optional outputs 0 and 1 are the
-    measured and the predicted error of each period.
+    `report_every` periods, port `stats` sends `stats()` as a dictionary. When the flowgraph
+    stops, `report` prints the figures and `plot` names an image to save. `mod_freq` gives the
+    tone figures their hertz; they are of the latest 65536 periods.
     """
 
     def __init__(
@@ -41,26 +37,31 @@ class error_sink(_native.error_meter):  # type: ignore[misc]
         report_every: int = 10_000,
         report: bool = True,
         label: str = "",
+        mod_freq: float = 0.0,
+        plot: str | os.PathLike[str] = "",
     ) -> None:
-        self._algorithm = by_name(algorithm, depth) if isinstance(algorithm, str) else algorithm
-        self._label = label = label or self._algorithm.name
+        chosen = _resolve(algorithm, depth)
+        self._label = label = label or chosen.name
+        self._mod_freq = _native.require_non_negative("mod_freq", mod_freq)
+        if plot:
+            _drawing.check_image_name(plot)
 
         # It must not hold `self`: the block may outlive this object, or be kept alive by it.
-        def print_report(stats: Mapping[str, float], recent: Floats) -> None:
-            print(_describe(label, stats) + "\n", end="", flush=True)  # one write: sinks share it
+        def finish(stats: Mapping[str, float], recent: Floats) -> None:
+            final = Report(label, mod_freq, stats, recent)
+            if report:
+                print(final.text() + "\n", end="", flush=True)  # one write: sinks share the stream
+            try:
+                if plot:
+                    final.save_plot(plot)
+            except (ValueError, OSError) as problem:
+                gr.logger("error_sink").error(f"no plot was saved: {problem}")
 
-        super().__init__(
-            self._algorithm.samples_per_period,
-            self._algorithm.window,
-            report_every,
-            print_report if report else None,
-        )
-        self._predict_for(self._algorithm)
+        on_stop = finish if report or plot else None
+        super().__init__(chosen.samples_per_period, chosen.window, report_every, on_stop)
+        self._predict_for(chosen)
 
     def _predict_for(self, algorithm: Algorithm) -> None:
-        shape = (algorithm.samples_per_period, algorithm.window)
-        if shape != (self._algorithm.samples_per_period, self._algorithm.window):
-            raise ValueError("the algorithm must keep its window and its samples per period")
         if algorithm.depth is None:
             self._set_terms([[float("nan")] * 3] * 3)
         else:
@@ -69,12 +70,7 @@ class error_sink(_native.error_meter):  # type: ignore[misc]
 
     def set_algorithm(self, algorithm: str | Algorithm, depth: float = 1.8) -> None:
         """Predicts for other weights of the same size. Bad ones are logged and ignored."""
-        try:
-            self._predict_for(
-                by_name(algorithm, depth) if isinstance(algorithm, str) else algorithm
-            )
-        except ValueError as problem:
-            gr.logger("error_sink").warn(f"{problem}; the old value stays")
+        self._predict_for(or_keep(lambda: _resolve(algorithm, depth), self._algorithm))
 
     def set_depth(self, depth: float) -> None:
         """For "4+1" and "ols4"."""
@@ -84,8 +80,18 @@ class error_sink(_native.error_meter):  # type: ignore[misc]
         """Every figure since the start or `reset()`; errors are NaN until there is a sample."""
         return dict(self._read())
 
+    def _report(self) -> Report:
+        return Report(self._label, self._mod_freq, self.stats(), self._recent())
+
     def report(self) -> str:
-        return _describe(self._label, self.stats())
+        return self._report().text()
+
+    def tone(self) -> analysis.Tone:
+        """THD, SINAD, SFDR and noise density of the demodulated phase."""
+        return self._report().tone()
+
+    def save_plot(self, path: str | os.PathLike[str]) -> None:
+        self._report().save_plot(path)
 
     def peak(self) -> float:
         return self.stats()["peak"]

@@ -12,16 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .design._algorithm import Algorithm, Floats
+from .design._sampling import Sampling
 
 Complexes = NDArray[np.complex128]
-
-
-def carrier_phases(samples_per_period: int, window: int, start_phase: float) -> Floats:
-    return 2 * np.pi * np.arange(window) / samples_per_period + start_phase
-
-
-def centred_indices(window: int) -> Floats:
-    return np.arange(window) - (window - 1) / 2
 
 
 class Response:
@@ -29,11 +22,11 @@ class Response:
         if algorithm.depth is None:
             raise ValueError("the error theory needs the algorithm's depth: Algorithm(..., depth=)")
         self.depth = algorithm.depth
-        self.carrier = carrier_phases(
-            algorithm.samples_per_period, algorithm.window, algorithm.start_phase
+        sampling = Sampling(
+            self.depth, algorithm.samples_per_period, algorithm.window, algorithm.start_phase
         )
-        self.index = centred_indices(algorithm.window)
-        turn = np.exp(1j * self.depth * np.sin(self.carrier))
+        self.carrier, self.index = sampling.carrier, sampling.index
+        turn = np.exp(1j * sampling.modulation)
         weights = algorithm.b + 1j * algorithm.a
         gain = abs(weights @ turn)
         if gain < 1e-12 * abs(weights).sum():

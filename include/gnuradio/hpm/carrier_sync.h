@@ -26,9 +26,11 @@ public:
      * \param samples_per_period of the output
      * \param reference_phase by which the modulation leads input 1, to within pi / 2
      * \param clip_level magnitude at which the converter clips; 0 finds it from the signal
+     * \param start_phase theta of the output, for algorithms that need one other than 0
      */
     static sptr make(double samp_rate, double mod_freq, int samples_per_period = 4,
-                     double reference_phase = 0.0, double clip_level = 0.0);
+                     double reference_phase = 0.0, double clip_level = 0.0,
+                     double start_phase = 0.0);
 
     virtual bool locked() const = 0;
     //! "locked", or the name of the fault.

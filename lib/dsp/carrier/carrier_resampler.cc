@@ -12,8 +12,8 @@ constexpr double most_useful_samples = 56;
 
 } // namespace
 
-carrier_resampler::carrier_resampler(double samples_per_period)
-    : d_samples_per_period(samples_per_period),
+carrier_resampler::carrier_resampler(double samples_per_period, double start_phase)
+    : d_samples_per_period(samples_per_period), d_start_phase(wrap(start_phase)),
       d_interpolator(std::max(1.0, samples_per_period / most_useful_samples), 32, 10, 512)
 {
 }
@@ -33,7 +33,7 @@ std::optional<carrier_resampler::period> carrier_resampler::next_period(const se
     // `offset` counts nominal periods from the segment's first; so do the carrier's turns.
     const auto first = double(within.first);
     const double speed = 1 + within.state.theta_rate / two_pi;
-    const double turns = within.state.theta / two_pi;
+    const double turns = (within.state.theta - within.state.zero_crossing - d_start_phase) / two_pi;
     const double earliest = std::max(d_earliest - first, -1.0);
     const double offset = (std::ceil(earliest * speed + turns) - turns) / speed;
     const double start = (first + offset) * d_samples_per_period;

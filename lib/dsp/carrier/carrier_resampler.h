@@ -6,7 +6,7 @@
 namespace gr::hpm::dsp
 {
 
-// Samples the signal at even steps of the tracked carrier's phase, from theta = 0.
+// Samples the signal at even steps of the tracked carrier's phase, from a chosen theta.
 // Nothing filters the harmonics that then alias: the paper's algorithms need them.
 class carrier_resampler
 {
@@ -16,7 +16,7 @@ public:
         fault cause;
     };
 
-    explicit carrier_resampler(double samples_per_period);
+    carrier_resampler(double samples_per_period, double start_phase);
 
     void rewind() { d_earliest = stream_start; }
 
@@ -29,7 +29,7 @@ public:
     float sample(const period_source& source, double position) const;
 
 private:
-    double d_samples_per_period;
+    double d_samples_per_period, d_start_phase;
     sinc_kernel d_interpolator;
     static constexpr double stream_start = -1e-4; // rounding must not cost the first period
     double d_earliest = stream_start; // where the next period may start, in nominal periods

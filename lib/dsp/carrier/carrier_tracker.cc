@@ -364,6 +364,7 @@ void carrier_tracker::describe_fit()
     const block_summary& summary = fit.summary();
     signal_state& state = d_segment.state;
     state.amplitude = summary.amplitude * d_calibration->scale;
+    state.zero_crossing = fit.model().zero_crossing();
     state.phase_error = summary.phase_error;
     state.roughness = std::sqrt(fit.model().departure(summary.amplitude) +
                                 2 * summary.mean_misfit / square(summary.amplitude));

@@ -20,6 +20,7 @@ struct tracker_settings {
 // The latest estimates. All 0 before the first lock.
 struct signal_state {
     double theta = 0, theta_rate = 0; // rad at the segment's first period, and for each period
+    double zero_crossing = 0;         // rad of carrier phase; see harmonic_model
     double depth = 0;
     double amplitude = 0;        // Um, in the input's units
     double power_modulation = 0; // share of the laser's power

@@ -8,8 +8,9 @@ namespace gr::hpm::dsp
 namespace
 {
 
-// An unclipped fringe dwells on its top level at most twice as long as on the next four.
-bool piles_up(const float* samples, int64_t count, float sign, float top)
+// An unclipped fringe dwells on its top level at most twice as long as just below it: on the
+// next four levels, or within a thousandth of its range where levels are finer than that.
+bool piles_up(const float* samples, int64_t count, float sign, float top, float range)
 {
     const int64_t on_top = count_equal(samples, count, sign * top);
     if (on_top < 16)
@@ -19,8 +20,10 @@ bool piles_up(const float* samples, int64_t count, float sign, float top)
         int64_t count = 0;
     };
     std::array<level, 4> next;
+    int64_t near = 0;
     for (int64_t i = 0; i < count; ++i) {
         const float value = sign * samples[i];
+        near += value < top && value > top - 1e-3f * range;
         if (!(value >= next.back().value) || value == top)
             continue;
         const auto place = std::find_if(next.begin(), next.end(),
@@ -34,7 +37,7 @@ bool piles_up(const float* samples, int64_t count, float sign, float top)
     int64_t below = 0;
     for (const level& seen : next)
         below += seen.count;
-    return next.back().count > 0 && on_top > 3 * below + 8;
+    return next.back().count > 0 && on_top > 3 * std::max(below, near) + 8;
 }
 
 } // namespace
@@ -50,7 +53,7 @@ bool clip_detector::survey(const float* samples, int64_t count)
     const auto reaches = [&](float sign, float top, float& rail) {
         if (top > rail)
             rail = unknown;
-        if (top < rail && piles_up(samples, count, sign, top))
+        if (top < rail && piles_up(samples, count, sign, top, found.highest - found.lowest))
             rail = top;
         return top >= std::min(rail, d_level);
     };

@@ -192,6 +192,17 @@ model_columns harmonic_model::derivative(int index) const
     return observe(change);
 }
 
+double harmonic_model::zero_crossing() const
+{
+    double value = 0; // of the odd harmonics at a carrier phase of 0
+    double slope = 0;
+    for (int k = 1; k <= d_layout.harmonics; k += 2) {
+        value += d_columns[1][2 * k - 2];
+        slope -= k * d_columns[1][2 * k - 1];
+    }
+    return slope < 0 && !d_layout.aliased ? std::clamp(-value / slope, -0.3, 0.3) : 0;
+}
+
 double harmonic_model::departure(double amplitude) const
 {
     double sum = 0;

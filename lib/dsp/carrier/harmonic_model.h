@@ -40,6 +40,10 @@ public:
     // The mean square by which the signal departs from eq. 1, over Um squared.
     double departure(double amplitude) const;
 
+    // The carrier phase at which the modulation is seen to cross zero. A frequency response
+    // moves it from 0, and the paper's algorithms err least when sampled from there.
+    double zero_crossing() const;
+
 private:
     using complex = std::complex<double>;
     using series = std::array<complex, 28>; // harmonics from 0, before any aliasing

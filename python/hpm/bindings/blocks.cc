@@ -113,7 +113,7 @@ void bind_carrier_sync(py::module& module)
                              "Resamples a photodiode signal to N samples a period at theta = 0.");
     bound
         .def(py::init(&block::make), "samp_rate"_a, "mod_freq"_a, "samples_per_period"_a = 4,
-             "reference_phase"_a = 0.0, "clip_level"_a = 0.0)
+             "reference_phase"_a = 0.0, "clip_level"_a = 0.0, "start_phase"_a = 0.0)
         .def("roughness", &block::roughness, "Rms departure from eq. 1, as a share of Um.");
     bind_tracking_getters(bound);
 }

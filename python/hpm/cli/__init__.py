@@ -9,9 +9,9 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from . import demod, simulate
+from . import demod, design, figures, simulate
 
-SUBCOMMANDS = (demod, simulate)
+SUBCOMMANDS = (demod, simulate, design, figures)
 
 
 def _parser() -> argparse.ArgumentParser:

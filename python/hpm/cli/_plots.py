@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import soundfile
-from gnuradio.hpm._files import replacing
-from matplotlib.figure import Figure
+from gnuradio.hpm import _drawing
 from numpy.typing import NDArray
 
 from ._rows import Rows
@@ -38,22 +37,8 @@ class Overview:
             self.points = np.array([np.repeat(time[starts], 2), np.column_stack(extremes).ravel()])
 
 
-def _panels(count: int, title: str) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(9, 1 + 2.2 * count), layout="constrained")
-    figure.suptitle(title, parse_math=False)
-    panels = figure.subplots(count, squeeze=False)[:, 0]
-    for panel in panels:
-        panel.grid(alpha=0.3)
-    return figure, panels
-
-
-def _save(figure: Figure, path: Path) -> None:
-    with replacing(path) as scratch:
-        figure.savefig(scratch, dpi=110)
-
-
 def draw_result(overview: Overview, comparison: Comparison | None, title: str, path: Path) -> None:
-    figure, panels = _panels(2 if comparison else 1, title)
+    figure, panels = _drawing.panels(2 if comparison else 1, title)
     time, phase = overview.points
     panels[0].plot(time, phase, linewidth=0.7)
     invalid = np.isnan(phase)
@@ -63,12 +48,12 @@ def draw_result(overview: Overview, comparison: Comparison | None, title: str, p
     if comparison:
         panels[1].plot(*comparison.error(), linewidth=0.7, color="C1")
         panels[1].set(xlabel="time (s)", ylabel="error (rad)")
-    _save(figure, path)
+    _drawing.save(figure, path)
 
 
 def draw_simulation(bench: Bench, recording: Path, path: Path) -> None:
     options = bench.options
-    figure, panels = _panels(2, recording.name)
+    figure, panels = _drawing.panels(2, recording.name)
     frames = round(12 * options.samp_rate / options.mod_freq)
     samples = soundfile.read(recording, frames, always_2d=True)[0]
     panels[0].plot(1e3 * np.arange(len(samples)) / options.samp_rate, samples, ".-", linewidth=0.7)
@@ -77,4 +62,4 @@ def draw_simulation(bench: Bench, recording: Path, path: Path) -> None:
     time = np.linspace(0, options.seconds, MOST_POINTS)
     panels[1].plot(time, bench.recorded_phase(time), linewidth=0.7)
     panels[1].set(xlabel="time (s)", ylabel="true phase (rad)")
-    _save(figure, path)
+    _drawing.save(figure, path)
