@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 add_library(gnuradio-hpm SHARED
+    auto_demod_impl.cc
     block_support.cc
     carrier_sync_impl.cc
     error_meter.cc

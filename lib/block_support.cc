@@ -19,9 +19,12 @@ double number_in(const pmt::pmt_t& message, const pmt::pmt_t& key)
 {
     if (pmt::is_real(message) || pmt::is_integer(message))
         return pmt::to_double(message);
+    if (pmt::is_bool(message) && (key == keys().lock || key == keys().freeze))
+        return pmt::to_bool(message);
     if (pmt::is_uint64(message))
         return double(pmt::to_uint64(message));
-    if (pmt::is_pair(message) && pmt::is_number(pmt::cdr(message)))
+    if (pmt::is_pair(message) && !pmt::is_pair(pmt::car(message)) &&
+        !pmt::is_pair(pmt::cdr(message)))
         return number_in(pmt::cdr(message), key);
     for (pmt::pmt_t rest = message; pmt::is_pair(rest); rest = pmt::cdr(rest))
         if (const pmt::pmt_t item = pmt::car(rest); pmt::is_pair(item) && pmt::car(item) == key)

@@ -15,12 +15,15 @@ struct stream_keys {
     pmt::pmt_t depth = pmt::mp("depth");
     pmt::pmt_t lock = pmt::mp("lock");
     pmt::pmt_t fault = pmt::mp("fault");
+    pmt::pmt_t freeze = pmt::mp("freeze");
+    pmt::pmt_t status = pmt::mp("status");
     pmt::pmt_t roughness = pmt::mp("roughness");
 };
 
 const stream_keys& keys();
 
 // A bare number, a pair that ends in one, or a dictionary that has one under `key`. Else NaN.
+// A boolean counts as 1 or 0, and only under the keys `lock` and `freeze`.
 double number_in(const pmt::pmt_t& message, const pmt::pmt_t& key);
 
 // A bad value must not stop a running flowgraph: `change` checks first and assigns last.

@@ -61,7 +61,9 @@ int tracking_block::general_work(int room, gr_vector_int& available,
             d_status.signal = d_segment->state;
             begin_segment(*d_segment);
         } else if (d_finished) {
-            return written ? written : WORK_DONE;
+            if (write_rest(outputs, written, room) && written == 0)
+                return WORK_DONE;
+            break;
         } else if (taken < offered) {
             const auto position = uint64_t(source.samples_taken());
             const size_t fed =
@@ -98,10 +100,10 @@ void tracking_block::tag(int at, const pmt::pmt_t& key, const pmt::pmt_t& value)
     add_tag(at, made);
 }
 
-void tracking_block::tag_state(int at, dsp::fault cause)
+bool tracking_block::tag_state(int at, dsp::fault cause)
 {
     if (d_tagged == cause)
-        return;
+        return false;
     const bool locked = cause == dsp::fault::none;
     if (locked || d_tagged.value_or(dsp::fault::none) == dsp::fault::none)
         tag(at, keys().lock, pmt::from_bool(locked));
@@ -111,6 +113,7 @@ void tracking_block::tag_state(int at, dsp::fault cause)
     // The end of a stream says nothing of the signal, so the getters keep the state before it.
     if (cause != dsp::fault::stream_edge)
         d_status.cause = cause;
+    return true;
 }
 
 void tracking_block::relay_tags(int at, double position)

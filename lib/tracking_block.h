@@ -32,20 +32,24 @@ protected:
 
     explicit tracking_block(const dsp::tracker_settings& settings);
 
-    // The next three are called with d_mutex held.
+    // The next four are called with d_mutex held.
     virtual void begin_run() = 0;
     virtual void begin_segment(const dsp::segment& next) = 0;
     // Writes from output `at` on, and moves it. Returns true once the segment is spent.
     virtual bool write(const dsp::segment& from, gr_vector_void_star& outputs, int& at,
                        int room) = 0;
 
+    // Likewise, for what is left after the last segment.
+    virtual bool write_rest(gr_vector_void_star&, int&, int) { return true; }
+
     void tag(int at, const pmt::pmt_t& key, const pmt::pmt_t& value);
-    // Tags `lock` and `fault` where they change.
-    void tag_state(int at, dsp::fault cause);
+    // Tags `lock` and `fault` where they change, and returns whether they did.
+    bool tag_state(int at, dsp::fault cause);
     // Passes on the signal input's tags from before sample `position`.
     void relay_tags(int at, double position);
 
     status latest() const;
+    const dsp::signal_state& latest_signal() const { return d_status.signal; } // with d_mutex held
 
     mutable std::mutex d_mutex;
     dsp::tracker_settings d_settings;

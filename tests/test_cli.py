@@ -82,7 +82,9 @@ def test_clipping_is_not_valid(gr_hpm, save, tmp_path):
     [
         ((8000,), "Nyquist"),
         (("nan",), "--mod-freq"),
-        ((1300,), "--mod-freq"),
+        ((1300,), "There is a carrier at 1000 Hz"),
+        ((1000, "--depth", 2), "--algorithm 4+1"),
+        ((1000, "--algorithm", "ols4", "--decimate", 2), "needs --algorithm auto"),
         ((4000, "--algorithm", "4+1"), "--depth"),
         ((1000, "--algorithm", "4+1", "--depth", np.pi), "multiple of pi"),
         ((1000, "--algorithm", "4+1", "--depth", 0.4), "--depth"),
@@ -110,3 +112,37 @@ def test_unreadable_files(gr_hpm, tmp_path, content, cause):
         (tmp_path / "in.wav").write_bytes(content)
     gr_hpm(*DEMOD, 1000, fails=cause)
     assert not (tmp_path / "out.csv").exists()
+
+
+def test_finds_the_carrier_and_scales_the_rows(gr_hpm, save, tmp_path):
+    bench = Bench(ppm=200, periods=2000)
+    save(bench.samples())
+    done = gr_hpm(*DEMOD[:-1], "--decimate", 4, "--wavelength", 1550e-9, "--plot", "all.svg")
+    assert "carrier 1000.2 Hz, found" in done.stdout
+    assert "depth 2.1000" in done.stdout
+    table = np.genfromtxt(tmp_path / "out.csv", delimiter=",", names=True)
+    table = table[table["valid"] == 1]
+    assert len(table) > 470
+    expected = bench.phase(1000 * table["time_s"]) * 1550e-9 / (4 * np.pi)
+    np.testing.assert_allclose(table["displacement_m"], expected, rtol=0, atol=1e-11)
+
+
+def test_a_late_lock_is_handed_back_to_the_top(gr_hpm, save, tmp_path):
+    bench = Bench(ratio=4, filtered=False, periods=20_000, theta=0.2, swing=0.01, drift=1e-3)
+    save(bench.samples(), rate=4000)
+    gr_hpm(*DEMOD, 1000, "--save-calibration", "bench.yaml")
+    time, phase, valid = read(tmp_path / "out.csv")
+    assert valid[6:-7].all()
+    assert np.ptp((phase - bench.phase(1000 * time))[valid]) < 1e-3
+    gr_hpm(*DEMOD, 1000, "--calibration", "bench.yaml", "--freeze")
+    np.testing.assert_allclose(read(tmp_path / "out.csv")[1], phase, atol=1e-3)
+
+
+def test_a_designed_algorithm_runs_on_a_recording(gr_hpm, save, tmp_path):
+    bench = Bench(ratio=24, tone=0.01, theta=0)
+    save(bench.samples(), rate=24_000)
+    gr_hpm("design", "--depth", 2.1, "--window", 13, "--order", 4, "--flat", "-o", "flat.yaml")
+    gr_hpm(*DEMOD, 1000, "--algorithm", "flat.yaml")
+    time, phase, valid = read(tmp_path / "out.csv")
+    assert valid.sum() > 980
+    assert abs(wrap(phase - bench.phase(1000 * time)))[valid].max() < 3e-5

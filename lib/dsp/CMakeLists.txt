@@ -3,16 +3,19 @@ find_package(hwy 1.0 REQUIRED)
 
 add_library(hpm-dsp STATIC
     carrier/block_fit.cc
+    carrier/calibration_record.cc
     carrier/calibrator.cc
     carrier/carrier_resampler.cc
     carrier/carrier_search.cc
     carrier/carrier_tracker.cc
     carrier/clip_detector.cc
     carrier/drift_filter.cc
+    carrier/false_locks.cc
     carrier/harmonic_bank.cc
     carrier/harmonic_model.cc
     carrier/period_judge.cc
     carrier/period_source.cc
+    carrier/phase_decimator.cc
     carrier/row_math.cc
     carrier/sign_keeper.cc
     checks.cc

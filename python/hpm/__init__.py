@@ -6,10 +6,12 @@ and the `cli` package, are private.
 """
 
 from . import _native, analysis, design, theory
+from ._carrier_finder import find_carrier
 from ._converter import converter
 from ._demodulate import demodulate
 from ._error_sink import error_sink
 from ._native import (
+    auto_demod,
     carrier_sync,
     four_plus_one_demod,
     interferometer,
@@ -23,11 +25,13 @@ __version__: str = _native.version
 
 __all__ = [
     "analysis",
+    "auto_demod",
     "carrier_sync",
     "converter",
     "demodulate",
     "design",
     "error_sink",
+    "find_carrier",
     "four_plus_one_demod",
     "interferometer",
     "modulation_source",

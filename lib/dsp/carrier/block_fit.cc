@@ -72,6 +72,7 @@ block_fit::plane_change block_fit::within_plane(const model_columns& change) con
 const projection& block_fit::demodulate(const calibration& with, const period_span& span)
 {
     d_span = span;
+    d_scale = with.scale;
     const calibration centre = with.after(span.centre());
     d_model.evaluate(centre);
     const harmonic_layout& layout = d_model.layout();
@@ -115,7 +116,27 @@ const projection& block_fit::demodulate(const calibration& with, const period_sp
         std::copy_n(plane_slope[axis].begin(), 3, prepared.plane_slope[axis].begin());
     }
     project(prepared, span, d_projection);
+    const auto response = with.values.begin() + p::response;
+    if (span.stride == 1 && !layout.aliased &&
+        std::any_of(response, with.values.begin() + p::ripple, [](double x) { return x != 0; }))
+        undisperse();
     return d_projection;
+}
+
+void block_fit::undisperse()
+{
+    const model_columns& g = d_model.columns();
+    const model_columns added = d_model.dispersion();
+    const plane_change inward = within_plane(added);
+    dispersion_remover prepared{d_model.layout().dimensions, {}, {}};
+    for (int rate = 0; rate < 2; ++rate) {
+        for (int axis = 0; axis < 2; ++axis)
+            prepared.inward[axis][rate] = float(inward[axis][rate]);
+        for (int i = 0; i < prepared.dimensions; ++i)
+            prepared.outward[rate][i] =
+                float(added[rate][i] - g[0][i] * inward[0][rate] - g[1][i] * inward[1][rate]);
+    }
+    remove_dispersion(prepared, d_span.count, d_projection);
 }
 
 void block_fit::linearise(int size)
@@ -134,11 +155,13 @@ double block_fit::cost() const
     return sum;
 }
 
+double block_fit::mean(const period_row& row) const
+{
+    return dot_rows(row, d_projection.present, d_span.count) / d_span.count;
+}
+
 void block_fit::summarise()
 {
-    const auto mean = [&](const period_row& row) {
-        return dot_rows(row, d_projection.present, d_span.count) / d_span.count;
-    };
     d_mean_cosine = mean(d_projection.cosine);
     d_mean_sine = mean(d_projection.sine);
     d_summary.amplitude = mean(d_projection.amplitude);
@@ -198,7 +221,7 @@ void block_fit::weigh_plane(int size)
         std::max(unexplained, 1e-6 * total) / ((count - 6) * std::max(free_dimensions, 1));
     const double energy = d_summary.signal_energy * square(d_summary.amplitude);
     plane.variance = d_noise_variance + count * square(model_floor) * energy + 1e-60;
-    d_summary.noise_cost = plane.patience * std::log(plane.variance);
+    d_summary.noise_cost = plane.patience * std::log(plane.variance * square(d_scale));
 
     std::array<double, 2> axis_noise; // variances
     for (int axis = 0; axis < 2; ++axis)
@@ -217,6 +240,10 @@ void block_fit::weigh_plane(int size)
             leave_out(factor, axis + 4);
         }
     }
+    // Fading moves the harmonics too, but along the radius.
+    const period_row& radii = d_projection.amplitude;
+    const double fading = dot_rows(radii, radii, count) / count - square(d_summary.amplitude);
+    movement = std::max(0.0, movement - fading);
     d_summary.arc = std::min(1.0, std::sqrt(movement) / (d_summary.amplitude + 1e-30));
     if (free_dimensions == 0)
         return;

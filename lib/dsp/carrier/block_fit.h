@@ -38,6 +38,11 @@ struct block_summary {
     double radial_variance; // of the amplitude about its trend
     double phase_error;     // estimated, rms, rad
     double noise_cost;      // makes the costs of two calibrations comparable
+
+    double relative_misfit() const { return mean_misfit / (signal_energy * square(amplitude)); }
+
+    // Whether noise accounts for nearly all of the error.
+    bool is_clean() const { return phase_error < 1.5 * plane_noise / amplitude + 2e-3; }
 };
 
 // Demodulates a block with a calibration, and measures what the block says against it.
@@ -51,6 +56,7 @@ public:
 
     const projection& demodulate(const calibration& with, const period_span& span);
     const projection& last() const { return d_projection; }
+    double mean_amplitude() const { return mean(d_projection.amplitude); }
     int count() const { return d_span.count; }
 
     // After demodulate(), for the first `size` parameters.
@@ -67,6 +73,8 @@ private:
     using plane_change = std::array<std::array<double, 3>, 2>;
 
     plane_change within_plane(const model_columns& change) const;
+    double mean(const period_row& row) const;
+    void undisperse();
     void summarise();
     void differentiate(int size);
     void weigh_plane(int size);
@@ -78,7 +86,7 @@ private:
     projection d_projection{};
     plane_terms d_plane_terms{};
     radial_terms d_radial_terms{};
-    double d_mean_cosine = 0, d_mean_sine = 0, d_noise_variance = 0;
+    double d_scale = 1, d_mean_cosine = 0, d_mean_sine = 0, d_noise_variance = 0;
     std::array<model_columns, parameter::capacity> d_outward{};
     std::array<plane_change, parameter::capacity> d_inward{};
     parameters d_axis_ratio_slopes{};

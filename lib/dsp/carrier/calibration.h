@@ -53,6 +53,15 @@ struct calibration {
         return later;
     }
 
+    // Makes `amplitude` count as 1, with the signal that is modelled unchanged.
+    void rescale(double amplitude)
+    {
+        scale *= amplitude;
+        for (const int level :
+             {+parameter::offset, +parameter::crosstalk, parameter::crosstalk + 1})
+            values[level] /= amplitude;
+    }
+
     double power_modulation() const
     {
         return 2 * std::hypot(values[parameter::power], values[parameter::power + 1]);

@@ -44,7 +44,9 @@ calibrator::calibrator(const harmonic_layout& layout) : d_fit(layout)
         for (int i = p::drifting; i < size(); ++i)
             d_defaults[loose].information[i][i] = 1 / square(d_fit.model().spread(i, loose));
     }
-    d_memory = d_defaults[0];
+    d_memory = d_steady_laser = d_defaults[0];
+    for (int i = p::power; i < p::skew; ++i)
+        d_steady_laser.information[i][i] *= 1e8;
 }
 
 drift_evidence calibrator::weigh_drift(const calibration& at, const period_span& span)
@@ -125,7 +127,7 @@ void calibrator::combine(const belief& prior, const period_span& span,
 
 // The weights start from the misfit as it is, and rise as the step is seen to remove it.
 parameters calibrator::equipment_step(const calibration& at, const period_span& span,
-                                      const belief& prior)
+                                      const belief& prior, double caution)
 {
     const auto& sources = d_fit.all_evidence();
     parameters apart;
@@ -134,8 +136,9 @@ parameters calibrator::equipment_step(const calibration& at, const period_span& 
     const parameters pull = times(prior.information, apart, size());
     parameters step{};
     for (int round = 0; round < 3; ++round) {
-        const std::array weights{sources[0].weight(sources[0].misfit_after(step, size())),
-                                 sources[1].weight(sources[1].misfit_after(step, size()))};
+        const std::array weights{
+            sources[0].weight(caution * sources[0].misfit_after(step, size())),
+            sources[1].weight(caution * sources[1].misfit_after(step, size()))};
         combine(prior, span, weights);
         factorise(d_normal, size());
         for (int i = 0; i < size(); ++i)
@@ -147,24 +150,33 @@ parameters calibrator::equipment_step(const calibration& at, const period_span& 
 }
 
 // The valleys are narrow and curved, so a step may raise the cost before the next lowers it.
+// A bold fit begins by trusting the data nearly in full. That takes it past the places where
+// the misfit could pass for roughness.
 calibrator::result calibrator::fit_equipment(const calibration& start, const period_span& span,
-                                             const belief& prior)
+                                             const belief& prior, bool bold)
 {
+    constexpr int bold_rounds = 10;
     result best{start, no_fit};
     calibration at = start;
-    for (int round = 0, idle = 0; round < 24 && idle < 4; ++round) {
+    for (int round = bold ? -bold_rounds : 0, idle = 0; round < 24 && idle < 4; ++round) {
         d_fit.demodulate(at, span);
+        // The usual spreads are shares of Um, which is known only as well as the rest.
+        const double amplitude = d_fit.mean_amplitude();
+        if (&prior != &d_memory && amplitude > 1e-6 && std::abs(amplitude - 1) > 0.2) {
+            at.rescale(amplitude);
+            d_fit.demodulate(at, span);
+        }
         d_fit.linearise(size());
         const double cost = d_fit.cost() + prior_cost(at, prior);
         if (!std::isfinite(cost))
             break;
         const bool settled = std::abs(cost - best.cost) < 0.05;
-        idle = cost < best.cost - 0.5 ? 0 : idle + 1;
+        idle = cost < best.cost - 0.5 || round <= 0 ? 0 : idle + 1;
         if (cost < best.cost)
             best = {at, cost};
         if (settled)
             break;
-        take_step(at, equipment_step(at, span, prior), size(), span);
+        take_step(at, equipment_step(at, span, prior, round < 0 ? 0.01 : 1), size(), span);
     }
     return best;
 }
@@ -174,20 +186,36 @@ calibrator::result calibrator::fit_anew(const calibration& start, const period_s
 {
     calibration plain = start;
     std::fill(plain.values.begin() + p::drifting, plain.values.end(), 0.0);
+    d_fit.demodulate(plain, span);
+    plain.rescale(std::max(d_fit.mean_amplitude(), 1e-6));
     result best = fit_drift(plain, span);
     loose = false;
-    for (const belief& prior : d_defaults) {
-        if (!is_significant(weigh_drift(best.found, span).excess) ||
-            (prior.loose && d_fit.summary().arc < wide_arc))
-            break;
-        result richer = fit_equipment(best.found, span, prior);
-        richer.cost += prior.loose ? 4 * worthwhile : worthwhile;
+    const auto unexplained = [&] { return is_significant(weigh_drift(best.found, span).excess); };
+    const auto attempt = [&](const calibration& from, const belief& prior, bool bold) {
+        result richer = fit_equipment(from, span, prior, bold);
+        richer.cost += worthwhile * (&prior == &d_steady_laser ? 0.5 : prior.loose ? 4 : 1.5);
         if (richer.cost < best.cost) {
             best = richer;
             loose = prior.loose;
         }
+    };
+    for (const belief* prior : {&d_steady_laser, &d_defaults[0]})
+        if (unexplained())
+            attempt(best.found, *prior, false);
+    // Power modulation shows mostly through U0, which an amplifier may have inverted.
+    for (const double offset : {1.5, -1.5}) {
+        plain[p::offset] = offset;
+        if (unexplained())
+            attempt(plain, d_defaults[0], true);
     }
-    return best;
+    if (!unexplained() || d_fit.summary().arc < wide_arc)
+        return best;
+    // So much freedom fits anything roughly; it counts only if it fits well.
+    const result usual = best;
+    attempt(usual.found, d_defaults[1], false);
+    weigh_drift(best.found, span);
+    loose = loose && d_fit.summary().is_clean();
+    return loose ? best : usual;
 }
 
 void calibrator::factorise_at(const calibration& found, const period_span& span,
@@ -233,7 +261,7 @@ void calibrator::adopt(const calibration& found, const period_span& span, bool l
 bool calibrator::revise(calibration& current, const period_span& span)
 {
     const result held = fit_drift(current, span);
-    result revised = fit_equipment(held.found, span, d_memory);
+    result revised = fit_equipment(held.found, span, d_memory, false);
     revised.cost += worthwhile;
     // What memory cannot explain may be new equipment.
     if (is_significant(weigh_drift(revised.found, span).excess)) {

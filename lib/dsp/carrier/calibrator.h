@@ -63,8 +63,10 @@ public:
 private:
     int size() const { return d_fit.model().parameter_count(); }
     double prior_cost(const calibration& at, const belief& prior) const;
-    parameters equipment_step(const calibration& at, const period_span& span, const belief& prior);
-    result fit_equipment(const calibration& start, const period_span& span, const belief& prior);
+    parameters equipment_step(const calibration& at, const period_span& span, const belief& prior,
+                              double caution);
+    result fit_equipment(const calibration& start, const period_span& span, const belief& prior,
+                         bool bold);
     void combine(const belief& prior, const period_span& span,
                  const std::array<double, 2>& weights);
     void factorise_at(const calibration& found, const period_span& span, const belief& prior);
@@ -72,6 +74,7 @@ private:
 
     block_fit d_fit;
     std::array<belief, 2> d_defaults{}; // usual and loose
+    belief d_steady_laser{};            // the usual, but with no power modulation or crosstalk
     belief d_memory{};
     information_matrix d_normal{};
     bool d_depth_held = false;

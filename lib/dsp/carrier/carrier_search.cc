@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "carrier_search.h"
 
+#include "false_locks.h"
+
 #include <limits>
 
 namespace gr::hpm::dsp
@@ -17,11 +19,6 @@ constexpr size_t theta_steps = 48; // in half a turn; the other half only negate
 
 double depth_at(size_t index) { return least_depth + depth_step * double(index); }
 double theta_at(size_t index) { return pi * double(index) / theta_steps; }
-
-complex harmonic(const period_span& span, int k, int t)
-{
-    return {(*span.rows)[2 * k - 2][t], (*span.rows)[2 * k - 1][t]};
-}
 
 void turn(harmonic_vector& harmonics, int count, double angle)
 {
@@ -41,9 +38,22 @@ void normalise(harmonic_vector& vector, int size)
         element /= length;
 }
 
-double relative_misfit(const block_summary& summary)
+// Within a quarter of a turn of the calibration's own.
+double closest_theta(block_fit& fit, const calibration& known, const period_span& span)
 {
-    return summary.mean_misfit / (summary.signal_energy * square(summary.amplitude));
+    double best = known[p::theta];
+    double least = std::numeric_limits<double>::infinity();
+    for (size_t index = 0; index < theta_steps; ++index) {
+        calibration trial = known;
+        trial[p::theta] = wrap(known[p::theta] + theta_at(index) - pi / 2);
+        const projection& seen = fit.demodulate(trial, span);
+        const double misfit = dot_rows(seen.misfit, seen.present, span.count);
+        if (misfit < least) {
+            least = misfit;
+            best = trial[p::theta];
+        }
+    }
+    return best;
 }
 
 } // namespace
@@ -77,25 +87,31 @@ carrier_search::carrier_search(const harmonic_layout& layout) : d_layout(layout)
 carrier_search::carrier carrier_search::find_carrier(const period_span& span) const
 {
     constexpr int piece = 4; // periods summed before turning
-    std::array<std::array<complex, block_periods / piece>, max_harmonics> squares{};
+    std::array<std::array<complex, block_periods / piece>, max_harmonics> sums{}, squares{};
     double energy = 0;
     for (int k = 1; k <= d_layout.harmonics; ++k)
         for (int t = 0; t < span.count; ++t) {
-            squares[k - 1][t / piece] += square(harmonic(span, k, t));
-            energy += std::norm(harmonic(span, k, t));
+            sums[k - 1][t / piece] += span.harmonic(k, t);
+            squares[k - 1][t / piece] += square(span.harmonic(k, t));
+            energy += std::norm(span.harmonic(k, t));
         }
     constexpr double rate_step = 0.04 / block_periods;
     const int steps = d_layout.aliased ? 0 : int(two_pi * widest_offset / rate_step);
     carrier best{0, 0, energy / span.count};
     for (int index = -steps; index <= steps && energy > 0; ++index) {
-        const complex first_step = std::polar(1.0, -2 * piece * rate_step * index);
+        const complex first_step = std::polar(1.0, -piece * rate_step * index);
         complex step = first_step;
         double coherent = 0;
         for (int k = 0; k < d_layout.harmonics; ++k, step *= first_step) {
             complex sum = 0;
-            for (auto part = squares[k].rbegin(); part != squares[k].rend(); ++part)
-                sum = sum * step + *part;
-            coherent += std::sqrt(std::norm(sum / energy));
+            complex sum_of_squares = 0;
+            for (int part = block_periods / piece - 1; part >= 0; --part) {
+                sum = sum * step + sums[k][part];
+                sum_of_squares = sum_of_squares * square(step) + squares[k][part];
+            }
+            // Power modulation adds a steady part at another angle, which could cancel it.
+            const complex steady = square(sum) / double(span.count);
+            coherent += (std::abs(sum_of_squares - steady) + std::abs(steady)) / energy;
         }
         if (coherent > best.coherence)
             best = {rate_step * index / span.stride, coherent, best.energy};
@@ -108,7 +124,10 @@ bool carrier_search::is_credible(const block_fit& fit)
     const block_summary& summary = fit.summary();
     const double energy = summary.signal_energy * square(summary.amplitude);
     const auto& evidence = fit.all_evidence();
+    const calibration& at = fit.model().evaluated_at();
     return summary.amplitude > 5 * summary.plane_noise && summary.phase_error < 0.3 &&
+           at[p::depth] > 0.35 && at.power_modulation() < 1 &&
+           std::abs(at[p::theta_rate]) < 1.5 * two_pi * widest_offset &&
            evidence[0].misfit < 0.05 * energy * fit.count();
 }
 
@@ -118,28 +137,27 @@ std::optional<calibration> carrier_search::resume(calibrator& fitter, calibratio
 {
     known[p::depth_rate] = 0;
     block_fit& fit = fitter.fit();
-    // Half a turn apart, the two differ only by power modulation, so each gets its own fit.
+    // Aliased samples of a resting phase fit several thetas, but lost samples give only these.
+    const int trials = d_layout.aliased ? int(d_layout.samples_per_period) : 2;
     calibrator::result best{known, std::numeric_limits<double>::infinity()};
-    for (const double half : {0.0, pi}) {
+    double best_start = 0;
+    for (int trial = 0; trial < trials; ++trial) {
         calibration start = known;
-        double least = std::numeric_limits<double>::infinity();
-        for (size_t index = 0; index < theta_steps; ++index) {
-            calibration trial = known;
-            trial[p::theta] = wrap(known[p::theta] + half + theta_at(index) - pi / 2);
-            const projection& seen = fit.demodulate(trial, span);
-            const double misfit = dot_rows(seen.misfit, seen.present, span.count);
-            if (misfit < least) {
-                least = misfit;
-                start = trial;
-            }
-        }
+        start[p::theta] = wrap(known[p::theta] + two_pi * trial / trials);
+        if (!d_layout.aliased)
+            start[p::theta] = closest_theta(fit, start, span);
         const calibrator::result fitted = fitter.fit_drift(start, span);
-        if (fitted.cost < best.cost - 1)
-            best = fitted;
+        const double moved = std::abs(wrap(fitted.found[p::theta] - start[p::theta]));
+        const double cost = fitted.cost + (d_layout.aliased ? square(moved / 0.01) : 0);
+        if (cost < best.cost - 1) {
+            best = {fitted.found, cost};
+            best_start = start[p::theta];
+        }
     }
     fitter.weigh_drift(best.found, span);
-    const bool as_before = relative_misfit(fit.summary()) < 4 * usual_misfit + 1e-8 &&
-                           std::abs(best.found[p::depth] - known[p::depth]) < 0.2;
+    const bool as_before = fit.summary().relative_misfit() < 4 * usual_misfit + 1e-8 &&
+                           std::abs(best.found[p::depth] - known[p::depth]) < 0.2 &&
+                           std::abs(wrap(best.found[p::theta] - best_start)) < 0.1;
     if (as_before && is_credible(fit))
         return best.found;
     return std::nullopt;
@@ -160,18 +178,19 @@ void carrier_search::gather_moments(const carrier& found, const period_span& spa
 }
 
 // The score is the signal's energy within the plane that a plain sensor would give.
-carrier_search::seed carrier_search::best_theta(size_t depth_index) const
+carrier_search::seed carrier_search::best_theta(size_t depth_index, int first_row) const
 {
     seed best{0, depth_at(depth_index), -1};
     for (size_t theta = 0; theta < theta_steps; ++theta) {
         double score = 0;
         for (size_t axis = 0; axis < 2; ++axis) {
             const harmonic_vector& unit = d_planes[2 * (depth_index * theta_steps + theta) + axis];
-            for (int i = 0; i < d_layout.dimensions; ++i) {
+            const double kept = 1 + 1e-9 - dot(unit, unit, first_row);
+            for (int i = first_row; i < d_layout.dimensions; ++i) {
                 double sum = 0;
                 for (int j = i; j < d_layout.dimensions; ++j)
                     sum += d_moments[i][j] * unit[j];
-                score += sum * unit[i];
+                score += sum * unit[i] / kept;
             }
         }
         if (score > best.score)
@@ -180,13 +199,15 @@ carrier_search::seed carrier_search::best_theta(size_t depth_index) const
     return best;
 }
 
-size_t carrier_search::choose_seeds(std::array<seed, most_seeds>& seeds)
+// Appends up to `wanted` seeds to the `count` that there are, and returns the new count.
+size_t carrier_search::add_seeds(std::array<seed, most_seeds>& seeds, size_t count, size_t wanted,
+                                 int first_row)
 {
     for (size_t index = 0; index < d_profile.size(); ++index)
-        d_profile[index] = best_theta(index);
-    size_t count = 0;
+        d_profile[index] = best_theta(index, first_row);
+    const size_t most = count + wanted;
     if (d_layout.needs_sweep()) { // every depth fits the plane, so try them evenly
-        for (size_t index = 2; index < d_profile.size() && count < most_seeds; index += 3)
+        for (size_t index = 2; index < d_profile.size() && count < most; index += 3)
             seeds[count++] = d_profile[index];
         return count;
     }
@@ -194,9 +215,10 @@ size_t carrier_search::choose_seeds(std::array<seed, most_seeds>& seeds)
               [](const seed& a, const seed& b) { return a.score > b.score; });
     for (const seed& next : d_profile) {
         const auto near = [&](const seed& taken) {
-            return std::abs(taken.depth - next.depth) < 0.7;
+            return std::abs(taken.depth - next.depth) < 0.7 &&
+                   std::abs(std::sin(taken.theta - next.theta)) < 0.1;
         };
-        if (count < most_seeds && next.score > 0.6 * d_profile[0].score &&
+        if (count < most && next.score > 0.6 * d_profile[0].score &&
             std::none_of(seeds.begin(), seeds.begin() + count, near))
             seeds[count++] = next;
     }
@@ -208,7 +230,10 @@ std::optional<calibration> carrier_search::acquire(calibrator& fitter, const car
 {
     gather_moments(found, span);
     std::array<seed, most_seeds> seeds;
-    const size_t count = choose_seeds(seeds);
+    size_t count = add_seeds(seeds, 0, 6, 0);
+    // Power modulation and crosstalk fall mostly on the first harmonic, so also look without it.
+    if (!d_layout.needs_sweep())
+        count = add_seeds(seeds, count, most_seeds - count, 2);
     if (count == 0)
         return std::nullopt;
 
@@ -221,7 +246,7 @@ std::optional<calibration> carrier_search::acquire(calibrator& fitter, const car
         start[p::theta] = seeds[i].theta;
         start[p::theta_rate] = found.theta_rate;
         start[p::depth] = seeds[i].depth;
-        start.scale = 1.6 * std::sqrt(found.energy); // about Um, at usual depths
+        start.scale = std::sqrt(found.energy);
         candidate& next = candidates[i];
         static_cast<calibrator::result&>(next) = fitter.fit_anew(start, span, next.loose);
         next.cost += 2 * next.found[p::depth]; // of equal fits, the shallowest
@@ -239,8 +264,10 @@ std::optional<calibration> carrier_search::acquire(calibrator& fitter, const car
         return other.cost < best.cost + 10 &&
                std::abs(std::log(other.found[p::depth] / best.found[p::depth])) > 0.2;
     });
-    if (!is_credible(fitter.fit()) || best.found[p::depth] < 0.25 ||
-        (!swept && (rivalled || d_layout.needs_sweep())) ||
+    const block_fit& fit = fitter.fit();
+    const bool ambiguous = rivalled || d_layout.needs_sweep() || alternates(fit) ||
+                           is_sparse(span, fit, best.found.scale);
+    if (!is_credible(fit) || crosses_origin(fit) || (ambiguous && !swept) ||
         !(fitter.axis_ratio_doubt(best.found, span, best.loose) < 0.25))
         return std::nullopt;
     fitter.adopt(best.found, span, best.loose);

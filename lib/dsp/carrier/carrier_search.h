@@ -39,11 +39,12 @@ private:
     struct seed {
         double theta, depth, score;
     };
-    static constexpr size_t most_seeds = 6;
+    static constexpr size_t most_seeds = 10;
 
     void gather_moments(const carrier& found, const period_span& span);
-    seed best_theta(size_t depth_index) const;
-    size_t choose_seeds(std::array<seed, most_seeds>& seeds);
+    seed best_theta(size_t depth_index, int first_row) const;
+    size_t add_seeds(std::array<seed, most_seeds>& seeds, size_t count, size_t wanted,
+                     int first_row);
 
     harmonic_layout d_layout;
     std::vector<harmonic_vector> d_planes; // two unit vectors for each depth and theta tried

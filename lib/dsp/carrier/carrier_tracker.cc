@@ -4,7 +4,6 @@
 #include "dsp/checks.h"
 
 #include <limits>
-#include <utility>
 
 namespace gr::hpm::dsp
 {
@@ -17,7 +16,7 @@ constexpr int least_to_fit = 24, least_to_acquire = 48;         // periods
 constexpr int glitch_length = 2 * harmonic_bank::reach_periods; // periods
 constexpr double longest_pause = 0.1;                           // s between searches
 constexpr double longest_fade = 1;                              // s; then the carrier is missing
-constexpr double bridge_memory = 4000;                          // periods
+constexpr double bridge_memory = 1e6;                           // periods
 
 harmonic_layout checked_layout(const tracker_settings& settings)
 {
@@ -63,6 +62,7 @@ std::optional<calibration> carrier_tracker::current_calibration() const
     if (!d_calibration)
         return d_restored;
     calibration current = *d_calibration;
+    current[p::theta] = wrap(current[p::theta] - double(d_source.first()) * current[p::theta_rate]);
     if (d_sign.negated()) {
         current[p::theta] = d_sign.true_theta(current[p::theta]);
         for (const int odd : {+p::power, p::power + 1, +p::crosstalk, p::crosstalk + 1, +p::skew})
@@ -75,6 +75,7 @@ void carrier_tracker::restore(const calibration& saved)
 {
     d_restored = saved;
     d_calibration.reset();
+    d_lock = lock::lost;
     d_before_break.reset();
     d_sign_chosen = false;
     d_cause = fault::acquiring;
@@ -106,7 +107,7 @@ int carrier_tracker::releasable() const
     return d_source.count() - (d_source.is_last_block() ? 0 : guard);
 }
 
-// Returns false if it has marked a glitch, and must look at the block again.
+// Returns false if it has marked a glitch or lost the lock, and must look at the block again.
 bool carrier_tracker::analyse()
 {
     review_history();
@@ -121,7 +122,7 @@ bool carrier_tracker::analyse()
     // Stop where the next search is due, or can first find clean periods.
     if (d_source.faults()[0] != fault::none)
         bad = std::min(bad, leading(d_source.faults(), count, true));
-    else if (d_segment.faults[0] == fault::lost_samples && d_since_fit < glitch_length + guard)
+    else if (d_calibration && d_since_fit < glitch_length + guard)
         bad = std::min<int>(bad, glitch_length + guard - d_since_fit);
     else if (d_segment.faults[0] != fault::fading && d_acquire_at > d_source.first())
         bad = int(std::min<int64_t>(bad, d_acquire_at - d_source.first()));
@@ -135,10 +136,10 @@ void carrier_tracker::screen()
     if (d_calibration) {
         d_fitter.fit().demodulate(*d_calibration, span(d_source.count()));
         d_judge.screen(d_fitter.fit(), d_segment.faults);
-    } else {
+    }
+    if (d_lock == lock::lost)
         std::replace(d_segment.faults.begin(), d_segment.faults.end(), fault::none,
                      fault::acquiring);
-    }
 }
 
 bool carrier_tracker::wants_acquisition() const
@@ -164,8 +165,12 @@ bool carrier_tracker::acquire()
             calibration known = *d_restored;
             known[p::theta_rate] = carrier.theta_rate;
             found = d_search.resume(d_fitter, known, d_frozen ? 1 : 1e-3, clean);
-            if (found)
+            if (found) {
                 d_fitter.adopt(*found, clean, false);
+                // Saved power modulation fixes the sign, as a reference would.
+                d_sign_chosen = known.power_modulation() > sign_keeper::telling_power;
+                d_sign = sign_keeper(d_sign.lead());
+            }
         }
         d_fitter.hold_depth(false);
         if (!found && !(d_frozen && (d_calibration || d_restored)))
@@ -195,6 +200,7 @@ void carrier_tracker::begin_lock(const calibration& found)
     if (!d_before_break)
         d_before_break = d_calibration;
     d_calibration = found;
+    d_lock = lock::held;
     d_drift.forget();
     d_history.restart();
     d_revise_at = d_revise_pause = 0;
@@ -204,10 +210,11 @@ void carrier_tracker::begin_lock(const calibration& found)
 // Where only a sweep reveals the depth, a slow one is looked for in the thinned past.
 void carrier_tracker::review_history()
 {
-    if (!std::exchange(d_history_full, false) || (d_frozen && d_calibration))
+    const auto record = d_history.take();
+    if (!record || (d_frozen && d_calibration))
         return;
-    const period_span past = d_history.span();
-    const auto age = double(d_source.first() - d_history.first());
+    const period_span& past = record->span;
+    const auto age = double(d_source.first() - record->first);
     if (d_calibration) {
         calibration then = *d_calibration;
         then[p::depth_rate] = 0;
@@ -242,18 +249,18 @@ bool carrier_tracker::track(int good)
     if (trusted >= least_to_fit) {
         if (!refit(trusted))
             return false;
-        valid = d_since_fit == 0;
+        valid = true;
     } else if (d_cause == fault::none && d_since_fit < block_periods) {
         d_fitter.fit().demodulate(*d_calibration, span(good));
         if (d_judge.mark_glitches(d_fitter.fit(), d_source.faults()))
             return false;
         valid = true;
     }
-    if (d_fitter.fit().count() < count)
+    if (d_fitter.fit().count() < count) // for the periods beyond those that were fitted
         d_fitter.fit().demodulate(*d_calibration, span(count));
     if (valid) {
         settle_sign(trusted);
-        d_sign.note(d_fitter.fit().last().phase.data(), count, d_source.first());
+        d_sign.note(d_fitter.fit().last().phase.data(), trusted, d_source.first());
         std::fill(faults.begin() + std::min(trusted, count), faults.begin() + count, ahead);
         check_reference(trusted);
     } else {
@@ -266,7 +273,7 @@ bool carrier_tracker::track(int good)
     return true;
 }
 
-// Returns false if it has marked a glitch. Zeroes d_since_fit if the fit is credible.
+// Returns false if it has marked a glitch or lost the lock.
 bool carrier_tracker::refit(int count)
 {
     const period_span block = span(count);
@@ -274,6 +281,11 @@ bool carrier_tracker::refit(int count)
     d_fitter.hold_depth(d_frozen);
     calibration fitted = *d_calibration;
     drift_evidence measured = d_fitter.weigh_drift(fitted, block);
+    const bool held = d_frozen || (d_layout.needs_sweep() && fit.summary().arc < 0.3);
+    if (held && !d_frozen) {
+        d_fitter.hold_depth(true);
+        measured = d_fitter.weigh_drift(fitted, block);
+    }
     const drift_vector& step = measured.free_step;
     const double moved = std::abs(step[p::theta]) + std::abs(step[p::depth]) +
                          count * (std::abs(step[p::theta_rate]) + std::abs(step[p::depth_rate]));
@@ -285,20 +297,36 @@ bool carrier_tracker::refit(int count)
     d_fitter.hold_depth(false);
     if (d_judge.mark_glitches(fit, d_source.faults()))
         return false;
-    d_since_fit = std::max<int64_t>(d_since_fit, 1);
-    if (!carrier_search::is_credible(fit)) {
-        std::fill_n(d_source.faults().begin(), std::min(count, glitch_length),
-                    fit.summary().amplitude > 5 * fit.summary().plane_noise ? fault::lost_samples
-                                                                            : fault::fading);
+    if (d_cause == fault::none && d_judge.is_noisier(fit.summary())) {
+        fit.demodulate(*d_calibration, block);
+        if (d_judge.mark_jump(fit, d_source.faults()))
+            return false;
+        fit.demodulate(fitted, block);
+    }
+    // A break may hide a jump of theta that happens to fit roughly, so it must fit as before.
+    const bool as_before =
+        d_lock != lock::broken ||
+        (d_judge.is_usual(fit) && std::abs(fitted[p::depth] - (*d_calibration)[p::depth]) < 0.1);
+    const bool credible = as_before && carrier_search::is_credible(fit);
+    if (credible && !held)
+        revise_equipment(fitted, measured, count);
+    if (!credible || !carrier_search::is_credible(fit)) {
+        d_lock = lock::lost;
+        if (d_cause == fault::none)
+            d_cause = fit.summary().amplitude > 5 * fit.summary().plane_noise ? fault::lost_samples
+                                                                              : fault::fading;
         return false;
     }
-    if (!d_frozen)
-        revise_equipment(fitted, measured, count);
     d_judge.learn(fit);
     describe_fit();
     d_drift.update(*d_calibration, fitted, measured);
+    if (held) {
+        fitted[p::depth] = (*d_calibration)[p::depth];
+        fitted[p::depth_rate] = 0;
+    }
     d_calibration = fitted;
     fit.demodulate(fitted, block);
+    d_lock = lock::held;
     d_since_fit = d_acquire_pause = 0;
     return true;
 }
@@ -310,15 +338,17 @@ void carrier_tracker::revise_equipment(calibration& fitted, drift_evidence& meas
         return;
     const period_span block = span(count);
     const block_fit& fit = d_fitter.fit();
-    const double phase_before = fit.last().phase[0];
+    const period_row before = fit.last().phase;
     const double excess_before = measured.excess;
     const bool revised = d_fitter.revise(fitted, block);
     measured = d_fitter.weigh_drift(fitted, block);
     if (revised) {
         d_calibration = fitted;
         d_drift.forget();
-        const bool resting = fit.summary().arc < 0.05 && d_cause == fault::none;
-        d_bridge = resting ? wrap(d_bridge + phase_before - fit.last().phase[0]) : 0;
+        double step = 0;
+        for (int t = 0; t < count; ++t)
+            step += wrap(before[t] - fit.last().phase[t]) / count;
+        d_bridge = d_cause == fault::none ? wrap(d_bridge + step) : 0;
     }
     const bool explained = revised && !calibrator::is_significant(measured.excess);
     d_unexplained =
@@ -378,6 +408,9 @@ void carrier_tracker::release(int count)
     for (int t = 0; t < count; ++t) {
         fault& cause = d_segment.faults[t];
         d_holdoff = spreads(cause) ? guard : std::max(0, d_holdoff - 1);
+        if (d_lock == lock::held && cause != fault::none && cause != fault::acquiring &&
+            cause != fault::no_reference)
+            d_lock = lock::broken;
         // A stretch keeps the name of what began it, unless the input itself says otherwise.
         const bool certain = cause == fault::none || cause == fault::no_reference ||
                              (cause == d_source.faults()[t] && cause != fault::lost_samples);
@@ -398,9 +431,8 @@ void carrier_tracker::release(int count)
     for (int t = 0; t < count && d_layout.needs_sweep(); ++t) {
         if (d_source.faults()[t] != fault::none || spreads(d_segment.faults[t]))
             d_history.restart();
-        else if (!d_history_full)
-            d_history_full =
-                d_history.add(d_source.harmonics(), d_layout.dimensions, t, d_source.first() + t);
+        else
+            d_history.add(d_source.harmonics(), d_layout.dimensions, t, d_source.first() + t);
     }
 
     signal_state& state = d_segment.state;

@@ -55,10 +55,17 @@ public:
 
     // While frozen, only the carrier is followed.
     void freeze(bool frozen);
+    // In these two, theta is that of the stream's first sample.
     std::optional<calibration> current_calibration() const;
     void restore(const calibration& saved);
 
 private:
+    enum class lock {
+        held,
+        broken, // by a fault; the calibration may still be right
+        lost,   // only a search can bring it back
+    };
+
     static constexpr int guard = 8; // periods to each side of a fault that are not trusted
 
     period_span span(int count) const { return {&d_source.harmonics(), count}; }
@@ -93,14 +100,15 @@ private:
     std::optional<calibration> d_calibration; // at the block's first period, once locked
     std::optional<calibration> d_restored;    // to try before searching
     std::optional<calibration> d_before_break;
-    bool d_frozen = false, d_sign_chosen = false, d_history_full = false;
+    lock d_lock = lock::lost;
+    bool d_frozen = false, d_sign_chosen = false;
     fault d_cause = fault::acquiring; // of the present invalid stretch
     int64_t d_since_fit = 0;          // periods, as are the next five
     int64_t d_acquire_at = 0, d_acquire_pause = 0;
     int64_t d_revise_at = 0, d_revise_pause = 0;
     int d_holdoff = 0;
     double d_unexplained = 0; // excess misfit that the last revision left
-    double d_bridge = 0;      // rad; hides the step of a revision while the phase rests
+    double d_bridge = 0;      // rad; keeps a revision from putting a step in a valid stretch
 };
 
 } // namespace gr::hpm::dsp

@@ -43,8 +43,8 @@ bessel_series bessel_j(double x)
 harmonic_model::harmonic_model(const harmonic_layout& layout)
     : d_layout(layout), d_highest(layout.aliased ? 24 : layout.harmonics)
 {
-    const auto shape = [&](size_t index, int k) {
-        const complex s = 1i * double(k);
+    const auto shape = [&](size_t index, double k) {
+        const complex s = 1i * k;
         if (index < corners.size())
             return -std::log(1.0 + s / corners[index]);
         const int order = int(index - corners.size()) + 2;
@@ -52,9 +52,12 @@ harmonic_model::harmonic_model(const harmonic_layout& layout)
     };
     // Gain and delay at the first harmonic belong to Um and theta.
     for (size_t index = 0; index < d_shapes.size(); ++index)
-        for (int k = 1; k <= layout.harmonics; ++k)
-            d_shapes[index][k - 1] =
-                shape(index, k) - complex(shape(index, 1).real(), k * shape(index, 1).imag());
+        for (int k = 1; k <= layout.harmonics; ++k) {
+            const complex first = shape(index, 1);
+            d_shapes[index][k - 1] = shape(index, k) - complex(first.real(), k * first.imag());
+            d_shape_slopes[index][k - 1] =
+                (shape(index, k + 1e-4) - shape(index, k - 1e-4)) / 2e-4 - 1i * first.imag();
+        }
 }
 
 double harmonic_model::spread(int index, bool loose) const
@@ -63,7 +66,7 @@ double harmonic_model::spread(int index, bool loose) const
     if (index < p::offset)
         return 0.1;
     if (index == p::offset)
-        return 2;
+        return 3;
     if (index < p::response)
         return least;
     if (index < p::ripple)
@@ -128,15 +131,20 @@ model_columns harmonic_model::observe(const series_columns& light) const
     return seen;
 }
 
+std::complex<double> harmonic_model::log_gain(const calibration& at, int harmonic) const
+{
+    const int k = harmonic - 1;
+    complex sum(at[p::ripple + 2 * k], at[p::ripple + 2 * k + 1]);
+    for (size_t index = 0; index < d_shapes.size(); ++index)
+        sum += at[p::response + int(index)] * d_shapes[index][k];
+    return sum;
+}
+
 void harmonic_model::evaluate(const calibration& at)
 {
     d_at = at;
-    for (int k = 0; k < d_layout.harmonics; ++k) {
-        complex exponent(at[p::ripple + 2 * k], at[p::ripple + 2 * k + 1]);
-        for (size_t index = 0; index < d_shapes.size(); ++index)
-            exponent += at[p::response + int(index)] * d_shapes[index][k];
-        d_gains[k] = d_layout.weight(k + 1) * std::exp(exponent);
-    }
+    for (int k = 1; k <= d_layout.harmonics; ++k)
+        d_gains[k - 1] = d_layout.weight(k) * std::exp(log_gain(at, k));
     d_bessel = bessel_j(at[p::depth]);
     d_fringe = fringes(d_bessel);
     d_light = lit(d_fringe);
@@ -190,6 +198,16 @@ model_columns harmonic_model::derivative(int index) const
                 change[column][n] = complex(0, n) * d_light[column][n];
     }
     return observe(change);
+}
+
+model_columns harmonic_model::dispersion() const
+{
+    gains factors{};
+    for (int k = 0; k < d_layout.harmonics && !d_layout.aliased; ++k)
+        for (size_t index = 0; index < d_shapes.size(); ++index)
+            factors[k] +=
+                d_at[p::response + int(index)] * d_shape_slopes[index][k] * (-1i / two_pi);
+    return scaled(factors);
 }
 
 double harmonic_model::zero_crossing() const

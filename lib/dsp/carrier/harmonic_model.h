@@ -31,11 +31,19 @@ public:
     // figure is for equipment that the signal has shown to be unusual.
     double spread(int index, bool loose) const;
 
+    // The logarithm of the frequency response at a harmonic, counted from 1.
+    std::complex<double> log_gain(const calibration& at, int harmonic) const;
+
     void evaluate(const calibration& at);
+    const calibration& evaluated_at() const { return d_at; }
     const model_columns& columns() const { return d_columns; }
 
     // At the calibration last evaluated. A rate gives that of its own quantity.
     model_columns derivative(int index) const;
+
+    // A response that slopes across a harmonic adds these two columns times the rates of
+    // Um cos(phase) and Um sin(phase), for each period.
+    model_columns dispersion() const;
 
     // The mean square by which the signal departs from eq. 1, over Um squared.
     double departure(double amplitude) const;
@@ -58,7 +66,7 @@ private:
 
     harmonic_layout d_layout;
     int d_highest; // harmonic that counts
-    std::array<gains, parameter::ripple - parameter::response> d_shapes{};
+    std::array<gains, parameter::ripple - parameter::response> d_shapes{}, d_shape_slopes{};
     calibration d_at;
     bessel_series d_bessel{};
     gains d_gains{};

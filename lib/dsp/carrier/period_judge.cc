@@ -42,12 +42,19 @@ void period_judge::learn(const block_fit& fit)
     const double kept =
         d_peak > 0 ? 1 : std::min(1.0, 3 * typical_misfit(fit) / (summary.mean_misfit + 1e-60));
     d_misfit = kept * summary.mean_misfit;
-    d_relative_misfit = d_misfit / (summary.signal_energy * square(summary.amplitude));
+    d_relative_misfit = kept * summary.relative_misfit();
     d_noise = std::sqrt(kept) * summary.plane_noise;
     d_peak = std::max(d_peak, summary.amplitude);
 }
 
 void period_judge::advance(int periods) { d_peak *= 1 - periods / fade_memory; }
+
+bool period_judge::is_usual(const block_fit& fit) const
+{
+    const block_summary& summary = fit.summary();
+    return summary.mean_misfit <
+           4 * d_misfit + summary.signal_energy * square(2 * least_glitch * summary.amplitude);
+}
 
 void period_judge::screen(const block_fit& fit, period_faults& faults) const
 {
@@ -73,6 +80,34 @@ void period_judge::screen(const block_fit& fit, period_faults& faults) const
         else if (faint)
             faults[t] = fault::fading;
     }
+}
+
+bool period_judge::is_noisier(const block_summary& fitted) const
+{
+    return fitted.plane_noise > 4 * d_noise + least_glitch * fitted.amplitude / 4;
+}
+
+bool period_judge::mark_jump(const block_fit& predicted, period_faults& faults) const
+{
+    const projection& seen = predicted.last();
+    const int count = predicted.count();
+    const double energy = predicted.summary().signal_energy * square(d_peak);
+    const auto stands_out = [&](int t) {
+        const double allowed =
+            square(least_glitch) + square(step_misfit * step_at(seen, t, count) / 4);
+        return seen.misfit[t] > d_outlier_factor * d_misfit + energy * allowed;
+    };
+    int onset = 0;
+    while (onset < count && !stands_out(onset))
+        ++onset;
+    if (onset == count)
+        return false;
+    const auto from = seen.misfit.begin() + onset;
+    const float soon = *std::max_element(from, from + std::min(count - onset, 8));
+    if (soon < 0.2f * *std::max_element(from, from + (count - onset)))
+        return false; // it grows, as when the depth begins to drift
+    faults[onset] = fault::lost_samples;
+    return true;
 }
 
 bool period_judge::mark_glitches(const block_fit& fit, period_faults& faults) const

@@ -21,11 +21,18 @@ public:
     // The usual misfit, as a share of the signal's energy.
     double usual_misfit() const { return d_relative_misfit; }
 
+    bool is_usual(const block_fit& fit) const;
+
     // For a calibration that is only predicted: marks fading, gross misfit and too fast a phase.
     void screen(const block_fit& fit, period_faults& faults) const;
 
     // For one that is fitted: marks what stands out from the block. Returns whether any did.
     bool mark_glitches(const block_fit& fit, period_faults& faults) const;
+
+    // A jump that is too small for screen() shows as noise in the fitted block. Its place is where
+    // the predicted calibration stops fitting all at once.
+    bool is_noisier(const block_summary& fitted) const;
+    bool mark_jump(const block_fit& predicted, period_faults& faults) const;
 
 private:
     static double typical_misfit(const block_fit& fit);

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <complex>
 #include <cstdint>
 
 namespace gr::hpm::dsp
@@ -49,6 +50,11 @@ struct period_span {
     const harmonic_rows* rows;
     int count;
     double stride = 1; // periods from one column to the next
+
+    std::complex<double> harmonic(int k, int t) const
+    {
+        return {(*rows)[2 * k - 2][t], (*rows)[2 * k - 1][t]};
+    }
 
     double centre() const { return stride * (count - 1) / 2; } // periods
 };

@@ -27,6 +27,14 @@ HWY_INLINE floats combine(const Factors& factors, floats cosine, floats sine)
     return hn::MulAdd(all(factors[0]), cosine, hn::MulAdd(all(factors[1]), sine, all(factors[2])));
 }
 
+HWY_INLINE void store_polar(size_t t, projection& result)
+{
+    const floats cosine = load(result.cosine, t);
+    const floats sine = load(result.sine, t);
+    store(hn::Sqrt(hn::MulAdd(cosine, cosine, hn::Mul(sine, sine))), result.amplitude, t);
+    store(atan2(d, sine, cosine), result.phase, t);
+}
+
 void project_rows(const projector& with, const period_span& span, projection& result)
 {
     const harmonic_rows& rows = *span.rows;
@@ -78,9 +86,41 @@ void project_rows(const projector& with, const period_span& span, projection& re
         keep(time, result.time);
         keep(cosine, result.cosine);
         keep(sine, result.sine);
-        keep(hn::Sqrt(hn::MulAdd(cosine, cosine, hn::Mul(sine, sine))), result.amplitude);
-        keep(atan2(d, sine, cosine), result.phase);
         keep(misfit, result.misfit);
+        store_polar(t, result);
+    }
+}
+
+void differentiate(const period_row& row, size_t count, period_row& rates)
+{
+    rates = {};
+    for (size_t t = 1; t + 1 < count; ++t)
+        rates[t] = (row[t + 1] - row[t - 1]) / 2;
+    rates[0] = (4 * row[1] - 3 * row[0] - row[2]) / 2;
+    rates[count - 1] = (3 * row[count - 1] - 4 * row[count - 2] + row[count - 3]) / 2;
+}
+
+void undisperse(const dispersion_remover& with, size_t count, projection& result)
+{
+    std::array<period_row, 2> rates;
+    differentiate(result.cosine, count, rates[0]);
+    differentiate(result.sine, count, rates[1]);
+    for (size_t t = 0; t < count; t += hn::Lanes(d)) {
+        const auto remove = [&](float of_cosine, float of_sine, period_row& row) HWY_ATTR {
+            floats rest = hn::NegMulAdd(all(of_cosine), load(rates[0], t), load(row, t));
+            rest = hn::NegMulAdd(all(of_sine), load(rates[1], t), rest);
+            store(rest, row, t);
+            return rest;
+        };
+        floats misfit = all(0);
+        for (int i = 0; i < with.dimensions; ++i) {
+            const floats rest = remove(with.outward[0][i], with.outward[1][i], result.residual[i]);
+            misfit = hn::MulAdd(rest, rest, misfit);
+        }
+        store(misfit, result.misfit, t);
+        remove(with.inward[0][0], with.inward[0][1], result.cosine);
+        remove(with.inward[1][0], with.inward[1][1], result.sine);
+        store_polar(t, result);
     }
 }
 
@@ -167,6 +207,7 @@ namespace gr::hpm::dsp
 {
 
 HWY_EXPORT(project_rows);
+HWY_EXPORT(undisperse);
 HWY_EXPORT(plane_rows);
 HWY_EXPORT(radial_rows);
 HWY_EXPORT(dot_each);
@@ -176,6 +217,12 @@ HWY_EXPORT(count_of);
 void project(const projector& with, const period_span& span, projection& result)
 {
     HWY_DYNAMIC_DISPATCH(project_rows)(with, span, result);
+}
+
+void remove_dispersion(const dispersion_remover& with, int count, projection& result)
+{
+    if (count >= 3)
+        HWY_DYNAMIC_DISPATCH(undisperse)(with, size_t(count), result);
 }
 
 void make_plane_terms(const projection& from, float mean_cosine, float mean_sine, int count,

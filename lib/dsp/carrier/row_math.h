@@ -19,6 +19,13 @@ struct projector {
     std::array<std::array<float, 3>, 2> plane_slope; // inverse times column_slopes
 };
 
+// Takes out of a projection what a sloping frequency response adds as the phase moves.
+struct dispersion_remover {
+    int dimensions;
+    std::array<projector::column, 2> outward; // for the rates of the cosine and the sine
+    std::array<std::array<float, 2>, 2> inward;
+};
+
 // Columns past the span's end are 0.
 struct projection {
     harmonic_rows residual;
@@ -30,6 +37,8 @@ struct projection {
 };
 
 void project(const projector& with, const period_span& span, projection& result);
+
+void remove_dispersion(const dispersion_remover& with, int count, projection& result);
 
 // Regressors for the residual: 1, cosine and sine less their means, and the three times time.
 using plane_terms = std::array<period_row, 6>;

@@ -77,11 +77,10 @@ double sign_keeper::cost_of(const motion& next, double sign) const
 void sign_keeper::resume(const calibration& expected, const calibration& found, bool samples_lost,
                          const float* phase, int count, int64_t period)
 {
-    // Power modulation turns with the drive, so it tells the two apart as a reference would.
     const double alignment =
         4 * (expected[p::power] * found[p::power] + expected[p::power + 1] * found[p::power + 1]);
     const double powers = expected.power_modulation() * found.power_modulation();
-    if (powers > square(0.02) && std::abs(alignment) > 0.9 * powers) {
+    if (powers > square(telling_power) && std::abs(alignment) > 0.9 * powers) {
         d_negated ^= alignment < 0;
         return;
     }

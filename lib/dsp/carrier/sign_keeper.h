@@ -23,6 +23,9 @@ public:
     // `reference_phase`: by how much the modulation is expected to lead the reference, in rad.
     explicit sign_keeper(double reference_phase) : d_lead(reference_phase) {}
 
+    // Power modulation beyond this share tells the two apart, since it turns with the drive.
+    static constexpr double telling_power = 0.02;
+
     bool negated() const { return d_negated; }
     double true_theta(double theta) const { return wrap(theta + (d_negated ? pi : 0)); }
 

@@ -3,6 +3,9 @@
 
 #include "periods.h"
 
+#include <optional>
+#include <utility>
+
 namespace gr::hpm::dsp
 {
 
@@ -11,36 +14,46 @@ namespace gr::hpm::dsp
 class sweep_history
 {
 public:
-    void restart() { d_count = 0; }
+    struct record {
+        period_span span;
+        int64_t first;
+    };
 
-    // Returns true when the record has just filled. It stays whole until the next call.
-    bool add(const harmonic_rows& rows, int dimensions, int column, int64_t period)
+    void restart()
     {
-        if (d_count == block_periods) {
-            for (int i = 0; i < dimensions; ++i)
-                for (int t = 0; t < block_periods / 2; ++t)
-                    d_rows[i][t] = d_rows[i][2 * t];
-            d_count = d_stride < widest_stride ? block_periods / 2 : 0;
-            d_stride *= 2;
-        }
+        d_count = 0;
+        d_full.reset();
+    }
+
+    void add(const harmonic_rows& rows, int dimensions, int column, int64_t period)
+    {
         if (d_count == 0) {
             d_first = period;
             d_stride = 2;
         }
         if (period != d_first + d_count * d_stride)
-            return false;
+            return;
         for (int i = 0; i < dimensions; ++i)
             d_rows[i][d_count] = rows[i][column];
-        return ++d_count == block_periods;
+        if (++d_count < block_periods)
+            return;
+        std::copy_n(d_rows.begin(), dimensions, d_full_rows.begin());
+        d_full = {{&d_full_rows, block_periods, double(d_stride)}, d_first};
+        for (int i = 0; i < dimensions; ++i)
+            for (int t = 0; t < block_periods / 2; ++t)
+                d_rows[i][t] = d_rows[i][2 * t];
+        d_count = d_stride < widest_stride ? block_periods / 2 : 0;
+        d_stride *= 2;
     }
 
-    period_span span() const { return {&d_rows, d_count, double(d_stride)}; }
-    int64_t first() const { return d_first; }
+    // The record as it was when it last filled, if that has not been taken yet.
+    std::optional<record> take() { return std::exchange(d_full, std::nullopt); }
 
 private:
     static constexpr int64_t widest_stride = 4096;
 
-    harmonic_rows d_rows{};
+    harmonic_rows d_rows{}, d_full_rows{};
+    std::optional<record> d_full;
     int d_count = 0;
     int64_t d_first = 0, d_stride = 2;
 };

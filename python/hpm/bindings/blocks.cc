@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "bindings.h"
 
+#include <gnuradio/hpm/auto_demod.h>
 #include <gnuradio/hpm/carrier_sync.h>
 #include <gnuradio/hpm/four_plus_one_demod.h>
 #include <gnuradio/hpm/interferometer.h>
@@ -118,6 +119,51 @@ void bind_carrier_sync(py::module& module)
     bind_tracking_getters(bound);
 }
 
+void use_file(const char* action, const auto_demod::sptr& block, const py::object& path)
+{
+    py::module::import("gnuradio.hpm._calibration").attr(action)(block, path);
+}
+
+void bind_auto_demod(py::module& module)
+{
+    using block = auto_demod;
+    const auto make = [](double samp_rate, double mod_freq, int decimation, double wavelength,
+                         double passes, double highpass, bool float64, double reference_phase,
+                         double clip_level, double report_interval, const py::object& calibration,
+                         bool frozen) {
+        block::sptr made =
+            block::make(samp_rate, mod_freq, decimation, wavelength, passes, highpass, float64,
+                        reference_phase, clip_level, report_interval);
+        if (py::bool_(calibration))
+            use_file("load", made, calibration);
+        made->set_frozen(frozen);
+        return made;
+    };
+    block_class<block> bound(module, "auto_demod",
+                             "The sensor's unwrapped phase, told only the carrier frequency.");
+    bound
+        .def(py::init(make), "samp_rate"_a, "mod_freq"_a, "decimation"_a = 1, "wavelength"_a = 0.0,
+             "passes"_a = 2.0, "highpass"_a = 0.0, "float64"_a = false, "reference_phase"_a = 0.0,
+             "clip_level"_a = 0.0, "report_interval"_a = 0.05, "calibration"_a = "",
+             "frozen"_a = false)
+        .def("power_modulation", &block::power_modulation, "As a share of the laser's power.")
+        .def("phase_error", &block::phase_error, "Estimated rms noise and distortion, in rad.")
+        .def("snr", &block::snr, "In dB, in the carrier's bandwidth.")
+        .def("delay", &block::delay, "The longest from input to output, in seconds.")
+        .def("calibration", &block::calibration, "A dictionary; empty until the first lock.")
+        .def("set_calibration", &block::set_calibration, "record"_a)
+        .def(
+            "save_calibration",
+            [](const block::sptr& self, const py::object& path) { use_file("save", self, path); },
+            "path"_a)
+        .def(
+            "load_calibration",
+            [](const block::sptr& self, const py::object& path) { use_file("load", self, path); },
+            "path"_a);
+    setting(bound, "frozen", &block::frozen, &block::set_frozen);
+    bind_tracking_getters(bound);
+}
+
 } // namespace
 
 void bind_blocks(py::module& module)
@@ -131,4 +177,5 @@ void bind_blocks(py::module& module)
     bind_weighted_demod(module);
     bind_phase_unwrap(module);
     bind_carrier_sync(module);
+    bind_auto_demod(module);
 }

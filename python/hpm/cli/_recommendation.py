@@ -49,6 +49,8 @@ def _try(
                     f"peak error  {peak:.1e} rad for {amplitude:g} rad at {frequency:g} Hz, "
                     "on ideal equipment",
                 ]
+                if (amplitude + 1) * frequency <= TRACKER_BAND * mod_freq:
+                    lines.append("auto_demod covers this signal too, and needs no calibration")
                 return Advice(mod_freq, algorithm, lines)
     return None
 

@@ -26,6 +26,31 @@ class Rows:
     def valid(self) -> NDArray[np.bool_]:
         return np.asarray(self.fault == VALID)
 
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __getitem__(self, part: slice) -> Rows:
+        figures = {name: values[part] for name, values in self.figures.items()}
+        return Rows(self.time[part], self.phase[part], self.fault[part].copy(), figures)
+
+    def after(self, earlier: Rows | None) -> Rows:
+        if not earlier:
+            return self
+        return Rows(
+            np.append(earlier.time, self.time),
+            np.append(earlier.phase, self.phase),
+            np.append(earlier.fault, self.fault),
+            {name: np.append(earlier.figures[name], self.figures[name]) for name in self.figures},
+        )
+
+    def split_with_faults_from(self, ahead: int) -> tuple[Rows, Rows]:
+        """The rows that have `ahead` more after them, each sharing their faults, and the rest."""
+        count = max(0, len(self) - ahead)
+        ready = self[:count]
+        for shift in range(1, ahead + 1):
+            np.copyto(ready.fault, self.fault[shift : shift + count], where=ready.valid)
+        return ready, self[count:]
+
 
 class HeldTags:
     """Turns the tags of one port into a value for every item: that of the latest tag."""

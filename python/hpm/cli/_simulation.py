@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import soundfile
 from gnuradio import blocks, gr, hpm
-from gnuradio.hpm import _native
+from gnuradio.hpm import _drawing, _native
 from gnuradio.hpm._files import replacing
 from gnuradio.hpm._streaming import Pipeline
 from numpy.typing import NDArray
@@ -128,3 +128,18 @@ class Bench:
                 for start in range(0, periods, PIECE):
                     t = np.arange(start, min(start + PIECE, periods)) / o.mod_freq
                     table.write(format_rows([t, self.recorded_phase(t)], ["%.15g", "%.10f"]))
+
+    def draw(self, recording: Path, path: Path) -> None:
+        options = self.options
+        figure, panels = _drawing.panels(2, recording.name)
+        frames = round(12 * options.samp_rate / options.mod_freq)
+        samples = soundfile.read(recording, frames, always_2d=True)[0]
+        panels[0].plot(
+            1e3 * np.arange(len(samples)) / options.samp_rate, samples, ".-", linewidth=0.7
+        )
+        panels[0].legend(["photodiode", "drive"][: samples.shape[1]], loc="upper right")
+        panels[0].set(xlabel="time (ms)", ylabel="share of full scale")
+        time = np.linspace(0, options.seconds, 40_000)
+        panels[1].plot(time, self.recorded_phase(time), linewidth=0.7)
+        panels[1].set(xlabel="time (s)", ylabel="true phase (rad)")
+        _drawing.save(figure, path)

@@ -13,7 +13,8 @@ from ._rows import Rows
 CURES = {
     "no_carrier": "no carrier: the channel is silent, or --mod-freq or --channel is wrong",
     "acquiring": "a carrier was seen but fits no interferometer; check --mod-freq to 0.2%, "
-    "and that the depth is from 0.5 to 10 rad",
+    "and that the depth is from 0.5 to 10 rad. Under 7 samples a period, the samples must be "
+    "unfiltered and the phase must sweep",
     "fading": "the fringes faded; adjust the polarisation or raise the light",
     "clipping": "the converter clipped; lower the gain",
     "lost_samples": "the signal jumped: samples were lost, or a setting changed",
@@ -30,7 +31,7 @@ FIGURES = {
     "depth": "depth {:.4f} rad",
     "carrier_offset": "carrier offset {:+.1f} ppm",
     "amplitude": "fringe amplitude {:.4g}",
-    "error": "noise and flaws in the signal cost about {:.1e} rad rms",
+    "phase_error": "noise and flaws in the signal cost about {:.1e} rad rms",
 }
 
 

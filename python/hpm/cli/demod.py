@@ -13,11 +13,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help="the recording")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT.csv")
     parser.add_argument(
-        "--mod-freq", type=positive, required=True, metavar="HZ", help="carrier frequency"
+        "--mod-freq", type=positive, metavar="HZ", help="carrier frequency (default: found)"
     )
-    parser.add_argument("--algorithm", choices=("4+1", "ols4"), default="4+1")
     parser.add_argument(
-        "--depth", type=positive, metavar="RAD", help="modulation depth (default: measured)"
+        "--algorithm",
+        default="auto",
+        metavar="NAME",
+        help="auto (the default), 4+1, ols4, or a file from gr_hpm design",
+    )
+    parser.add_argument(
+        "--depth", type=positive, metavar="RAD", help="for 4+1 and ols4 (default: measured)"
     )
     parser.add_argument("--samp-rate", type=positive, metavar="HZ", help="(default: the file's)")
     parser.add_argument(
@@ -40,6 +45,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--truth", type=Path, metavar="CSV", help="print the error against this true phase"
     )
     add_plot_option(parser)
+    parser.add_argument(
+        "--wavelength", type=positive, metavar="M", help="adds the column displacement_m"
+    )
+    parser.add_argument(
+        "--passes",
+        type=positive,
+        default=2.0,
+        metavar="N",
+        help="of the light over the displacement (default: 2, as for a mirror)",
+    )
+    auto = parser.add_argument_group("for --algorithm auto")
+    auto.add_argument("--decimate", type=count, metavar="N", help="carrier periods for each row")
+    auto.add_argument("--highpass", type=positive, metavar="HZ", help="removes drift below this")
+    auto.add_argument("--calibration", type=Path, metavar="YAML", help="start from this one")
+    auto.add_argument("--freeze", action="store_true", help="and hold it")
+    auto.add_argument("--save-calibration", type=Path, metavar="YAML", help="save the last one")
 
 
 def run(options: argparse.Namespace) -> None:

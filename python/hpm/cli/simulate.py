@@ -76,7 +76,5 @@ def run(options: argparse.Namespace) -> None:
     bench = _simulation.Bench(options)
     bench.write(options.output, truth)
     if plot:
-        from . import _plots
-
-        _plots.draw_simulation(bench, options.output, plot)
+        bench.draw(options.output, plot)
     print("wrote", ", ".join(str(path) for path in (options.output, truth, plot) if path))

@@ -31,6 +31,13 @@ class Recording:
     clip_level: float = 0.0  # the converter's full scale, or 0 if the file does not tell
     warnings: list[str] = field(default_factory=list)
 
+    def head(self, frames: int) -> Samples:
+        """The first `frames`, or all if there are fewer."""
+        parts, pieces = [np.empty((0, self.channels), np.float32)], self.pieces()
+        while sum(map(len, parts)) < frames and (piece := next(pieces, None)) is not None:
+            parts.append(piece)
+        return np.concatenate(parts)[:frames]
+
     def read(self) -> Samples:
         """The whole recording."""
         return np.concatenate([np.empty((0, self.channels), np.float32), *self.pieces()])

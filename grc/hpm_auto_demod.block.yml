@@ -1,0 +1,64 @@
+id: hpm_auto_demod
+label: HPM Auto Demod
+category: '[Harmonic Phase Modulation]'
+flags: [python]
+
+parameters:
+- {id: samp_rate, label: Sample Rate (Hz), dtype: real, default: '192000'}
+- {id: mod_freq, label: Carrier (Hz), dtype: real, default: '12000'}
+- {id: decimation, label: Decimation, dtype: int, default: '1', hide: "${ 'none' if decimation != 1 else 'part' }"}
+- {id: wavelength, label: Wavelength, dtype: real, default: '0', hide: "${ 'none' if wavelength else 'part' }"}
+- {id: passes, label: Passes, dtype: real, default: '2', hide: "${ 'none' if wavelength else 'part' }"}
+- {id: highpass, label: Drift High-pass (Hz), dtype: real, default: '0', hide: "${ 'none' if highpass else 'part' }"}
+- id: type
+  label: Output Type
+  dtype: enum
+  options: [float, f64]
+  option_labels: [Float 32, Float 64]
+  hide: part
+- {id: reference_phase, label: Reference Phase (rad), dtype: real, default: '0', category: Calibration, hide: part}
+- {id: clip_level, label: Clip Level, dtype: real, default: '0', category: Calibration, hide: part}
+- {id: report_interval, label: Status Every (s), dtype: real, default: '0.05', category: Calibration, hide: part}
+- {id: calibration, label: Saved Calibration, dtype: file_open, default: '', category: Calibration, hide: "${ 'none' if calibration else 'part' }"}
+- {id: frozen, label: Frozen, dtype: bool, default: 'False', category: Calibration, hide: "${ 'none' if frozen else 'part' }"}
+
+inputs:
+- {label: in, dtype: float}
+- {label: ref, dtype: float, optional: true}
+- {id: freeze, domain: message, optional: true}
+
+outputs:
+- {label: phase, dtype: '${ type }'}
+- {label: valid, dtype: float, optional: true}
+- {id: status, domain: message, optional: true}
+
+asserts:
+- ${ mod_freq > 0 and (5 <= samp_rate / mod_freq <= 100000 or round(samp_rate / mod_freq, 12) in (3, 4)) }
+- ${ 1 <= decimation <= 100000 }
+- ${ wavelength >= 0 and passes > 0 }
+- ${ 0 <= highpass <= mod_freq / 4 }
+- ${ clip_level >= 0 }
+- ${ report_interval > 0 }
+
+templates:
+  imports: from gnuradio import hpm
+  make: hpm.auto_demod(${samp_rate}, ${mod_freq}, ${decimation}, ${wavelength}, ${passes}, ${highpass}, ${ type == 'f64' }, ${reference_phase}, ${clip_level}, ${report_interval}, ${calibration}, ${frozen})
+  callbacks:
+  - set_frozen(${frozen})
+
+documentation: |-
+  The sensor's phase from the photodiode, told only the carrier frequency. It finds and follows the carrier, the depth, laser power modulation and the frequency response.
+
+  Inputs:
+    in: the photodiode, best at 16 or more samples a period. The ratio need not be whole.
+    ref (optional): the modulator's drive. Without it the sign of the phase is steady but unknown.
+    freeze (message): true holds the calibration, false lets it follow again.
+
+  Outputs, at Carrier / Decimation:
+    phase: unwrapped, in radians. With a Wavelength it is a displacement in the same unit, for light that crosses it Passes times. Tags "lock" and "fault" mark where and why it is not valid.
+    valid (optional): 1 or 0.
+    status (message): a dictionary of state, lock, depth, theta, carrier_offset, amplitude, snr, phase_error, power_modulation and time.
+
+  The output is late by at most 134 carrier periods. On long runs with drift, take Float 64 or set a Drift High-pass.
+
+file_format: 1

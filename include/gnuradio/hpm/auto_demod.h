@@ -1,0 +1,73 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/block.h>
+#include <gnuradio/hpm/api.h>
+
+#include <map>
+
+namespace gr::hpm
+{
+
+/*!
+ * \brief The sensor's unwrapped phase, from the photodiode and the carrier frequency alone.
+ *
+ * Output k describes the instant k * decimation / mod_freq after the first input sample.
+ * Optional input 1 is the modulator's drive; optional output 1 is 1 where the phase is valid and
+ * 0 where it is not. Port `status` sends the getters' values as a dictionary, and port `freeze`
+ * takes a boolean.
+ */
+class HPM_API auto_demod : virtual public gr::block
+{
+public:
+    using sptr = std::shared_ptr<auto_demod>;
+    using calibration_record = std::map<std::string, std::vector<double>>;
+
+    /*!
+     * \param samp_rate of the input, in hertz
+     * \param mod_freq nominal carrier frequency, in hertz
+     * \param decimation carrier periods for each output
+     * \param wavelength if above 0, the output is a displacement in the same unit
+     * \param passes times that the light crosses the displacement; 2 for a mirror
+     * \param highpass corner in hertz of a first-order high-pass that removes drift; 0 is none
+     * \param float64 makes output 0 double
+     * \param reference_phase by which the modulation leads input 1, to within pi / 2
+     * \param clip_level magnitude at which the converter clips; 0 finds it from the signal
+     * \param report_interval seconds of signal from one status message to the next
+     */
+    static sptr make(double samp_rate, double mod_freq, int decimation = 1, double wavelength = 0.0,
+                     double passes = 2.0, double highpass = 0.0, bool float64 = false,
+                     double reference_phase = 0.0, double clip_level = 0.0,
+                     double report_interval = 0.05);
+
+    virtual bool locked() const = 0;
+    //! "locked", or the name of the fault.
+    virtual std::string state() const = 0;
+    virtual double depth() const = 0;
+    //! The carrier's phase in radians, against a nominal one that is 0 at the first sample.
+    virtual double theta() const = 0;
+    //! From the nominal frequency, in ppm.
+    virtual double carrier_offset() const = 0;
+    virtual double amplitude() const = 0;
+    //! The modulation's lead over the reference, in radians.
+    virtual double reference_phase() const = 0;
+    //! Share of the laser's power that is modulated at the carrier frequency.
+    virtual double power_modulation() const = 0;
+    //! Estimated rms error of each period's phase, from noise and distortion, in radians.
+    virtual double phase_error() const = 0;
+    //! The fringes over their noise and distortion in the carrier's bandwidth, in dB.
+    virtual double snr() const = 0;
+    //! The longest that an instant takes to reach the output, in seconds of signal.
+    virtual double delay() const = 0;
+
+    //! While frozen, the depth and the equipment's flaws are held; the carrier is still followed.
+    virtual bool frozen() const = 0;
+    virtual void set_frozen(bool frozen) = 0;
+
+    //! Empty until the first lock.
+    virtual calibration_record calibration() const = 0;
+    //! Locks afresh, starting from this. Throws if it is malformed or made for other rates.
+    virtual void set_calibration(const calibration_record& record) = 0;
+};
+
+} // namespace gr::hpm

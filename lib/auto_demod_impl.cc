@@ -1,0 +1,212 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/carrier/calibration_record.h"
+#include "dsp/carrier/phase_decimator.h"
+#include "dsp/checks.h"
+#include "dsp/unwrapper.h"
+#include "tracking_block.h"
+
+#include <gnuradio/hpm/auto_demod.h>
+
+namespace gr::hpm
+{
+namespace
+{
+
+struct output_settings {
+    int decimation;
+    double wavelength, passes, highpass;
+    bool float64;
+    double report_interval;
+};
+
+void require_solvable(const dsp::harmonic_layout& layout, double samp_rate)
+{
+    if (layout.dimensions < (layout.aliased ? 2 : 4))
+        throw std::invalid_argument(
+            dsp::to_text(layout.samples_per_period) +
+            " samples a period cannot hold the second harmonic; use a mod_freq of " +
+            dsp::to_text(samp_rate / 16) + " Hz, or exactly 4 unfiltered samples a period");
+}
+
+double snr_of(const dsp::signal_state& signal)
+{
+    return signal.phase_error > 0 ? -10 * std::log10(2 * dsp::square(signal.phase_error)) : 0;
+}
+
+class auto_demod_impl : public auto_demod, public tracking_block
+{
+public:
+    auto_demod_impl(const dsp::tracker_settings& settings, const output_settings& output)
+        : block("auto_demod", io_signature::make(1, 2, sizeof(float)),
+                io_signature::make2(1, 2, output.float64 ? sizeof(double) : sizeof(float),
+                                    sizeof(float))),
+          tracking_block(settings), d_float64(output.float64), d_decimator(output.decimation)
+    {
+        require_solvable(d_tracker->layout(), settings.samp_rate);
+        dsp::require_positive("passes", output.passes);
+        if (dsp::require_non_negative("wavelength", output.wavelength) > 0)
+            d_scale = output.wavelength / (dsp::two_pi * output.passes);
+        dsp::require_between("highpass", output.highpass, 0, settings.mod_freq / 4);
+        d_unwrapper.set_highpass(output.highpass / settings.mod_freq);
+        d_report_periods =
+            dsp::require_positive("report_interval", output.report_interval) * settings.mod_freq;
+        set_relative_rate(settings.mod_freq / settings.samp_rate / output.decimation);
+
+        message_port_register_out(keys().status);
+        message_port_register_in(keys().freeze);
+        set_msg_handler(keys().freeze, [this](const pmt::pmt_t& message) { obey_freeze(message); });
+    }
+
+    bool locked() const override { return latest().locked(); }
+    std::string state() const override { return latest().state(); }
+    double depth() const override { return latest().signal.depth; }
+    double theta() const override { return latest().signal.theta; }
+    double carrier_offset() const override { return latest().carrier_offset(); }
+    double amplitude() const override { return latest().signal.amplitude; }
+    double reference_phase() const override { return latest().signal.reference_lead; }
+    double power_modulation() const override { return latest().signal.power_modulation; }
+    double phase_error() const override { return latest().signal.phase_error; }
+    double snr() const override { return snr_of(latest().signal); }
+
+    double delay() const override
+    {
+        const std::lock_guard guard(d_mutex);
+        return d_tracker->source().longest_wait() / d_settings.samp_rate +
+               d_decimator.reach() / d_settings.mod_freq;
+    }
+
+    bool frozen() const override
+    {
+        const std::lock_guard guard(d_mutex);
+        return d_frozen;
+    }
+
+    void set_frozen(bool frozen) override
+    {
+        const std::lock_guard guard(d_mutex);
+        d_frozen = frozen;
+        d_tracker->freeze(frozen);
+    }
+
+    calibration_record calibration() const override
+    {
+        const std::lock_guard guard(d_mutex);
+        const std::optional<dsp::calibration> current = d_tracker->current_calibration();
+        return current ? dsp::to_record(*current, d_settings) : calibration_record{};
+    }
+
+    void set_calibration(const calibration_record& record) override
+    {
+        const std::lock_guard guard(d_mutex);
+        d_restored = dsp::from_record(record, d_settings);
+        d_tracker->restore(*d_restored);
+    }
+
+private:
+    void obey_freeze(const pmt::pmt_t& message)
+    {
+        const double wanted = number_in(message, keys().freeze);
+        if (std::isnan(wanted))
+            d_logger->warn("freeze takes true or false; the old value stays");
+        else
+            set_frozen(wanted != 0);
+    }
+
+    void begin_run() override
+    {
+        d_tracker->freeze(d_frozen);
+        if (d_restored)
+            d_tracker->restore(*d_restored);
+        d_unwrapper.rewind();
+        d_decimator.rewind();
+        d_held = d_next_report = 0;
+        d_outputs = 0;
+        d_padding = d_decimator.reach();
+    }
+
+    void begin_segment(const dsp::segment&) override { d_index = 0; }
+
+    bool write(const dsp::segment& from, gr_vector_void_star& outputs, int& at, int room) override
+    {
+        for (; d_index < from.count && at < room; ++d_index) {
+            // Where the phase cannot be followed it holds still, and resumes on the nearest turn.
+            if (!std::isnan(from.phase[d_index]))
+                d_held = d_unwrapper.next(from.phase[d_index]);
+            put({d_held, from.faults[d_index]}, outputs, at);
+        }
+        return d_index == from.count;
+    }
+
+    bool write_rest(gr_vector_void_star& outputs, int& at, int room) override
+    {
+        for (; d_padding > 0 && at < room; --d_padding)
+            put({d_held, dsp::fault::stream_edge}, outputs, at);
+        return d_padding == 0;
+    }
+
+    void put(const dsp::phase_decimator::item& period, gr_vector_void_star& outputs, int& at)
+    {
+        const auto next = d_decimator.factor() > 1 ? d_decimator.push(period) : period;
+        if (!next)
+            return;
+        const bool valid = next->cause == dsp::fault::none;
+        if (d_float64)
+            static_cast<double*>(outputs[0])[at] = d_scale * next->phase;
+        else
+            static_cast<float*>(outputs[0])[at] = float(d_scale * next->phase);
+        if (outputs.size() > 1)
+            static_cast<float*>(outputs[1])[at] = valid;
+
+        const auto periods_done = double(++d_outputs * d_decimator.factor());
+        relay_tags(at, periods_done * d_tracker->layout().samples_per_period);
+        if (tag_state(at, next->cause) || periods_done >= d_next_report) {
+            d_next_report = periods_done + d_report_periods;
+            report(at, next->cause, (periods_done - d_decimator.factor()) / d_settings.mod_freq);
+        }
+        ++at;
+    }
+
+    void report(int at, dsp::fault cause, double seconds)
+    {
+        const status now{latest_signal(), cause};
+        pmt::pmt_t message = pmt::make_dict();
+        const auto add = [&](const char* name, double value, bool tagged) {
+            message = pmt::dict_add(message, pmt::mp(name), pmt::from_double(value));
+            if (tagged && now.locked())
+                tag(at, pmt::mp(name), pmt::from_double(value));
+        };
+        add("depth", now.signal.depth, true);
+        add("amplitude", now.signal.amplitude, true);
+        add("carrier_offset", now.carrier_offset(), true);
+        add("phase_error", now.signal.phase_error, true);
+        add("theta", now.signal.theta, false);
+        add("power_modulation", now.signal.power_modulation, false);
+        add("snr", snr_of(now.signal), false);
+        add("time", seconds, false);
+        message = pmt::dict_add(message, pmt::mp("state"), pmt::mp(now.state()));
+        message = pmt::dict_add(message, keys().lock, pmt::from_bool(now.locked()));
+        message_port_pub(keys().status, message);
+    }
+
+    bool d_float64, d_frozen = false;
+    double d_scale = 1, d_held = 0;
+    double d_report_periods = 0, d_next_report = 0;
+    dsp::unwrapper d_unwrapper;
+    dsp::phase_decimator d_decimator;
+    std::optional<dsp::calibration> d_restored;
+    int64_t d_outputs = 0;
+    int d_index = 0, d_padding = 0;
+};
+
+} // namespace
+
+auto_demod::sptr auto_demod::make(double samp_rate, double mod_freq, int decimation,
+                                  double wavelength, double passes, double highpass, bool float64,
+                                  double reference_phase, double clip_level, double report_interval)
+{
+    return gnuradio::make_block_sptr<auto_demod_impl>(
+        dsp::tracker_settings{samp_rate, mod_freq, false, reference_phase, clip_level},
+        output_settings{decimation, wavelength, passes, highpass, float64, report_interval});
+}
+
+} // namespace gr::hpm

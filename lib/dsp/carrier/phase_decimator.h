@@ -1,0 +1,42 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "periods.h"
+
+#include <optional>
+#include <vector>
+
+namespace gr::hpm::dsp
+{
+
+// Low-passes and thins a phase with no delay: output k is centred on input k * factor.
+// It is flat to 1e-4 up to 0.3 of the output rate, and nothing that aliases there is above that.
+class phase_decimator
+{
+public:
+    struct item {
+        double phase;
+        fault cause;
+    };
+
+    explicit phase_decimator(int factor);
+
+    int factor() const { return d_factor; }
+    // Inputs that must follow an output's centre.
+    int reach() const { return int(d_taps.size() / 2); }
+
+    void rewind();
+
+    // An output is valid only if every input under the filter is.
+    std::optional<item> push(const item& next);
+
+private:
+    int d_factor;
+    std::vector<double> d_taps;
+    std::vector<double> d_recent; // twice over, so that the window is always in one piece
+    size_t d_oldest = 0;
+    int d_until_output = 0, d_until_valid = 0;
+    fault d_cause = fault::stream_edge;
+};
+
+} // namespace gr::hpm::dsp

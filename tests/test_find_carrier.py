@@ -1,0 +1,28 @@
+import envelope
+import numpy as np
+import pytest
+from gnuradio import hpm
+from signals import Bench
+
+
+@pytest.mark.parametrize("seed", range(45))
+def test_finds_the_carrier_of_random_equipment(seed):
+    bench = envelope.random_bench(seed)[0]
+    found = hpm.find_carrier(bench.samples(), bench.rates[0])
+    assert found == pytest.approx(bench.MOD_FREQ * (1 + 1e-6 * bench.ppm), rel=2e-5)
+
+
+@pytest.mark.parametrize(
+    "bench",
+    [Bench(ratio=4, filtered=False, theta=0.1), Bench(ratio=900.3, periods=150, noise=0.05)],
+)
+def test_few_and_many_samples_a_period(bench):
+    assert hpm.find_carrier(bench.samples(), bench.rates[0]) == pytest.approx(1000, rel=2e-5)
+
+
+@pytest.mark.parametrize(
+    "samples", [[], np.zeros(9999), Bench().drive(), np.random.default_rng(0).random(9999)]
+)
+def test_says_when_there_is_none(samples):
+    with pytest.raises(ValueError, match="no carrier"):
+        hpm.find_carrier(samples, 1.0)
