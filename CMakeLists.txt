@@ -30,4 +30,5 @@ install(DIRECTORY examples/ DESTINATION ${CMAKE_INSTALL_DATADIR}/gnuradio/exampl
 if(HPM_TESTS)
     enable_testing()
     add_subdirectory(tests/cpp)
+    add_subdirectory(tests/soapy)
 endif()

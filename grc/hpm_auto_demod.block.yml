@@ -30,6 +30,7 @@ inputs:
 outputs:
 - {label: phase, dtype: '${ type }'}
 - {label: valid, dtype: float, optional: true}
+- {label: amp, dtype: float, optional: true}
 - {id: status, domain: message, optional: true}
 
 asserts:
@@ -57,6 +58,7 @@ documentation: |-
   Outputs, at Carrier / Decimation:
     phase: unwrapped, in radians. With a Wavelength it is a displacement in the same unit, for light that crosses it Passes times. Tags "lock" and "fault" mark where and why it is not valid.
     valid (optional): 1 or 0.
+    amp (optional, with valid): the fringe amplitude Um.
     status (message): a dictionary of state, lock, depth, theta, carrier_offset, amplitude, snr, phase_error, power_modulation and time.
 
   The output is late by at most 134 carrier periods. On long runs with drift, take Float 64 or set a Drift High-pass.

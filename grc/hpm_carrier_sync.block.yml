@@ -10,6 +10,7 @@ parameters:
 - {id: reference_phase, label: Reference Phase (rad), dtype: real, default: '0', hide: part}
 - {id: clip_level, label: Clip Level, dtype: real, default: '0', hide: part}
 - {id: start_phase, label: Output Start Phase (rad), dtype: real, default: '0', hide: "${ 'none' if start_phase else 'part' }"}
+- {id: restore_baseband, label: Restore Baseband, dtype: bool, default: 'False', hide: "${ 'none' if restore_baseband else 'part' }"}
 
 inputs:
 - {label: in, dtype: float}
@@ -18,6 +19,7 @@ inputs:
 outputs:
 - {label: out, dtype: float}
 - {label: time, dtype: f64, optional: true}
+- {id: status, domain: message, optional: true}
 
 asserts:
 - ${ 0 < mod_freq < samp_rate / 2 }
@@ -27,7 +29,7 @@ asserts:
 
 templates:
   imports: from gnuradio import hpm
-  make: hpm.carrier_sync(${samp_rate}, ${mod_freq}, ${samples_per_period}, ${reference_phase}, ${clip_level}, ${start_phase})
+  make: hpm.carrier_sync(${samp_rate}, ${mod_freq}, ${samples_per_period}, ${reference_phase}, ${clip_level}, ${start_phase}, ${restore_baseband})
 
 documentation: |-
   Lets OLS-4, 4+1 and designed algorithms run behind a real converter. It finds the carrier's phase and frequency and the modulation depth, and resamples the signal in step with the carrier.
@@ -39,7 +41,8 @@ documentation: |-
   Outputs:
     out: exactly Samples per Period in each period, from theta = Output Start Phase. Tags: "lock" (true or false), "fault" (why not), "depth", which the demodulators obey, and "roughness".
     time (optional): each sample's instant, in seconds from the first input sample.
+    status (message): as from HPM Auto Demod, for HPM Depth Servo and HPM Live Display.
 
-  Reference Phase is the modulation's lead over ref, and need only be right to within pi/2. Clip Level is the converter's full scale; 0 finds it from the signal.
+  Reference Phase is the modulation's lead over ref, and need only be right to within pi/2. Clip Level is the converter's full scale; 0 finds it from the signal. Set Restore Baseband after HPM IQ Front End.
 
 file_format: 1

@@ -3,8 +3,11 @@ add_library(gnuradio-hpm SHARED
     auto_demod_impl.cc
     block_support.cc
     carrier_sync_impl.cc
+    depth_servo_impl.cc
     error_meter.cc
+    holding_block.cc
     interferometer_impl.cc
+    iq_frontend_impl.cc
     kernel_block.cc
     modulation_source_impl.cc
     paper_demod_impl.cc

@@ -28,19 +28,15 @@ void require_solvable(const dsp::harmonic_layout& layout, double samp_rate)
             dsp::to_text(samp_rate / 16) + " Hz, or exactly 4 unfiltered samples a period");
 }
 
-double snr_of(const dsp::signal_state& signal)
-{
-    return signal.phase_error > 0 ? -10 * std::log10(2 * dsp::square(signal.phase_error)) : 0;
-}
-
 class auto_demod_impl : public auto_demod, public tracking_block
 {
 public:
     auto_demod_impl(const dsp::tracker_settings& settings, const output_settings& output)
         : block("auto_demod", io_signature::make(1, 2, sizeof(float)),
-                io_signature::make2(1, 2, output.float64 ? sizeof(double) : sizeof(float),
+                io_signature::make2(1, 3, output.float64 ? sizeof(double) : sizeof(float),
                                     sizeof(float))),
-          tracking_block(settings), d_float64(output.float64), d_decimator(output.decimation)
+          tracking_block(settings, output.report_interval), d_float64(output.float64),
+          d_decimator(output.decimation)
     {
         require_solvable(d_tracker->layout(), settings.samp_rate);
         dsp::require_positive("passes", output.passes);
@@ -48,11 +44,9 @@ public:
             d_scale = output.wavelength / (dsp::two_pi * output.passes);
         dsp::require_between("highpass", output.highpass, 0, settings.mod_freq / 4);
         d_unwrapper.set_highpass(output.highpass / settings.mod_freq);
-        d_report_periods =
-            dsp::require_positive("report_interval", output.report_interval) * settings.mod_freq;
+
         set_relative_rate(settings.mod_freq / settings.samp_rate / output.decimation);
 
-        message_port_register_out(keys().status);
         message_port_register_in(keys().freeze);
         set_msg_handler(keys().freeze, [this](const pmt::pmt_t& message) { obey_freeze(message); });
     }
@@ -66,7 +60,7 @@ public:
     double reference_phase() const override { return latest().signal.reference_lead; }
     double power_modulation() const override { return latest().signal.power_modulation; }
     double phase_error() const override { return latest().signal.phase_error; }
-    double snr() const override { return snr_of(latest().signal); }
+    double snr() const override { return latest().snr(); }
 
     double delay() const override
     {
@@ -112,26 +106,28 @@ private:
             set_frozen(wanted != 0);
     }
 
-    void begin_run() override
+    void begin_tracking() override
     {
         d_tracker->freeze(d_frozen);
         if (d_restored)
             d_tracker->restore(*d_restored);
         d_unwrapper.rewind();
         d_decimator.rewind();
-        d_held = d_next_report = 0;
+        d_held = 0;
         d_outputs = 0;
         d_padding = d_decimator.reach();
     }
 
     void begin_segment(const dsp::segment&) override { d_index = 0; }
 
-    bool write(const dsp::segment& from, gr_vector_void_star& outputs, int& at, int room) override
+    bool write_segment(const dsp::segment& from, gr_vector_void_star& outputs, int& at,
+                       int room) override
     {
         for (; d_index < from.count && at < room; ++d_index) {
             // Where the phase cannot be followed it holds still, and resumes on the nearest turn.
             if (!std::isnan(from.phase[d_index]))
                 d_held = d_unwrapper.next(from.phase[d_index]);
+            d_amplitude = from.amplitude[d_index];
             put({d_held, from.faults[d_index]}, outputs, at);
         }
         return d_index == from.count;
@@ -156,41 +152,28 @@ private:
             static_cast<float*>(outputs[0])[at] = float(d_scale * next->phase);
         if (outputs.size() > 1)
             static_cast<float*>(outputs[1])[at] = valid;
+        if (outputs.size() > 2)
+            static_cast<float*>(outputs[2])[at] = d_amplitude;
 
         const auto periods_done = double(++d_outputs * d_decimator.factor());
         relay_tags(at, periods_done * d_tracker->layout().samples_per_period);
-        if (tag_state(at, next->cause) || periods_done >= d_next_report) {
-            d_next_report = periods_done + d_report_periods;
-            report(at, next->cause, (periods_done - d_decimator.factor()) / d_settings.mod_freq);
-        }
+        if (announce(at, next->cause, periods_done - d_decimator.factor()) && valid)
+            tag_figures(at);
         ++at;
     }
 
-    void report(int at, dsp::fault cause, double seconds)
+    void tag_figures(int at)
     {
-        const status now{latest_signal(), cause};
-        pmt::pmt_t message = pmt::make_dict();
-        const auto add = [&](const char* name, double value, bool tagged) {
-            message = pmt::dict_add(message, pmt::mp(name), pmt::from_double(value));
-            if (tagged && now.locked())
-                tag(at, pmt::mp(name), pmt::from_double(value));
-        };
-        add("depth", now.signal.depth, true);
-        add("amplitude", now.signal.amplitude, true);
-        add("carrier_offset", now.carrier_offset(), true);
-        add("phase_error", now.signal.phase_error, true);
-        add("theta", now.signal.theta, false);
-        add("power_modulation", now.signal.power_modulation, false);
-        add("snr", snr_of(now.signal), false);
-        add("time", seconds, false);
-        message = pmt::dict_add(message, pmt::mp("state"), pmt::mp(now.state()));
-        message = pmt::dict_add(message, keys().lock, pmt::from_bool(now.locked()));
-        message_port_pub(keys().status, message);
+        for (const auto& [name, value] : {std::pair{"depth", d_status.signal.depth},
+                                          {"amplitude", d_status.signal.amplitude},
+                                          {"carrier_offset", d_status.carrier_offset()},
+                                          {"phase_error", d_status.signal.phase_error}})
+            tag(at, pmt::mp(name), pmt::from_double(value));
     }
 
     bool d_float64, d_frozen = false;
     double d_scale = 1, d_held = 0;
-    double d_report_periods = 0, d_next_report = 0;
+    float d_amplitude = 0;
     dsp::unwrapper d_unwrapper;
     dsp::phase_decimator d_decimator;
     std::optional<dsp::calibration> d_restored;

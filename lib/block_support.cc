@@ -32,6 +32,29 @@ double number_in(const pmt::pmt_t& message, const pmt::pmt_t& key)
     return std::numeric_limits<double>::quiet_NaN();
 }
 
+std::optional<device_time> device_time::in(const tag_t& tag)
+{
+    if (tag.key != keys().rx_time || !pmt::is_tuple(tag.value) || pmt::length(tag.value) != 2)
+        return std::nullopt;
+    const double seconds = number_in(pmt::tuple_ref(tag.value, 0), tag.key);
+    const double fraction = number_in(pmt::tuple_ref(tag.value, 1), tag.key);
+    if (!(seconds >= 0 && seconds < 1e15 && std::abs(fraction) < 1e6))
+        return std::nullopt;
+    return device_time{uint64_t(seconds), fraction};
+}
+
+double device_time::since(const device_time& earlier) const
+{
+    return double(int64_t(seconds - earlier.seconds)) + (fraction - earlier.fraction);
+}
+
+pmt::pmt_t device_time::shifted(double by) const
+{
+    const double whole = std::max(std::floor(fraction + by), -double(seconds));
+    return pmt::make_tuple(pmt::from_uint64(seconds + uint64_t(int64_t(whole))),
+                           pmt::from_double(fraction + by - whole));
+}
+
 bool run_watch::is_new_run(const gr::block& block)
 {
     const bool is_new = d_detail.lock() != block.detail();
@@ -69,11 +92,6 @@ void tag_queue::clear()
 {
     d_tags.clear();
     d_next = 0;
-}
-
-uint64_t tag_queue::next_position() const
-{
-    return d_next < d_tags.size() ? d_tags[d_next].offset : std::numeric_limits<uint64_t>::max();
 }
 
 tag_t tag_queue::take() { return d_tags[d_next++]; }

@@ -17,6 +17,8 @@ struct stream_keys {
     pmt::pmt_t fault = pmt::mp("fault");
     pmt::pmt_t freeze = pmt::mp("freeze");
     pmt::pmt_t status = pmt::mp("status");
+    pmt::pmt_t rx_rate = pmt::mp("rx_rate");
+    pmt::pmt_t rx_time = pmt::mp("rx_time");
     pmt::pmt_t roughness = pmt::mp("roughness");
 };
 
@@ -25,6 +27,18 @@ const stream_keys& keys();
 // A bare number, a pair that ends in one, or a dictionary that has one under `key`. Else NaN.
 // A boolean counts as 1 or 0, and only under the keys `lock` and `freeze`.
 double number_in(const pmt::pmt_t& message, const pmt::pmt_t& key);
+
+// The time stamp of UHD and Soapy sources, kept in two parts so that it stays exact.
+struct device_time {
+    uint64_t seconds;
+    double fraction;
+
+    // Empty unless the tag is a well-formed `rx_time`.
+    static std::optional<device_time> in(const tag_t& tag);
+
+    double since(const device_time& earlier) const;
+    pmt::pmt_t shifted(double by) const;
+};
 
 // A bad value must not stop a running flowgraph: `change` checks first and assigns last.
 template <typename Change>
@@ -63,7 +77,10 @@ public:
     void clear();
 
     // The position of the earliest, or the largest possible if there is none.
-    uint64_t next_position() const;
+    uint64_t next_position() const
+    {
+        return d_next < d_tags.size() ? d_tags[d_next].offset : UINT64_MAX;
+    }
     tag_t take();
 
 private:

@@ -14,10 +14,10 @@ class carrier_sync_impl : public carrier_sync, public tracking_block
 {
 public:
     carrier_sync_impl(const dsp::tracker_settings& settings, int samples_per_period,
-                      double start_phase)
+                      double start_phase, bool restore_baseband)
         : block("carrier_sync", io_signature::make(1, 2, sizeof(float)),
                 io_signature::make2(1, 2, sizeof(float), sizeof(double))),
-          tracking_block(settings),
+          tracking_block(settings, report_interval), d_restore_baseband(restore_baseband),
           d_samples_per_period(int(dsp::require_between("samples_per_period", samples_per_period, 1,
                                                         dsp::max_samples_per_period))),
           d_resampler(d_tracker->layout().samples_per_period,
@@ -42,8 +42,9 @@ public:
 
 private:
     static constexpr double usual_depth = 1.8;
+    static constexpr double report_interval = 0.05; // s
 
-    void begin_run() override
+    void begin_tracking() override
     {
         d_resampler.rewind();
         d_period.reset();
@@ -53,9 +54,12 @@ private:
     {
         d_undersampled = next.state.depth > 0 && d_resampler.is_undersampled(next.state.depth);
         d_described = false;
+        if (d_restore_baseband)
+            d_resampler.begin_baseband(next);
     }
 
-    bool write(const dsp::segment& from, gr_vector_void_star& outputs, int& at, int room) override
+    bool write_segment(const dsp::segment& from, gr_vector_void_star& outputs, int& at,
+                       int room) override
     {
         const dsp::period_source& source = d_tracker->source();
         for (; at < room; ++at) {
@@ -63,7 +67,9 @@ private:
                 return true;
             const double position =
                 d_period->start + d_period->length * d_index / d_samples_per_period;
-            static_cast<float*>(outputs[0])[at] = d_resampler.sample(source, position);
+            static_cast<float*>(outputs[0])[at] =
+                d_resampler.sample(source, position) +
+                (d_restore_baseband ? d_resampler.baseband(position) : 0);
             if (outputs.size() > 1)
                 static_cast<double*>(outputs[1])[at] = position / d_settings.samp_rate;
             if (++d_index == d_samples_per_period)
@@ -81,14 +87,27 @@ private:
         const bool usable = d_period->cause == dsp::fault::none;
         // A hundredth of a sample, so that a tag on a period's first sample is not taken early.
         relay_tags(at, d_period->start + d_period->length - 0.01);
-        if (usable && !std::exchange(d_described, true)) {
-            tag(at, keys().depth, pmt::from_double(from.state.depth));
-            tag(at, keys().roughness, pmt::from_double(from.state.roughness));
-        }
-        tag_state(at, usable && d_undersampled ? dsp::fault::undersampled : d_period->cause);
+        const double period = d_period->start / d_tracker->layout().samples_per_period;
+        if (usable)
+            describe(from, period + 0.5, at);
+        announce(at, usable && d_undersampled ? dsp::fault::undersampled : d_period->cause, period);
         return true;
     }
 
+    // Once in each segment, and as often as a moving depth needs.
+    void describe(const dsp::segment& from, double period, int at)
+    {
+        constexpr double depth_step = 2e-4; // rad
+        const double from_middle = period - double(from.first) - from.count / 2.0;
+        const double depth = from.state.depth + from.state.depth_rate * from_middle;
+        if (!d_described || std::abs(depth - d_tagged_depth) > depth_step)
+            tag(at, keys().depth, pmt::from_double(d_tagged_depth = depth));
+        if (!std::exchange(d_described, true))
+            tag(at, keys().roughness, pmt::from_double(from.state.roughness));
+    }
+
+    double d_tagged_depth = 0;
+    bool d_restore_baseband;
     int d_samples_per_period;
     dsp::carrier_resampler d_resampler;
     std::optional<dsp::carrier_resampler::period> d_period;
@@ -99,11 +118,12 @@ private:
 } // namespace
 
 carrier_sync::sptr carrier_sync::make(double samp_rate, double mod_freq, int samples_per_period,
-                                      double reference_phase, double clip_level, double start_phase)
+                                      double reference_phase, double clip_level, double start_phase,
+                                      bool restore_baseband)
 {
     return gnuradio::make_block_sptr<carrier_sync_impl>(
         dsp::tracker_settings{samp_rate, mod_freq, false, reference_phase, clip_level},
-        samples_per_period, start_phase);
+        samples_per_period, start_phase, restore_baseband);
 }
 
 } // namespace gr::hpm

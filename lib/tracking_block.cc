@@ -1,16 +1,22 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "tracking_block.h"
 
-#include <gnuradio/block_detail.h>
+#include "dsp/checks.h"
 
 namespace gr::hpm
 {
 
-tracking_block::tracking_block(const dsp::tracker_settings& settings)
-    : d_settings(settings), d_tracker(std::make_unique<dsp::carrier_tracker>(settings))
+double tracking_block::status::snr() const
 {
-    set_tag_propagation_policy(TPP_CUSTOM);
-    d_found.reserve(256);
+    return signal.phase_error > 0 ? -10 * std::log10(2 * dsp::square(signal.phase_error)) : 0;
+}
+
+tracking_block::tracking_block(const dsp::tracker_settings& settings, double report_interval)
+    : d_settings(settings), d_tracker(std::make_unique<dsp::carrier_tracker>(settings)),
+      d_report_periods(dsp::require_positive("report_interval", report_interval) *
+                       settings.mod_freq)
+{
+    message_port_register_out(keys().status);
 }
 
 bool tracking_block::check_topology(int inputs, int)
@@ -19,76 +25,59 @@ bool tracking_block::check_topology(int inputs, int)
     return true;
 }
 
-bool tracking_block::start()
+void tracking_block::begin_run()
 {
-    const std::lock_guard guard(d_mutex);
-    if (!d_run.is_new_run(*this) && d_with_reference == d_settings.with_reference)
-        return true;
-    if (d_finished || d_tracker->source().samples_taken() > 0 ||
-        d_with_reference != d_settings.with_reference) {
+    if (d_used || inputs_have_changed()) {
         d_settings.with_reference = d_with_reference;
         d_tracker = std::make_unique<dsp::carrier_tracker>(d_settings);
     }
+    d_used = true;
+    d_ended = false;
     d_segment = nullptr;
-    d_starved = true;
-    d_finished = false;
-    d_tagged.reset();
+    d_announced.reset();
+    d_last_time.reset();
     d_status = {};
-    d_tags.clear();
-    begin_run();
-    return true;
+    begin_tracking();
 }
 
-// With no input required, the scheduler keeps calling until what is held has been written.
-void tracking_block::forecast(int, gr_vector_int& required)
+size_t tracking_block::take(gr_vector_const_void_star& inputs, size_t offset, size_t count)
 {
-    std::fill(required.begin(), required.end(), d_starved && !an_input_has_ended(*this));
+    return d_tracker->source().feed(static_cast<const float*>(inputs[0]) + offset,
+                                    static_cast<const float*>(inputs.back()) + offset, count);
 }
 
-int tracking_block::general_work(int room, gr_vector_int& available,
-                                 gr_vector_const_void_star& inputs, gr_vector_void_star& outputs)
+// Devices stamp the time after an overflow, but also at the start and on a retune.
+void tracking_block::notice(const tag_t& tag, uint64_t position)
 {
-    const std::lock_guard guard(d_mutex);
-    dsp::period_source& source = d_tracker->source();
-    const auto offered = size_t(*std::min_element(available.begin(), available.end()));
-    size_t taken = 0;
-    int written = 0;
-    d_starved = false;
-    while (!d_starved) {
-        if (d_segment && !write(*d_segment, outputs, written, room))
-            break;
-        if ((d_segment = d_tracker->next())) {
-            d_status.signal = d_segment->state;
-            begin_segment(*d_segment);
-        } else if (d_finished) {
-            if (write_rest(outputs, written, room) && written == 0)
-                return WORK_DONE;
-            break;
-        } else if (taken < offered) {
-            const auto position = uint64_t(source.samples_taken());
-            const size_t fed =
-                source.feed(static_cast<const float*>(inputs[0]) + taken,
-                            static_cast<const float*>(inputs.back()) + taken, offered - taken);
-            get_tags_in_window(d_found, 0, taken, taken + fed);
-            d_tags.add(d_found, nitems_read(0) + taken, position);
-            taken += fed;
-        } else if (offered == 0 && an_input_has_ended(*this)) {
-            source.finish();
-            d_finished = true;
-        } else {
-            d_starved = true;
-        }
+    const std::optional<device_time> now = device_time::in(tag);
+    if (!now)
+        return;
+    if (d_last_time) {
+        const auto received = double(position - d_last_time_position);
+        const double lost = now->since(*d_last_time) * d_settings.samp_rate - received;
+        if (std::abs(lost) > 0.5 + 1e-7 * received)
+            d_tracker->source().note_gap(int64_t(position), lost);
     }
-    consume_each(int(taken));
-    return written;
+    d_last_time = now;
+    d_last_time_position = position;
 }
 
-void tracking_block::add_tag(int at, tag_t tag)
+void tracking_block::end_input()
 {
-    for (int port = 0; port < detail()->noutputs(); ++port) {
-        tag.offset = nitems_written(port) + at;
-        add_item_tag(port, tag);
+    d_tracker->source().finish();
+    d_ended = true;
+}
+
+bool tracking_block::write(gr_vector_void_star& outputs, int& at, int room)
+{
+    while (!d_segment || write_segment(*d_segment, outputs, at, room)) {
+        d_segment = d_tracker->next();
+        if (!d_segment)
+            return !d_ended || write_rest(outputs, at, room);
+        d_status.signal = d_segment->state;
+        begin_segment(*d_segment);
     }
+    return false;
 }
 
 void tracking_block::tag(int at, const pmt::pmt_t& key, const pmt::pmt_t& value)
@@ -100,26 +89,37 @@ void tracking_block::tag(int at, const pmt::pmt_t& key, const pmt::pmt_t& value)
     add_tag(at, made);
 }
 
-bool tracking_block::tag_state(int at, dsp::fault cause)
+bool tracking_block::report(int at, dsp::fault cause, double period)
 {
-    if (d_tagged == cause)
-        return false;
-    const bool locked = cause == dsp::fault::none;
-    if (locked || d_tagged.value_or(dsp::fault::none) == dsp::fault::none)
-        tag(at, keys().lock, pmt::from_bool(locked));
-    if (!locked)
-        tag(at, keys().fault, pmt::mp(dsp::name_of(cause)));
-    d_tagged = cause;
+    const status now{d_status.signal, cause};
+    if (d_announced != cause) {
+        if (now.locked() || d_announced.value_or(dsp::fault::none) == dsp::fault::none)
+            tag(at, keys().lock, pmt::from_bool(now.locked()));
+        if (!now.locked())
+            tag(at, keys().fault, pmt::mp(dsp::name_of(cause)));
+    }
+    d_announced = cause;
+    d_next_report = period + d_report_periods;
     // The end of a stream says nothing of the signal, so the getters keep the state before it.
     if (cause != dsp::fault::stream_edge)
         d_status.cause = cause;
-    return true;
-}
 
-void tracking_block::relay_tags(int at, double position)
-{
-    while (double(d_tags.next_position()) < position)
-        add_tag(at, d_tags.take());
+    if (pmt::is_null(message_subscribers(keys().status)))
+        return true;
+    pmt::pmt_t message = pmt::make_dict();
+    for (const auto& [name, value] : {std::pair{"depth", now.signal.depth},
+                                      {"theta", now.signal.theta},
+                                      {"carrier_offset", now.carrier_offset()},
+                                      {"amplitude", now.signal.amplitude},
+                                      {"power_modulation", now.signal.power_modulation},
+                                      {"phase_error", now.signal.phase_error},
+                                      {"snr", now.snr()},
+                                      {"time", period / d_settings.mod_freq}})
+        message = pmt::dict_add(message, pmt::mp(name), pmt::from_double(value));
+    message = pmt::dict_add(message, pmt::mp("state"), pmt::mp(now.state()));
+    message = pmt::dict_add(message, keys().lock, pmt::from_bool(now.locked()));
+    message_port_pub(keys().status, message);
+    return true;
 }
 
 tracking_block::status tracking_block::latest() const

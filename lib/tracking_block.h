@@ -1,24 +1,17 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "block_support.h"
 #include "dsp/carrier/carrier_tracker.h"
-
-#include <mutex>
+#include "holding_block.h"
 
 namespace gr::hpm
 {
 
-// The stream side of the blocks that are built on the carrier tracker. It feeds the tracker,
-// hands its segments to write(), and empties it when the input ends.
-class tracking_block : virtual public gr::block
+// What the blocks that are built on the carrier tracker share: its state as tags and messages.
+class tracking_block : public holding_block
 {
 public:
-    void forecast(int outputs, gr_vector_int& required) override;
     bool check_topology(int inputs, int outputs) override;
-    bool start() override;
-    int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& inputs,
-                     gr_vector_void_star& outputs) override;
 
 protected:
     struct status {
@@ -28,43 +21,56 @@ protected:
         bool locked() const { return cause == dsp::fault::none; }
         std::string state() const { return locked() ? "locked" : dsp::name_of(cause); }
         double carrier_offset() const { return 1e6 * signal.theta_rate / dsp::two_pi; }
+        double snr() const;
     };
 
-    explicit tracking_block(const dsp::tracker_settings& settings);
+    // `report_interval` is in seconds of signal.
+    tracking_block(const dsp::tracker_settings& settings, double report_interval);
 
-    // The next four are called with d_mutex held.
-    virtual void begin_run() = 0;
+    // The next four are called with d_mutex held, and work as holding_block's do.
+    virtual void begin_tracking() = 0;
     virtual void begin_segment(const dsp::segment& next) = 0;
-    // Writes from output `at` on, and moves it. Returns true once the segment is spent.
-    virtual bool write(const dsp::segment& from, gr_vector_void_star& outputs, int& at,
-                       int room) = 0;
-
-    // Likewise, for what is left after the last segment.
+    virtual bool write_segment(const dsp::segment& from, gr_vector_void_star& outputs, int& at,
+                               int room) = 0;
     virtual bool write_rest(gr_vector_void_star&, int&, int) { return true; }
 
     void tag(int at, const pmt::pmt_t& key, const pmt::pmt_t& value);
-    // Tags `lock` and `fault` where they change, and returns whether they did.
-    bool tag_state(int at, dsp::fault cause);
+
+    // For output `at`, which describes nominal period `period`. Tags `lock` and `fault` where
+    // they change. Then, or when one is due, sends a status message and returns true.
+    bool announce(int at, dsp::fault cause, double period)
+    {
+        return (d_announced != cause || period >= d_next_report) && report(at, cause, period);
+    }
+
     // Passes on the signal input's tags from before sample `position`.
-    void relay_tags(int at, double position);
+    void relay_tags(int at, double position)
+    {
+        while (double(d_tags.next_position()) < position)
+            add_tag(at, d_tags.take());
+    }
 
     status latest() const;
-    const dsp::signal_state& latest_signal() const { return d_status.signal; } // with d_mutex held
 
-    mutable std::mutex d_mutex;
     dsp::tracker_settings d_settings;
     std::unique_ptr<dsp::carrier_tracker> d_tracker;
+    status d_status;
 
 private:
-    void add_tag(int at, tag_t tag);
+    bool inputs_have_changed() const final { return d_with_reference != d_settings.with_reference; }
+    void begin_run() final;
+    size_t take(gr_vector_const_void_star& inputs, size_t offset, size_t count) final;
+    void notice(const tag_t& tag, uint64_t position) final;
+    void end_input() final;
+    bool write(gr_vector_void_star& outputs, int& at, int room) final;
+    bool report(int at, dsp::fault cause, double period);
 
     const dsp::segment* d_segment = nullptr;
-    bool d_starved = true, d_finished = false, d_with_reference = false;
-    std::optional<dsp::fault> d_tagged;
-    status d_status;
-    tag_queue d_tags;
-    std::vector<tag_t> d_found;
-    run_watch d_run;
+    bool d_with_reference = false, d_used = false, d_ended = false;
+    std::optional<dsp::fault> d_announced;
+    double d_report_periods, d_next_report = 0;
+    std::optional<device_time> d_last_time;
+    uint64_t d_last_time_position = 0;
 };
 
 } // namespace gr::hpm

@@ -1,6 +1,6 @@
 """Test signals and the paper's formulas, written with no help from the package."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import signal
@@ -101,3 +101,19 @@ class Bench:
             light = signal.fftconvolve(light, taps, "same")[::over]
         noise = self.noise * np.random.default_rng(self.seed).standard_normal(count)
         return light[margin : margin + count] + noise
+
+    def iq(self, centre, oscillator=0.0):
+        """From a receiver tuned to `centre` harmonics, with its own phase and a DC spike."""
+        over = int(np.ceil(96 / self.ratio))
+        fine = replace(self, ratio=self.ratio * over, periods=self.periods + 40, noise=0.0)
+        fine.phase, fine.carrier = (lambda t: self.phase(t - 20)), (lambda t: self.carrier(t - 20))
+        lead = round(20 * self.ratio) * over
+        light = fine.samples() - 1.25
+        t = np.arange(len(light)) / fine.ratio - 20
+        taps = signal.firwin(128 * over + 1, 0.93 / over, window=("kaiser", 13))
+        tuned = signal.fftconvolve(light * np.exp(-2j * np.pi * centre * t + 1j), taps, "same")
+        count = round(self.periods * self.ratio)
+        noise = [1, 1j] @ np.random.default_rng(self.seed).standard_normal((2, count))
+        return (
+            tuned[lead::over][:count] * np.exp(1j * oscillator) + self.noise * noise + 0.05 - 0.1j
+        )

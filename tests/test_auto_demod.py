@@ -47,7 +47,7 @@ def test_a_milliradian_at_any_depth_and_rest(depth, rest):
 def test_every_flaw_together(rest, swing):
     flaws = {"power": 0.1, "corner": 4, "coupling": 1e-3, "ppm": 300, "noise": 1e-6}
     found = Demodulated(Bench(ratio=24.3, rest=rest, swing=swing, **flaws))
-    assert found.valid.mean() > 0.98
+    assert found.valid[300:-7].all()
     assert found.peak_error() < 0.01 * swing
     assert found.block.power_modulation() == pytest.approx(0.1, abs=0.005)
 
@@ -160,6 +160,24 @@ def test_lost_samples_are_flagged_and_the_sign_is_kept(lost, clue):
     assert found.valid.mean() > 0.9
     assert found.peak_error(signs=[1]) < 0.01
     assert found.faults == ["lost_samples"] or (lost % 16 == 0 and not found.faults)
+
+
+def test_an_undriven_sensor_has_no_carrier():
+    bench = Bench(periods=3000)
+    found = Demodulated(bench, np.cos(bench.phase(np.arange(48_000) / 16)))
+    assert found.faults == ["no_carrier"]
+
+
+@pytest.mark.parametrize("rest", np.arange(0, 3.2, 0.4))
+@pytest.mark.parametrize("ramp", [300, 1000, 4000])
+def test_a_drive_that_ramps_up_gives_no_wrong_phase(rest, ramp):
+    bench = Bench(periods=6000, rest=rest, swing=2, tone=0.001)
+    t = np.arange(96_000) / 16
+    share = np.minimum(t / ramp, 1)
+    light = np.cos(bench.phase(t) + 0.75 * share**2 * (3 - 2 * share) * bench.drive())
+    found = Demodulated(bench, light + 3e-5 * np.random.default_rng(0).standard_normal(len(t)))
+    assert found.valid[ramp + 600 : -7].all()
+    assert found.peak_error() < 0.02
 
 
 def test_a_carrier_that_comes_and_goes():

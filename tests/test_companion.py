@@ -43,11 +43,11 @@ def test_defaults_and_callbacks_work(platform, block_id):
     assert errors == []
     installed = yaml.safe_load(Path(block.loaded_from).read_text())
     assert installed == yaml.safe_load((ROOT / "grc" / f"{block_id}.block.yml").read_text())
-    if block.is_variable:
-        return
-    names = {}
+    if block.is_variable or "need_qt_gui" in block.flags:
+        return  # the examples run these
+    names = {"self": gr.top_block()}
     exec(block.templates.render("imports"), names)
-    names["self"] = type("Graph", (), {"placed": eval(block.templates.render("make"), names)})
+    exec(f"self.placed = {block.templates.render('make')}", names)
     for callback in block.get_callbacks():
         eval(callback, names)
 

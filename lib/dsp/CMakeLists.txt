@@ -13,6 +13,8 @@ add_library(hpm-dsp STATIC
     carrier/false_locks.cc
     carrier/harmonic_bank.cc
     carrier/harmonic_model.cc
+    carrier/iq_rebuilder.cc
+    carrier/oscillator_phase.cc
     carrier/period_judge.cc
     carrier/period_source.cc
     carrier/phase_decimator.cc
@@ -21,6 +23,7 @@ add_library(hpm-dsp STATIC
     checks.cc
     error_tally.cc
     fringes.cc
+    level_servo.cc
     oscillator.cc
     simd.cc
     sinc_kernel.cc

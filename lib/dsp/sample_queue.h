@@ -24,19 +24,24 @@ public:
     const float* at(int64_t index) const { return d_samples.data() + (index - d_first); }
     void release_before(int64_t index) { d_kept = std::max(d_kept, index); }
 
-    // Null appends zeros.
-    void append(const float* samples, int64_t count)
+    // Makes room for `count` more, and returns where to write them.
+    float* extend(int64_t count)
     {
         if (d_end + count - d_first > int64_t(d_samples.size()) - slack) {
             std::copy(at(d_kept), at(d_end), d_samples.data());
             d_first = d_kept;
         }
-        float* to = d_samples.data() + (d_end - d_first);
-        if (samples)
-            std::copy_n(samples, count, to);
-        else
-            std::fill_n(to, count, 0.0f);
         d_end += count;
+        return d_samples.data() + (d_end - count - d_first);
+    }
+
+    // Null appends zeros.
+    void append(const float* samples, int64_t count)
+    {
+        if (samples)
+            std::copy_n(samples, count, extend(count));
+        else
+            std::fill_n(extend(count), count, 0.0f);
     }
 
 private:

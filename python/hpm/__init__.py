@@ -9,17 +9,22 @@ from . import _native, analysis, design, theory
 from ._carrier_finder import find_carrier
 from ._converter import converter
 from ._demodulate import demodulate
+from ._display import live_display
 from ._error_sink import error_sink
 from ._native import (
     auto_demod,
     carrier_sync,
+    depth_servo,
     four_plus_one_demod,
     interferometer,
+    iq_frontend,
     modulation_source,
     ols4_demod,
     phase_unwrap,
     weighted_demod,
 )
+from ._recorder import phase_recorder
+from ._shutdown import stop_gently
 
 __version__: str = _native.version
 
@@ -29,14 +34,19 @@ __all__ = [
     "carrier_sync",
     "converter",
     "demodulate",
+    "depth_servo",
     "design",
     "error_sink",
     "find_carrier",
     "four_plus_one_demod",
     "interferometer",
+    "iq_frontend",
+    "live_display",
     "modulation_source",
     "ols4_demod",
+    "phase_recorder",
     "phase_unwrap",
+    "stop_gently",
     "theory",
     "weighted_demod",
 ]

@@ -14,8 +14,8 @@ namespace gr::hpm
  *
  * Output k describes the instant k * decimation / mod_freq after the first input sample.
  * Optional input 1 is the modulator's drive; optional output 1 is 1 where the phase is valid and
- * 0 where it is not. Port `status` sends the getters' values as a dictionary, and port `freeze`
- * takes a boolean.
+ * 0 where it is not, and optional output 2 the fringe amplitude. Port `status` sends the getters'
+ * values as a dictionary, and port `freeze` takes a boolean.
  */
 class HPM_API auto_demod : virtual public gr::block
 {

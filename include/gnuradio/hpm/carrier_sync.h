@@ -13,7 +13,7 @@ namespace gr::hpm
  *
  * Optional input 1 is the modulator's drive. Optional output 1 is each sample's time in seconds
  * from the first input sample, as a double. The first sample of a period may carry the tags
- * `lock`, `fault`, `depth` and `roughness`.
+ * `lock`, `fault`, `depth` and `roughness`. Port `status` sends what auto_demod's does.
  */
 class HPM_API carrier_sync : virtual public gr::block
 {
@@ -27,10 +27,11 @@ public:
      * \param reference_phase by which the modulation leads input 1, to within pi / 2
      * \param clip_level magnitude at which the converter clips; 0 finds it from the signal
      * \param start_phase theta of the output, for algorithms that need one other than 0
+     * \param restore_baseband adds the part of the signal below the carrier, after iq_frontend
      */
     static sptr make(double samp_rate, double mod_freq, int samples_per_period = 4,
                      double reference_phase = 0.0, double clip_level = 0.0,
-                     double start_phase = 0.0);
+                     double start_phase = 0.0, bool restore_baseband = false);
 
     virtual bool locked() const = 0;
     //! "locked", or the name of the fault.

@@ -44,6 +44,29 @@ std::optional<carrier_resampler::period> carrier_resampler::next_period(const se
     return period{start, d_samples_per_period / speed, within.faults[nearest]};
 }
 
+void carrier_resampler::begin_baseband(const segment& next)
+{
+    for (int t = 0; t < lead_in; ++t)
+        d_baseband[t] = d_baseband[d_baseband_used + t];
+    const double share = next.state.depth > 0 ? bessel_j(next.state.depth)[0] : 0;
+    for (int t = 0; t < block_periods; ++t)
+        d_baseband[lead_in + t] = float(share * next.cosine[t]);
+    d_baseband_first = next.first - lead_in;
+    d_baseband_count = lead_in + std::max(next.cosine_count, 2);
+    d_baseband_used = next.count;
+}
+
+// A cubic through the four nearest periods.
+float carrier_resampler::baseband(double position) const
+{
+    const double place = position / d_samples_per_period - double(d_baseband_first);
+    const int second = std::clamp(int(place), 1, d_baseband_count - 3);
+    const float* y = d_baseband.data() + second - 1;
+    const double x = place - second;
+    return float(x * (x - 1) * ((x + 1) * y[3] - (x - 2) * y[0]) / 6 +
+                 (x + 1) * (x - 2) * ((x - 1) * y[1] - x * y[2]) / 2);
+}
+
 float carrier_resampler::sample(const period_source& source, double position) const
 {
     const double whole = std::floor(position);

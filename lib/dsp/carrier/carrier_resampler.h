@@ -28,9 +28,18 @@ public:
 
     float sample(const period_source& source, double position) const;
 
+    // Um J0 cos(phase): the part of the fringes below the carrier, which a tuned receiver lacks.
+    // Each segment must pass through begin_baseband() first.
+    void begin_baseband(const segment& next);
+    float baseband(double position) const;
+
 private:
     double d_samples_per_period, d_start_phase;
     sinc_kernel d_interpolator;
+    static constexpr int lead_in = 2; // periods of the segment before
+    std::array<float, lead_in + block_periods> d_baseband{};
+    int64_t d_baseband_first = 0;
+    int d_baseband_count = 0, d_baseband_used = 0;
     static constexpr double stream_start = -1e-4; // rounding must not cost the first period
     double d_earliest = stream_start; // where the next period may start, in nominal periods
 };

@@ -4,6 +4,7 @@
 #include "false_locks.h"
 
 #include <limits>
+#include <utility>
 
 namespace gr::hpm::dsp
 {
@@ -225,8 +226,19 @@ size_t carrier_search::add_seeds(std::array<seed, most_seeds>& seeds, size_t cou
     return count;
 }
 
+// Whether two searches on earlier periods found the same depth.
+bool carrier_search::is_confirmed(double depth, int64_t period, double tolerance)
+{
+    if (period - d_unconfirmed_at < 3 * block_periods / 4)
+        return false;
+    d_unconfirmed_at = period;
+    const bool agrees = std::abs(std::exchange(d_unconfirmed_depth, depth) / depth - 1) < tolerance;
+    d_agreements = agrees ? d_agreements + 1 : 0;
+    return d_agreements >= 2;
+}
+
 std::optional<calibration> carrier_search::acquire(calibrator& fitter, const carrier& found,
-                                                   const period_span& span)
+                                                   const period_span& span, int64_t period)
 {
     gather_moments(found, span);
     std::array<seed, most_seeds> seeds;
@@ -269,6 +281,19 @@ std::optional<calibration> carrier_search::acquire(calibrator& fitter, const car
                            is_sparse(span, fit, best.found.scale);
     if (!is_credible(fit) || crosses_origin(fit) || (ambiguous && !swept) ||
         !(fitter.axis_ratio_doubt(best.found, span, best.loose) < 0.25))
+        return std::nullopt;
+    // A drive that is starting up can pass for rough or flawed equipment. Only a wide sweep rules
+    // that out.
+    const block_summary& summary = fit.summary();
+    const double change =
+        std::abs(best.found[p::depth_rate]) * block_periods / best.found[p::depth];
+    const bool rough =
+        summary.phase_error > 2 * summary.plane_noise / summary.amplitude + 1e-4 || is_smooth(fit);
+    const bool flawed = best.found.power_modulation() > 0.003 ||
+                        fit.model().departure(summary.amplitude) > square(0.01);
+    if (change > (summary.arc > 0.8 ? 0.1 : 0.03) ||
+        (summary.arc < 0.8 && (rough || flawed || change > 0.01) &&
+         !is_confirmed(best.found[p::depth], period, rough ? 0.01 : 0.025)))
         return std::nullopt;
     fitter.adopt(best.found, span, best.loose);
     return best.found;

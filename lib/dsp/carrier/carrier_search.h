@@ -30,7 +30,7 @@ public:
                                       const period_span& span) const;
 
     std::optional<calibration> acquire(calibrator& fitter, const carrier& found,
-                                       const period_span& span);
+                                       const period_span& span, int64_t period);
 
     // Whether the block last linearised is an interferometer's signal well above the noise.
     static bool is_credible(const block_fit& fit);
@@ -41,6 +41,7 @@ private:
     };
     static constexpr size_t most_seeds = 10;
 
+    bool is_confirmed(double depth, int64_t period, double tolerance);
     void gather_moments(const carrier& found, const period_span& span);
     seed best_theta(size_t depth_index, int first_row) const;
     size_t add_seeds(std::array<seed, most_seeds>& seeds, size_t count, size_t wanted,
@@ -50,6 +51,9 @@ private:
     std::vector<harmonic_vector> d_planes; // two unit vectors for each depth and theta tried
     std::vector<seed> d_profile;           // the best theta at each depth
     matrix_of<max_dimensions> d_moments{};
+    double d_unconfirmed_depth = 0;
+    int64_t d_agreements = 0;
+    int64_t d_unconfirmed_at = -block_periods;
 };
 
 } // namespace gr::hpm::dsp

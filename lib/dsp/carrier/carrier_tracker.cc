@@ -16,7 +16,7 @@ constexpr int least_to_fit = 24, least_to_acquire = 48;         // periods
 constexpr int glitch_length = 2 * harmonic_bank::reach_periods; // periods
 constexpr double longest_pause = 0.1;                           // s between searches
 constexpr double longest_fade = 1;                              // s; then the carrier is missing
-constexpr double bridge_memory = 1e6;                           // periods
+constexpr double longest_bridge = 0.05;                         // rad
 
 harmonic_layout checked_layout(const tracker_settings& settings)
 {
@@ -118,6 +118,8 @@ bool carrier_tracker::analyse()
     if (const int good = leading(d_segment.faults, count, false))
         return track(good);
 
+    // A slight glitch cannot have been half a period lost, but a gross misfit may.
+    d_jumped |= d_cause == fault::lost_samples && d_source.faults()[0] == fault::none;
     int bad = std::min(leading(d_segment.faults, count, true), releasable());
     // Stop where the next search is due, or can first find clean periods.
     if (d_source.faults()[0] != fault::none)
@@ -155,7 +157,9 @@ bool carrier_tracker::acquire()
     const period_span clean = span(leading(d_source.faults(), d_source.count(), false));
     if (clean.count < least_to_acquire)
         return false;
-    const carrier_search::carrier carrier = d_search.find_carrier(clean);
+    carrier_search::carrier carrier = d_search.find_carrier(clean);
+    if (carrier.energy <= d_source.leakage())
+        carrier.coherence = 0;
     std::optional<calibration> found;
     if (carrier.present()) {
         d_fitter.hold_depth(d_frozen);
@@ -174,7 +178,7 @@ bool carrier_tracker::acquire()
         }
         d_fitter.hold_depth(false);
         if (!found && !(d_frozen && (d_calibration || d_restored)))
-            found = d_search.acquire(d_fitter, carrier, clean);
+            found = d_search.acquire(d_fitter, carrier, clean, d_source.first());
     }
     if (found) {
         begin_lock(*found);
@@ -225,7 +229,7 @@ void carrier_tracker::review_history()
             d_history.restart();
         }
     } else if (const auto carrier = d_search.find_carrier(past); carrier.present()) {
-        if (const auto found = d_search.acquire(d_fitter, carrier, past)) {
+        if (const auto found = d_search.acquire(d_fitter, carrier, past, d_source.first())) {
             begin_lock(found->after(age));
             d_judge.reset();
             d_judge.learn(d_fitter.fit());
@@ -263,6 +267,11 @@ bool carrier_tracker::track(int good)
         d_sign.note(d_fitter.fit().last().phase.data(), trusted, d_source.first());
         std::fill(faults.begin() + std::min(trusted, count), faults.begin() + count, ahead);
         check_reference(trusted);
+        // So large a correction is not hidden: it starts a new valid stretch.
+        if (std::abs(d_bridge) > std::max(longest_bridge, d_segment.state.phase_error)) {
+            d_bridge = 0;
+            faults[0] = fault::acquiring;
+        }
     } else {
         std::fill_n(faults.begin(), count, spreads(ahead) ? ahead : fault::acquiring);
     }
@@ -334,10 +343,20 @@ bool carrier_tracker::refit(int count)
 void carrier_tracker::revise_equipment(calibration& fitted, drift_evidence& measured, int count)
 {
     const bool due = d_source.first() >= d_revise_at || measured.excess > 10 * d_unexplained;
-    if (!due || !calibrator::is_significant(measured.excess))
+    const block_fit& fit = d_fitter.fit();
+    // On a short arc the equipment's parameters can mimic anything, at a cost to the phase. So
+    // they do not answer a misfit that passes, or one that a moving depth may have caused.
+    const double depth_change =
+        count * std::abs(fitted[p::depth_rate]) +
+        count * std::abs(fitted[p::depth_rate] - (*d_calibration)[p::depth_rate]);
+    const bool contradicted = calibrator::is_significant(measured.excess) &&
+                              fit.summary().phase_error > 0.05 * depth_change;
+    d_contradictions = contradicted ? d_contradictions + 1 : 0;
+    const bool passing =
+        d_contradictions < 3 && fit.summary().arc < 0.5 && fit.summary().phase_error < 2e-3;
+    if (!due || !contradicted || passing)
         return;
     const period_span block = span(count);
-    const block_fit& fit = d_fitter.fit();
     const period_row before = fit.last().phase;
     const double excess_before = measured.excess;
     const bool revised = d_fitter.revise(fitted, block);
@@ -360,12 +379,15 @@ void carrier_tracker::revise_equipment(calibration& fitted, drift_evidence& meas
 
 void carrier_tracker::settle_sign(int count)
 {
+    const double lost = d_source.take_lost_samples() / d_layout.samples_per_period; // periods
+    calibration expected = d_before_break.value_or(*d_calibration);
+    expected[p::theta] += lost * (two_pi + expected[p::theta_rate]);
     if (!d_sign_chosen)
         d_sign.start(*d_calibration, d_source.first());
     else if (d_cause != fault::none)
-        d_sign.resume(d_before_break.value_or(*d_calibration), *d_calibration,
-                      d_cause == fault::lost_samples, d_fitter.fit().last().phase.data(), count,
-                      d_source.first());
+        d_sign.resume(expected, *d_calibration, d_jumped && lost == 0,
+                      d_fitter.fit().last().phase.data(), count, d_source.first());
+    d_jumped = false;
     d_sign_chosen = true;
     d_before_break.reset();
 }
@@ -404,6 +426,14 @@ void carrier_tracker::release(int count)
 {
     d_segment.first = d_source.first();
     d_segment.count = count;
+    const projection& seen = d_fitter.fit().last();
+    const float scale = d_calibration ? float(d_calibration->scale) : 0;
+    d_segment.cosine_count = d_calibration ? d_fitter.fit().count() : 0;
+    for (int t = 0; t < block_periods; ++t) {
+        const bool known = t < d_segment.cosine_count;
+        d_segment.amplitude[t] = known ? scale * seen.amplitude[t] : 0;
+        d_segment.cosine[t] = known ? scale * seen.cosine[t] : 0;
+    }
     const bool long_gone = double(d_since_fit) > longest_fade * d_settings.mod_freq;
     for (int t = 0; t < count; ++t) {
         fault& cause = d_segment.faults[t];
@@ -419,14 +449,11 @@ void carrier_tracker::release(int count)
         else if (cause == fault::fading && long_gone)
             d_cause = fault::no_carrier;
         cause = d_cause;
-        const double phase = wrap(d_fitter.fit().last().phase[t] + d_bridge);
+        const double phase = wrap(seen.phase[t] + d_bridge);
         d_segment.phase[t] = d_calibration && can_follow(cause)
                                  ? float(d_sign.negated() ? -phase : phase)
                                  : std::numeric_limits<float>::quiet_NaN();
-        d_bridge *= 1 - 1 / bridge_memory;
     }
-    if (std::abs(d_bridge) < 1e-9)
-        d_bridge = 0;
 
     for (int t = 0; t < count && d_layout.needs_sweep(); ++t) {
         if (d_source.faults()[t] != fault::none || spreads(d_segment.faults[t]))
@@ -440,6 +467,7 @@ void carrier_tracker::release(int count)
         state.theta = d_sign.true_theta((*d_calibration)[p::theta]);
         state.theta_rate = (*d_calibration)[p::theta_rate];
         state.depth = d_calibration->after(count / 2.0)[p::depth];
+        state.depth_rate = (*d_calibration)[p::depth_rate];
         state.power_modulation = d_calibration->power_modulation();
         state.reference_lead = d_sign.lead();
         // A rate that nothing has confirmed lately would carry the depth away.

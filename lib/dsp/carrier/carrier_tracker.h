@@ -21,20 +21,24 @@ struct tracker_settings {
 struct signal_state {
     double theta = 0, theta_rate = 0; // rad at the segment's first period, and for each period
     double zero_crossing = 0;         // rad of carrier phase; see harmonic_model
-    double depth = 0;
-    double amplitude = 0;        // Um, in the input's units
-    double power_modulation = 0; // share of the laser's power
-    double phase_error = 0;      // rms, rad
-    double roughness = 0;        // rms departure from eq. 1, over Um
-    double reference_lead = 0;   // rad
+    double depth = 0, depth_rate = 0; // at the segment's middle, and for each period
+    double amplitude = 0;             // Um, in the input's units
+    double power_modulation = 0;      // share of the laser's power
+    double phase_error = 0;           // rms, rad
+    double roughness = 0;             // rms departure from eq. 1, over Um
+    double reference_lead = 0;        // rad
 };
 
 // Consecutive nominal periods; period j starts at sample j * samp_rate / mod_freq.
 struct segment {
     int64_t first = 0;
     int count = 0;
-    std::array<float, block_periods> phase{}; // wrapped; NaN where it cannot be followed
+    std::array<float, block_periods> phase{};     // wrapped; NaN where it cannot be followed
+    std::array<float, block_periods> amplitude{}; // Um, in the input's units
     period_faults faults{};
+    // Um cos(phase) for the same periods and, as far as they were demodulated, those after.
+    std::array<float, block_periods> cosine{};
+    int cosine_count = 0;
     signal_state state;
 };
 
@@ -101,14 +105,15 @@ private:
     std::optional<calibration> d_restored;    // to try before searching
     std::optional<calibration> d_before_break;
     lock d_lock = lock::lost;
-    bool d_frozen = false, d_sign_chosen = false;
+    bool d_frozen = false, d_sign_chosen = false, d_jumped = false;
     fault d_cause = fault::acquiring; // of the present invalid stretch
     int64_t d_since_fit = 0;          // periods, as are the next five
     int64_t d_acquire_at = 0, d_acquire_pause = 0;
     int64_t d_revise_at = 0, d_revise_pause = 0;
     int d_holdoff = 0;
-    double d_unexplained = 0; // excess misfit that the last revision left
-    double d_bridge = 0;      // rad; keeps a revision from putting a step in a valid stretch
+    int64_t d_contradictions = 0; // consecutive blocks that the equipment did not fit
+    double d_unexplained = 0;     // excess misfit that the last revision left
+    double d_bridge = 0;          // rad; keeps a revision from putting a step in a valid stretch
 };
 
 } // namespace gr::hpm::dsp

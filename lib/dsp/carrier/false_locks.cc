@@ -4,15 +4,25 @@
 namespace gr::hpm::dsp
 {
 
-bool alternates(const block_fit& fit)
+namespace
+{
+
+// Between each residual and the next; 0 if they are too small to matter.
+double neighbour_correlation(const block_fit& fit)
 {
     double with_next = 0;
     for (int i = 0; i < fit.model().layout().dimensions; ++i)
         for (int t = 1; t < fit.count(); ++t)
             with_next += fit.last().residual[i][t] * fit.last().residual[i][t - 1];
     const block_summary& summary = fit.summary();
-    return with_next < -0.8 * summary.mean_misfit * fit.count() && summary.relative_misfit() > 1e-9;
+    return summary.relative_misfit() > 1e-9 ? with_next / (summary.mean_misfit * fit.count()) : 0;
 }
+
+} // namespace
+
+bool alternates(const block_fit& fit) { return neighbour_correlation(fit) < -0.8; }
+
+bool is_smooth(const block_fit& fit) { return neighbour_correlation(fit) > 0.6; }
 
 bool crosses_origin(const block_fit& fit)
 {

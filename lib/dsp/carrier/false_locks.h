@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Signs that a linearised block fits only because the carrier frequency is wrong by a factor.
+// Signs that a linearised block fits for the wrong reason.
 #pragma once
 
 #include "block_fit.h"
@@ -13,6 +13,9 @@ bool alternates(const block_fit& fit);
 
 // Sweeping, they trace a line through the origin, which can pass for a rough, thin ellipse.
 bool crosses_origin(const block_fit& fit);
+
+// A residual that is like its neighbour is no noise, but something that the model lacks.
+bool is_smooth(const block_fit& fit);
 
 // Told a fraction of the true carrier, only every second or third harmonic is there. A sensor
 // that rests at 0 or pi also lacks every other one, but then it fits cleanly.

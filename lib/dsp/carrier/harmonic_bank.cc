@@ -63,23 +63,22 @@ namespace
 HWY_EXPORT(fold);
 HWY_EXPORT(correlate);
 
-constexpr double kaiser_beta = 12.3;
 constexpr int window_resolution = 2048; // blending between centres then errs by 1e-7
 constexpr size_t piece = 256;           // samples; keeps the phasors in the fastest cache
 
 } // namespace
 
-harmonic_bank::harmonic_bank(const harmonic_layout& layout)
-    : d_layout(layout), d_window(layout.samples_per_period, reach_periods, kaiser_beta,
-                                 layout.whole ? 0 : window_resolution),
+harmonic_bank::harmonic_bank(const harmonic_layout& layout, double shift)
+    : d_layout(layout), d_shift(shift), d_window(layout.samples_per_period, reach_periods,
+                                                 kaiser_beta, layout.whole ? 0 : window_resolution),
       d_length(layout.whole ? size_t(layout.samples_per_period) : d_window.size())
 {
     d_weighed.resize(d_length + sample_queue::slack);
     d_phasors.resize(std::min(piece, d_length) * max_dimensions);
     for (size_t i = 0; i < std::min(piece, d_length); ++i)
         for (int k = 1; k <= layout.harmonics; ++k) {
-            const auto phasor =
-                std::polar(layout.weight(k), -two_pi * k * double(i) / layout.samples_per_period);
+            const auto phasor = std::polar(layout.weight(k), -two_pi * (k - shift) * double(i) /
+                                                                 layout.samples_per_period);
             d_phasors[i * max_dimensions + 2 * k - 2] = float(phasor.real());
             d_phasors[i * max_dimensions + 2 * k - 1] = float(phasor.imag());
         }
@@ -115,10 +114,10 @@ void harmonic_bank::transform(double first_phase, spectrum& sums) const
         std::array<float, max_dimensions> part;
         HWY_DYNAMIC_DISPATCH(correlate)
         (d_weighed.data() + at, std::min(piece, d_length - at), d_phasors.data(),
-         size_t(2 * d_layout.harmonics), part.data());
+         2 * size_t(d_layout.harmonics), part.data());
         const double phase = first_phase + two_pi * double(at) / d_layout.samples_per_period;
         const std::complex<double> step = phase == 0 ? 1 : std::polar(1.0, -phase);
-        std::complex<double> turn = step;
+        std::complex<double> turn = d_shift == 0 ? step : std::polar(1.0, (d_shift - 1) * phase);
         for (int k = 0; k < d_layout.harmonics; ++k, turn *= step)
             sums[k] += turn * std::complex<double>(part[2 * k], part[2 * k + 1]);
     }

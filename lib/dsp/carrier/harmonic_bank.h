@@ -16,8 +16,10 @@ class harmonic_bank
 {
 public:
     static constexpr int reach_periods = 6; // of the window, to each side
+    static constexpr double kaiser_beta = 12.3;
 
-    explicit harmonic_bank(const harmonic_layout& layout);
+    // With a `shift`, harmonic k is sought at k - shift times the carrier frequency.
+    explicit harmonic_bank(const harmonic_layout& layout, double shift = 0);
 
     // Samples read to each side of a period's start.
     int64_t reach() const { return int64_t(d_window.lead()) + 2; }
@@ -32,6 +34,7 @@ private:
     void transform(double first_phase, spectrum& sums) const;
 
     harmonic_layout d_layout;
+    double d_shift;
     sinc_kernel d_window;
     std::vector<float> d_weighed; // the windowed samples, folded into one period if N is whole
     size_t d_length;              // of d_weighed, less its padding

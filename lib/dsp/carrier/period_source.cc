@@ -1,6 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "period_source.h"
 
+#include "row_math.h"
+
+#include <utility>
+
 namespace gr::hpm::dsp
 {
 namespace
@@ -83,7 +87,35 @@ bool period_source::fill()
                                   d_reference->rows, from);
     mark_unusable(from);
     mark_clipping();
+    mark_gaps();
     return true;
+}
+
+void period_source::note_gap(int64_t position, double samples)
+{
+    // A gap for every few periods is more than can be listed, and leaves no valid one anyway.
+    if (d_gap_count == d_gaps.size())
+        samples += d_gaps[--d_gap_count].samples;
+    d_gaps[d_gap_count++] = {double(position) / d_layout.samples_per_period, samples};
+}
+
+double period_source::take_lost_samples() { return std::exchange(d_lost_samples, 0.0); }
+
+void period_source::mark_gaps()
+{
+    constexpr int reach = harmonic_bank::reach_periods;
+    size_t kept = 0;
+    for (size_t i = 0; i < d_gap_count; ++i) {
+        const double place = d_gaps[i].period - double(d_first);
+        for (int t = 0; t < d_count; ++t)
+            if (std::abs(t - place) < reach && d_faults[t] == fault::none)
+                d_faults[t] = fault::lost_samples;
+        if (place > -reach)
+            d_gaps[kept++] = d_gaps[i];
+        else
+            d_lost_samples += d_gaps[i].samples;
+    }
+    d_gap_count = kept;
 }
 
 void period_source::mark_unusable(int from)
@@ -102,11 +134,22 @@ void period_source::mark_unusable(int from)
     }
 }
 
+int64_t period_source::edge(int column) const
+{
+    return std::clamp<int64_t>(start_of(double(d_first + column) - 0.5), 0, d_taken);
+}
+
+double period_source::leakage() const
+{
+    const int clean = int(std::find_if(d_faults.begin(), d_faults.begin() + d_count,
+                                       [](fault cause) { return cause != fault::none; }) -
+                          d_faults.begin());
+    const extremes found = find_extremes(d_signal.at(edge(0)), edge(clean) - edge(0));
+    return std::pow(1e-5 * std::max(found.highest, -found.lowest), 2);
+}
+
 void period_source::mark_clipping()
 {
-    const auto edge = [&](int t) {
-        return std::clamp<int64_t>(start_of(double(d_first + t) - 0.5), 0, d_taken);
-    };
     if (!d_clipping.survey(d_signal.at(edge(0)), edge(d_count) - edge(0)))
         return;
     for (int t = 0; t < d_count; ++t)

@@ -20,6 +20,10 @@ public:
 
     // Takes samples until the block is full, and returns how many it took.
     size_t feed(const float* signal, const float* reference, size_t count);
+    // For samples that the device says it lost just before `position`, which was just fed.
+    void note_gap(int64_t position, double samples);
+    // Their number, for the gaps before the block that have not been taken yet.
+    double take_lost_samples();
     void finish() { d_finished = true; }
 
     // Measures whatever periods the block lacks. False if samples must come first.
@@ -32,6 +36,9 @@ public:
     int64_t samples_taken() const { return d_taken; }
     // The most samples that must follow a period's start before it leaves the block.
     double longest_wait() const;
+
+    // The sum of squares that the block's harmonics may owe to rounding and the filter's leaks.
+    double leakage() const;
 
     const sample_queue& samples() const { return d_signal; }
     const harmonic_rows& harmonics() const { return d_rows; }
@@ -46,12 +53,18 @@ private:
         harmonic_rows rows;
     };
 
+    struct gap {
+        double period, samples;
+    };
+
     int64_t start_of(double period) const;
+    int64_t edge(int column) const; // the sample halfway from the period before
     int64_t total_periods() const;
     int64_t samples_wanted() const;
     void append(const float* signal, const float* reference, int64_t count);
     void mark_unusable(int from);
     void mark_clipping();
+    void mark_gaps();
 
     harmonic_layout d_layout;
     harmonic_bank d_bank;
@@ -62,6 +75,9 @@ private:
     harmonic_rows d_rows{};
     period_faults d_faults{};
     int64_t d_first = 0, d_taken = 0;
+    std::array<gap, 16> d_gaps{};
+    size_t d_gap_count = 0;
+    double d_lost_samples = 0;
     int d_count = 0;
     bool d_finished = false;
 };

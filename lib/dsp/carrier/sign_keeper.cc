@@ -92,7 +92,9 @@ void sign_keeper::resume(const calibration& expected, const calibration& found, 
         const double kept = cost_of(next, flip ? -1 : 1);
         const double changed = cost_of(next, flip ? 1 : -1);
         // An unbroken carrier most likely means that nothing was lost, but half a period may be.
-        flip ^= carrier_unbroken ? kept > 10 * changed + 4 : kept > changed;
+        const double bend =
+            std::hypot(next.curvature, d_last->curvature) * square(next.period - d_last->period);
+        flip ^= carrier_unbroken ? bend < 10 && kept > 10 * changed + 4 : kept > changed;
     }
     d_negated ^= flip;
 }

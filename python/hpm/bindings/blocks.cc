@@ -3,8 +3,10 @@
 
 #include <gnuradio/hpm/auto_demod.h>
 #include <gnuradio/hpm/carrier_sync.h>
+#include <gnuradio/hpm/depth_servo.h>
 #include <gnuradio/hpm/four_plus_one_demod.h>
 #include <gnuradio/hpm/interferometer.h>
+#include <gnuradio/hpm/iq_frontend.h>
 #include <gnuradio/hpm/modulation_source.h>
 #include <gnuradio/hpm/ols4_demod.h>
 #include <gnuradio/hpm/phase_unwrap.h>
@@ -114,7 +116,8 @@ void bind_carrier_sync(py::module& module)
                              "Resamples a photodiode signal to N samples a period at theta = 0.");
     bound
         .def(py::init(&block::make), "samp_rate"_a, "mod_freq"_a, "samples_per_period"_a = 4,
-             "reference_phase"_a = 0.0, "clip_level"_a = 0.0, "start_phase"_a = 0.0)
+             "reference_phase"_a = 0.0, "clip_level"_a = 0.0, "start_phase"_a = 0.0,
+             "restore_baseband"_a = false)
         .def("roughness", &block::roughness, "Rms departure from eq. 1, as a share of Um.");
     bind_tracking_getters(bound);
 }
@@ -164,6 +167,32 @@ void bind_auto_demod(py::module& module)
     bind_tracking_getters(bound);
 }
 
+void bind_iq_frontend(py::module& module)
+{
+    using block = iq_frontend;
+    block_class<block>(module, "iq_frontend", "The photodiode's real signal, from tuned IQ.")
+        .def(py::init(&block::make), "samp_rate"_a, "mod_freq"_a, "center_freq"_a,
+             "samples_per_period"_a = 0)
+        .def("samples_per_period", &block::samples_per_period)
+        .def("output_rate", &block::output_rate)
+        .def("tuning_error", &block::tuning_error, "Of the receiver, in Hz.");
+}
+
+void bind_depth_servo(py::module& module)
+{
+    using block = depth_servo;
+    sync_class<block> bound(module, "depth_servo", "A drive that is steered to a wanted depth.");
+    bound
+        .def(py::init(&block::make), "samp_rate"_a, "mod_freq"_a, "depth"_a, "max_level"_a,
+             "start_level"_a = 0.0, "response_time"_a = 0.7, "iq"_a = false)
+        .def("level", &block::level)
+        .def("at_limit", &block::at_limit)
+        .def("response_time", &block::response_time);
+    setting(bound, "depth", &block::depth, &block::set_depth);
+    setting(bound, "max_level", &block::max_level, &block::set_max_level);
+    setting(bound, "enabled", &block::enabled, &block::set_enabled);
+}
+
 } // namespace
 
 void bind_blocks(py::module& module)
@@ -178,4 +207,6 @@ void bind_blocks(py::module& module)
     bind_phase_unwrap(module);
     bind_carrier_sync(module);
     bind_auto_demod(module);
+    bind_iq_frontend(module);
+    bind_depth_servo(module);
 }

@@ -9,9 +9,9 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from . import demod, design, figures, simulate
+from . import demod, design, figures, live, simulate
 
-SUBCOMMANDS = (demod, simulate, design, figures)
+SUBCOMMANDS = (demod, live, simulate, design, figures)
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from gnuradio import hpm
 from gnuradio.hpm import _native, recordings
+from gnuradio.hpm._csv import format_rows
 from gnuradio.hpm._files import replacing
 
 from ._auto_chain import AutoChain
-from ._csv import format_rows
 from ._options import plot_path, require_distinct, warn
 from ._request import Request
 from ._summary import Summary

@@ -12,11 +12,10 @@ import numpy as np
 import soundfile
 from gnuradio import blocks, gr, hpm
 from gnuradio.hpm import _drawing, _native
+from gnuradio.hpm._csv import format_rows
 from gnuradio.hpm._files import replacing
 from gnuradio.hpm._streaming import Pipeline
 from numpy.typing import NDArray
-
-from ._csv import format_rows
 
 OFFSET = 1.25  # U0 over Um: a fringe visibility of 0.8
 PIECE = 2**16

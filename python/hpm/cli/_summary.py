@@ -7,22 +7,15 @@ from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
+from gnuradio.hpm import _status
 
 from ._rows import Rows
 
 CURES = {
-    "no_carrier": "no carrier: the channel is silent, or --mod-freq or --channel is wrong",
+    **_status.CURES,
     "acquiring": "a carrier was seen but fits no interferometer; check --mod-freq to 0.2%, "
     "and that the depth is from 0.5 to 10 rad. Under 7 samples a period, the samples must be "
     "unfiltered and the phase must sweep",
-    "fading": "the fringes faded; adjust the polarisation or raise the light",
-    "clipping": "the converter clipped; lower the gain",
-    "lost_samples": "the signal jumped: samples were lost, or a setting changed",
-    "too_fast": "the phase moved too fast for the carrier; raise the carrier frequency",
-    "not_finite": "the recording holds NaN or infinite samples, or gaps",
-    "no_reference": "the reference channel holds no steady carrier; check --reference-channel",
-    "undersampled": "the sample rate cannot hold this depth's harmonics; lower the carrier "
-    "frequency or the depth",
     "unsuitable_depth": "this algorithm errs too much at this depth; keep it from 1 to 2.6 rad, "
     "and check --depth",
     "stream_edge": "the recording is too short; it needs 70 carrier periods or more",

@@ -7,6 +7,8 @@ import os
 import re
 import textwrap
 
+import numpy as np
+
 from .. import _documents
 from ._algorithm import Algorithm, Floats
 
@@ -31,8 +33,8 @@ def save(algorithm: Algorithm, path: str | os.PathLike[str]) -> None:
 def load(path: str | os.PathLike[str]) -> Algorithm:
     with _documents.loading(path, KIND, REQUIRED, OPTIONAL) as fields:
         return Algorithm(
-            fields.numbers("a"),
-            fields.numbers("b"),
+            np.array(fields.numbers("a")),
+            np.array(fields.numbers("b")),
             fields.number("samples_per_period"),
             fields.number("depth") if fields.has("depth") else None,
             fields.number("start_phase") if fields.has("start_phase") else 0.0,

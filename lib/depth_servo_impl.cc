@@ -1,0 +1,103 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "block_support.h"
+#include "dsp/level_servo.h"
+#include "dsp/oscillator.h"
+
+#include <gnuradio/hpm/depth_servo.h>
+
+#include <mutex>
+
+namespace gr::hpm
+{
+namespace
+{
+
+using settings = dsp::level_servo::settings;
+
+class depth_servo_impl : public depth_servo
+{
+public:
+    depth_servo_impl(const settings& wanted, bool iq)
+        : sync_block("depth_servo", io_signature::make(0, 0, 0),
+                     io_signature::make(1, 1, iq ? sizeof(gr_complex) : sizeof(float))),
+          d_servo(wanted), d_iq(iq)
+    {
+        d_oscillator.set_frequency(wanted.mod_freq, wanted.samp_rate);
+        message_port_register_in(keys().status);
+        set_msg_handler(keys().status, [this](const pmt::pmt_t& status) {
+            const std::lock_guard guard(d_mutex);
+            d_servo.observe(number_in(status, keys().lock) == 1, number_in(status, keys().depth));
+        });
+    }
+
+    double level() const override { return snapshot().level(); }
+    bool at_limit() const override { return snapshot().at_limit(); }
+    double response_time() const override { return snapshot().wanted().response_time; }
+    double depth() const override { return snapshot().wanted().depth; }
+    double max_level() const override { return snapshot().wanted().max_level; }
+    bool enabled() const override { return snapshot().wanted().enabled; }
+
+    void set_depth(double depth) override { change(&settings::depth, depth); }
+    void set_max_level(double max_level) override { change(&settings::max_level, max_level); }
+    void set_enabled(bool enabled) override { change(&settings::enabled, enabled); }
+
+    bool start() override
+    {
+        const std::lock_guard guard(d_mutex);
+        if (d_run.is_new_run(*this)) {
+            d_servo.rewind();
+            d_oscillator.rewind();
+        }
+        return true;
+    }
+
+    int work(int count, gr_vector_const_void_star&, gr_vector_void_star& outputs) override
+    {
+        const std::lock_guard guard(d_mutex);
+        auto* out = static_cast<float*>(outputs[0]);
+        if (d_iq)
+            std::fill_n(out, count, 1.0f);
+        else
+            d_oscillator.generate(1, out, size_t(count));
+        d_servo.apply(out, size_t(count));
+        for (int i = count - 1; d_iq && i >= 0; --i) { // spread in place, from the end
+            out[2 * i] = out[i];
+            out[2 * i + 1] = 0;
+        }
+        return count;
+    }
+
+private:
+    dsp::level_servo snapshot() const
+    {
+        const std::lock_guard guard(d_mutex);
+        return d_servo;
+    }
+
+    template <typename T>
+    void change(T settings::*field, T value)
+    {
+        const std::lock_guard guard(d_mutex);
+        settings wanted = d_servo.wanted();
+        wanted.*field = value;
+        change_or_log(*d_logger, [&] { d_servo.change(wanted); });
+    }
+
+    mutable std::mutex d_mutex;
+    dsp::level_servo d_servo;
+    dsp::oscillator d_oscillator;
+    bool d_iq;
+    run_watch d_run;
+};
+
+} // namespace
+
+depth_servo::sptr depth_servo::make(double samp_rate, double mod_freq, double depth,
+                                    double max_level, double start_level, double response_time,
+                                    bool iq)
+{
+    return gnuradio::make_block_sptr<depth_servo_impl>(
+        settings{samp_rate, mod_freq, depth, max_level, start_level, response_time, true}, iq);
+}
+
+} // namespace gr::hpm

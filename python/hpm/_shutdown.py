@@ -1,0 +1,26 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Stopping a flowgraph without a click in the modulator."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+
+def stop_gently(flowgraph: Any, servo: Any) -> None:
+    """Makes `flowgraph.stop()` first ramp a depth_servo to 0, and wait for that to be played."""
+    stop = flowgraph.stop
+
+    def ramp_down_and_stop() -> None:
+        was_enabled, was_driving = servo.enabled(), servo.level() > 0
+        servo.set_enabled(False)
+        deadline = time.monotonic() + 1  # a stalled device must not hang the program
+        while servo.level() > 0 and time.monotonic() < deadline:
+            time.sleep(0.01)
+        if was_driving:
+            time.sleep(servo.response_time())
+        stop()
+        flowgraph.wait()
+        servo.set_enabled(was_enabled)
+
+    flowgraph.stop = ramp_down_and_stop

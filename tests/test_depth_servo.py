@@ -1,0 +1,85 @@
+"""The servo's rules, in a loop that the test closes itself."""
+
+import numpy as np
+import pmt
+import pytest
+from flowgraphs import wait_until
+from gnuradio import gr, hpm
+
+RATE, STEP = 100_000, 5000  # a status every 50 ms
+
+
+class Loop(gr.sync_block):
+    """Answers each 50 ms of drive with a status, `delay` seconds late."""
+
+    def __init__(self, servo, depth_at, delay, seconds):
+        super().__init__("loop", [np.complex64], None)
+        self.servo, self.depth_at, self.delay, self.seconds = servo, depth_at, delay, seconds
+        self.levels = np.empty(0)
+
+    def work(self, inputs, _):
+        count = min(len(inputs[0]), STEP - len(self.levels) % STEP)
+        self.levels = np.append(self.levels, inputs[0][:count].real)
+        now = len(self.levels) / RATE
+        if len(self.levels) % STEP == 0 and now > self.delay:
+            depth = self.depth_at(self.levels[round((now - self.delay) * RATE) - 1], now)
+            status = pmt.to_pmt({"lock": bool(depth > 0.4), "depth": float(depth)})
+            self.servo._post(pmt.intern("status"), status)
+        return count if now < self.seconds else -1
+
+
+def close_loop(depth_at, delay=0.3, seconds=8, max_level=0.3):
+    servo = hpm.depth_servo(RATE, 12_000, 2.1, max_level, iq=True)
+    graph, loop = gr.top_block(), Loop(servo, depth_at, delay, seconds)
+    graph.connect(servo, loop)
+    graph.run()
+    assert loop.levels[0] == 0
+    assert loop.levels.max() <= max_level
+    assert abs(np.diff(loop.levels)).max() < 1.6 * max_level / (0.05 * RATE)
+    return servo, loop.levels
+
+
+@pytest.mark.parametrize("gain, delay", [(10, 0.1), (10, 1.5), (100, 0.3), (8, 0.6)])
+def test_reaches_the_depth_with_no_overshoot(gain, delay):
+    depths = gain * close_loop(lambda level, _: gain * level, delay)[1][RATE // 10 :]
+    assert depths[-1] == pytest.approx(2.1, rel=0.003)
+    assert np.ptp(depths) < 1.02 * abs(depths[0] - 2.1)
+
+
+def test_follows_a_bent_and_drifting_modulator():
+    def depth_at(level, now):
+        return 4 * np.tanh(3 * level) * (1 + 0.001 * now)
+
+    assert depth_at(close_loop(depth_at, seconds=12)[1][-1], 12) == pytest.approx(2.1, rel=0.01)
+
+
+def test_looks_higher_until_the_first_lock_and_stops_at_the_limit():
+    servo, levels = close_loop(lambda level, _: 3 * level)
+    assert levels[-1] == pytest.approx(0.3)
+    assert servo.at_limit()
+
+
+@pytest.mark.parametrize("lost_at", [1.0, 4.0])
+def test_holds_still_once_the_lock_is_lost(lost_at):
+    levels = close_loop(lambda level, now: 10 * level * (now < lost_at))[1]
+    assert np.ptp(levels[round((lost_at + 0.2) * RATE) :]) == 0
+
+
+def test_stopping_ramps_down_first():
+    servo = hpm.depth_servo(RATE, 12_000, 2.1, 0.4, response_time=0.2, iq=True)
+    graph, loop = gr.top_block(), Loop(servo, lambda *_: 0, 1e9, 1e9)
+    graph.connect(servo, loop)
+    hpm.stop_gently(graph, servo)
+    graph.start()
+    wait_until(lambda: len(loop.levels) > RATE)
+    graph.stop()
+    assert (loop.levels.max(), loop.levels[-1]) == pytest.approx((0.1, 0))
+    assert abs(np.diff(loop.levels)).max() < 1e-4
+
+
+@pytest.mark.parametrize("settings", [{"depth": 0}, {"max_level": 1.5}, {"mod_freq": 1e5}])
+def test_refuses_by_name(settings):
+    with pytest.raises(ValueError, match=next(iter(settings))):
+        hpm.depth_servo(
+            **{"samp_rate": RATE, "mod_freq": 1e3, "depth": 2, "max_level": 1, **settings}
+        )

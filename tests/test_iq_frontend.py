@@ -1,0 +1,97 @@
+import envelope
+import numpy as np
+import pytest
+from flowgraphs import run
+from gnuradio import hpm
+from signals import Bench
+
+BOTH = [np.float64, np.float32]
+
+
+def demodulate(bench, iq, centre=4.5, tags=()):
+    frontend = hpm.iq_frontend(*bench.rates, centre * bench.MOD_FREQ)
+    real = run(frontend, iq, tags=tags)
+    block = hpm.auto_demod(frontend.output_rate(), bench.MOD_FREQ, float64=True)
+    phase, valid = run(block, real.out, tags=real.tags, outputs=BOTH).outputs
+    return frontend, phase, valid == 1
+
+
+def peak_error(bench, phase, valid, lost=0.0):
+    time = np.arange(len(phase)) + lost
+    return abs(envelope.stretch_errors(phase, valid, bench.phase(time))).max()
+
+
+@pytest.mark.parametrize("ratio, centre", [(10, 4.5), (7.3, 2.5), (5, 2.3), (33.3, 0), (20, -0.5)])
+@pytest.mark.parametrize("tuning_error", [0, 0.003, -0.04])
+def test_any_band_and_tuning_error(ratio, centre, tuning_error):
+    bench = Bench(ratio=ratio, ppm=120, periods=2000)
+    frontend, phase, valid = demodulate(bench, bench.iq(centre + tuning_error), centre)
+    assert frontend.tuning_error() == pytest.approx(1000 * tuning_error, abs=0.5)
+    assert abs(len(phase) - 2000) <= 1
+    assert valid[40:-40].all()
+    assert peak_error(bench, phase, valid) < 1e-3
+
+
+@pytest.mark.parametrize("rest", [0, np.pi / 2, 1])
+@pytest.mark.parametrize("theta", [0, 0.8, 1.6, 2.4])
+def test_a_resting_phase(rest, theta):
+    bench = Bench(ratio=10, rest=rest, theta=theta, swing=1e-3, tone=0.01, noise=1e-6)
+    _, phase, valid = demodulate(bench, bench.iq(4.501))
+    assert valid[150:-40].all()
+    assert peak_error(bench, phase, valid) < 3e-5
+
+
+@pytest.mark.parametrize("power, wander", [(0.05, 0), (0, 1e-3)])
+def test_power_modulation_or_oscillator_noise_with_a_bad_sample(power, wander):
+    bench = Bench(ratio=10, periods=3000, power=power, noise=1e-4)
+    walk = np.cumsum(wander * np.random.default_rng(0).standard_normal(30_000))
+    iq = bench.iq(4.502, oscillator=walk)
+    iq[15_000] = np.nan
+    _, phase, valid = demodulate(bench, iq)
+    assert valid.mean() > 0.9
+    assert not valid[1495:1505].any()
+    assert peak_error(bench, phase, valid) < 0.01
+
+
+@pytest.mark.parametrize("depth", [1.5, 2.1])
+def test_it_serves_the_papers_demodulators(depth):
+    bench = Bench(ratio=10, theta=0, depth=depth)
+    real = run(hpm.iq_frontend(*bench.rates, 4500), bench.iq(4.501)).out
+    sync = hpm.carrier_sync(18_000, 1000, restore_baseband=True)
+    samples, seconds = run(sync, real, outputs=[np.float32, np.float64]).outputs
+    phase = np.unwrap(hpm.demodulate(samples, hpm.design.four_plus_one(depth)))
+    inner = abs(np.arange(len(phase)) - 500) < 460
+    truth = bench.phase(1000 * seconds[2::4][: len(phase)])
+    assert abs(envelope.stretch_errors(phase, inner, truth)).max() < 3e-4
+
+
+@pytest.mark.parametrize("lost", [0, 5, 10, 1235])
+def test_rx_time_flags_any_gap_and_keeps_the_sign(lost):
+    bench = Bench(ratio=10, periods=2500, tone=0.02, swing=1)
+    stamps = [
+        (at, "rx_time", (7, (at + skipped) / 1e4)) for at, skipped in ((3, 0), (10_007, lost))
+    ]
+    iq = np.delete(bench.iq(4.501), 10_007 + np.arange(lost))
+    _, phase, valid = demodulate(bench, iq, tags=stamps)
+    assert valid[1000] == (lost == 0)
+    assert valid.mean() > 0.85
+    assert peak_error(bench, phase, valid, (np.arange(len(phase)) > 1000) * lost / 10) < 0.02
+
+
+@pytest.mark.parametrize("cut", [{"chunk": 1}, {"chunk": 77}, {"pauses": [5, 1400]}])
+def test_ignores_chunking_and_unlock(cut):
+    iq, tags = Bench(ratio=7.3, periods=300).iq(2.5), [(0, "mark", 0), (1399, "mark", 1)]
+    whole = run(hpm.iq_frontend(7300, 1000, 2500), iq, tags=tags)
+    run(hpm.iq_frontend(7300, 1000, 2500), iq, tags=tags, **cut).assert_same(whole)
+    assert whole.tagged("mark") == [(0, 0), (int(1399 * 12 / 7.3), 1)]
+
+
+@pytest.mark.parametrize(
+    "arguments, cause",
+    [((1e4, 1e3, 4e3), "tune to 3500"), ((1e4, 1e3, 9.5e3), "first three"),
+     ((1e4, 3e3, 4.5e3), "mod_freq of 1000"), ((1e4, 1e3, 4.5e3, 20), "at most 18"),
+     ((1e4, 1e3, np.nan), "center_freq")],
+)  # fmt: skip
+def test_refusals_offer_what_works(arguments, cause):
+    with pytest.raises(ValueError, match=cause):
+        hpm.iq_frontend(*arguments)
