@@ -19,13 +19,24 @@ include(GNUInstallDirs)
 # This also finds the Python that GNU Radio was built for, and GR_PYTHON_DIR under the prefix.
 find_package(Gnuradio 3.10 REQUIRED)
 
+set(HPM_SHARE_DIR ${CMAKE_INSTALL_DATADIR})
+if(SKBUILD) # a wheel, whose root is site-packages
+    set(GR_PYTHON_DIR .)
+    set(CMAKE_INSTALL_LIBDIR gnuradio/hpm)
+    set(CMAKE_INSTALL_FULL_LIBDIR ${CMAKE_INSTALL_PREFIX}/gnuradio/hpm)
+    set(CMAKE_INSTALL_BINDIR ${SKBUILD_SCRIPTS_DIR})
+    set(HPM_SHARE_DIR ${SKBUILD_DATA_DIR}/share)
+endif()
+
 add_subdirectory(lib/dsp)
 add_subdirectory(lib)
 add_subdirectory(python/hpm)
 add_subdirectory(apps)
-install(DIRECTORY grc/ DESTINATION ${CMAKE_INSTALL_DATADIR}/gnuradio/grc/blocks)
-install(DIRECTORY examples/ DESTINATION ${CMAKE_INSTALL_DATADIR}/gnuradio/examples/hpm
+install(DIRECTORY grc/ DESTINATION ${HPM_SHARE_DIR}/gnuradio/grc/blocks)
+install(DIRECTORY examples/ DESTINATION ${HPM_SHARE_DIR}/gnuradio/examples/hpm
     FILES_MATCHING PATTERN "*.grc")
+
+include(cmake/Debian.cmake)
 
 if(HPM_TESTS)
     enable_testing()

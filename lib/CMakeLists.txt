@@ -19,10 +19,22 @@ target_compile_features(gnuradio-hpm PUBLIC cxx_std_17)
 target_include_directories(gnuradio-hpm PUBLIC
     $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
     $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+set_target_properties(gnuradio-hpm PROPERTIES DEFINE_SYMBOL gnuradio_hpm_EXPORTS)
+if(SKBUILD) # a wheel holds no links, and serves only Python
+    install(TARGETS gnuradio-hpm LIBRARY DESTINATION ${CMAKE_INSTALL_LIBDIR})
+    return()
+endif()
+
 set_target_properties(gnuradio-hpm PROPERTIES
-    DEFINE_SYMBOL gnuradio_hpm_EXPORTS
     VERSION ${PROJECT_VERSION}
     SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
-
 install(TARGETS gnuradio-hpm EXPORT gnuradio-hpm LIBRARY DESTINATION ${CMAKE_INSTALL_LIBDIR})
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/include/ DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
+
+include(CMakePackageConfigHelpers)
+set(config_dir ${CMAKE_INSTALL_LIBDIR}/cmake/gnuradio-hpm)
+write_basic_package_version_file(gnuradio-hpmConfigVersion.cmake COMPATIBILITY SameMajorVersion)
+install(EXPORT gnuradio-hpm NAMESPACE gnuradio:: FILE gnuradio-hpmTargets.cmake
+    DESTINATION ${config_dir})
+install(FILES ${PROJECT_SOURCE_DIR}/cmake/gnuradio-hpmConfig.cmake
+    ${CMAKE_CURRENT_BINARY_DIR}/gnuradio-hpmConfigVersion.cmake DESTINATION ${config_dir})

@@ -58,7 +58,7 @@ def noise_floor(bench):
 
 @dataclass
 class Outcome:
-    valid: float  # share
+    valid: float  # share, once the 300 periods that a lock may take are over
     rms: float
     peak: float
     allowed: float
@@ -102,7 +102,7 @@ def trial(seed):
         (stretch_errors(phase, valid, bench.phase(time - d), signs) for d in delays), key=np.std
     )
     allowed = 0.02 + 8 * noise_floor(bench) * (10 if event == "fade" else 1)
-    return motion, Outcome(valid.mean(), error.std(), abs(error).max(), allowed)
+    return motion, Outcome(valid[300:].mean(), error.std(), abs(error).max(), allowed)
 
 
 def main(count):

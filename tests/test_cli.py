@@ -105,7 +105,7 @@ def test_refusals_name_the_cause_and_lose_nothing(gr_hpm, save, tmp_path, argume
 
 
 @pytest.mark.parametrize(
-    "content, cause", [(None, "No such file"), (b"", "empty"), (b"RIFF", "WAV")]
+    "content, cause", [(None, "No such file"), (b"", "empty"), (b"RIFF", "readable WAV")]
 )
 def test_unreadable_files(gr_hpm, tmp_path, content, cause):
     if content is not None:

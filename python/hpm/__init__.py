@@ -5,7 +5,16 @@ Angles are in radians, rates in hertz and streams float32. Names that start with
 and the `cli` package, are private.
 """
 
-from . import _native, analysis, design, theory
+try:
+    from gnuradio import gr as _gr  # noqa: F401
+
+    from . import _native
+except ImportError as _problem:
+    from .cli._diagnosis import explain as _explain
+
+    raise ImportError(f"gnuradio.hpm cannot load ({_problem}): {_explain(_problem)}") from _problem
+
+from . import analysis, design, recordings, theory
 from ._carrier_finder import find_carrier
 from ._converter import converter
 from ._demodulate import demodulate
@@ -46,6 +55,7 @@ __all__ = [
     "ols4_demod",
     "phase_recorder",
     "phase_unwrap",
+    "recordings",
     "stop_gently",
     "theory",
     "weighted_demod",

@@ -37,7 +37,7 @@ class Batch:
 class _Source(gr.sync_block):  # type: ignore[misc]
     def __init__(self, pieces: Iterator[NDArray[Any]], dtypes: Sequence[Any]) -> None:
         super().__init__("pieces", None, list(dtypes))
-        self.set_min_output_buffer(BUFFER_ITEMS)
+        self.set_min_output_buffer(max(BUFFER_ITEMS // len(dtypes), 16384))
         self.pieces = pieces
         self.rest: NDArray[Any] = np.empty((0, len(dtypes)))
         self.failure: Exception | None = None
@@ -53,9 +53,7 @@ class _Source(gr.sync_block):  # type: ignore[misc]
             return WORK_DONE
         count = min(len(self.rest), len(outputs[0]))
         for column, output in enumerate(outputs):
-            part = self.rest[:count, column]
-            with np.errstate(over="ignore"):
-                output[:count] = part if np.iscomplexobj(output) else part.real
+            output[:count] = self.rest[:count, column]
         self.rest = self.rest[count:]
         return count
 

@@ -9,9 +9,10 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from . import demod, design, figures, live, simulate
+from . import _build, demod, design, doctor, figures, live, simulate
+from ._diagnosis import explain
 
-SUBCOMMANDS = (demod, live, simulate, design, figures)
+SUBCOMMANDS = (demod, live, simulate, design, figures, doctor)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -19,6 +20,7 @@ def _parser() -> argparse.ArgumentParser:
         prog="gr_hpm",
         description="Recover the phase of an interferometric sensor under harmonic modulation.",
     )
+    parser.add_argument("--version", action="version", version=f"gr-hpm {_build.VERSION}")
     choices = parser.add_subparsers(required=True, metavar="COMMAND")
     for module in SUBCOMMANDS:
         summary = module.__doc__
@@ -43,6 +45,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except OSError as problem:
         where = f"{problem.filename}: " if problem.filename else ""
         print(f"gr_hpm: error: {where}{problem.strerror or problem}", file=sys.stderr)
-    except (ValueError, ImportError) as problem:
+    except ValueError as problem:
         print(f"gr_hpm: error: {problem}", file=sys.stderr)
+    except ImportError as problem:
+        cause = problem.__cause__ or problem
+        print(f"gr_hpm: error: {cause}: {explain(cause)}. Try gr_hpm doctor", file=sys.stderr)
+    except MemoryError:
+        print("gr_hpm: error: there is not enough memory for this", file=sys.stderr)
     return 1

@@ -15,7 +15,7 @@ from ._rows import HeldTags, Rows
 
 FIGURES = ("depth", "carrier_offset", "amplitude", "phase_error")
 PROMPT_LOCK = 16  # periods
-LONGEST_SEARCH = 2**24  # samples that are kept to acquire from
+LONGEST_SEARCH = 2**21  # periods
 
 
 class AutoChain:
@@ -27,56 +27,71 @@ class AutoChain:
         if options.freeze and not options.calibration:
             raise ValueError("--freeze needs the --calibration to hold")
         self.signed = options.reference_channel is not None
-        self.block = self._make(options.decimate or 1, options.highpass or 0.0)
+        self._decimation = options.decimate or 1
+        self.row_rate = request.mod_freq / self._decimation
+        self.blocks = self._make(self._decimation, options.highpass or 0.0)
 
-    def _make(self, decimation: int, highpass: float) -> Any:
+    def _make(self, decimation: int, highpass: float) -> list[Any]:
         request = self._request
         recording, options = request.recording, request.options
-        seconds = (recording.frames or np.inf) / recording.samp_rate
-        block = hpm.auto_demod(
-            recording.samp_rate,
-            request.mod_freq,
-            decimation,
-            highpass=highpass,
-            float64=True,
-            reference_phase=options.reference_phase,
-            clip_level=recording.clip_level,
-            report_interval=max(120 / request.mod_freq, min(seconds / 500, 0.1)),
-            calibration=options.calibration or "",
-            frozen=options.freeze,
-        )
-        block.set_min_output_buffer(BUFFER_ITEMS // 4)
-        return block
+        interval = min(recording.frames / recording.samp_rate / 500, 0.1)
+        blocks = [
+            hpm.auto_demod(
+                recording.samp_rate,
+                request.mod_freq,
+                decimation,
+                highpass=highpass,
+                float64=True,
+                reference_phase=options.reference_phase,
+                clip_level=recording.clip_level,
+                report_interval=max(120 / request.mod_freq, interval),
+                calibration=options.calibration or "",
+                frozen=options.freeze,
+            )
+            for _ in request.channels
+        ]
+        for block in blocks:
+            block.set_min_output_buffer(max(BUFFER_ITEMS // 4 // len(blocks), 4096))
+        return blocks
 
-    def _run(self, block: Any, frames: int | None) -> Generator[Rows, None, None]:
+    def _run(
+        self, blocks: list[Any], rate: float, frames: int | None
+    ) -> Generator[list[Rows], None, None]:
         pipeline = Pipeline()
-        self._request.feed(pipeline, block, frames)
-        pipeline.graph.connect(block, pipeline.sink([np.float64]))
-        held = HeldTags(0, **dict.fromkeys(FIGURES, np.nan))
-        decimation = (self._request.options.decimate or 1) if block is self.block else 1
+        self._request.feed(pipeline, blocks, frames)
+        sink = pipeline.sink([np.float64] * len(blocks))
+        for port, block in enumerate(blocks):
+            pipeline.graph.connect(block, (sink, port))
+        held = [HeldTags(port, **dict.fromkeys(FIGURES, np.nan)) for port in range(len(blocks))]
         done = 0
         for batch in pipeline.run():
-            (phase,) = batch.streams
-            time = np.arange(done, done + len(phase)) * decimation / self._request.mod_freq
-            done += len(phase)
-            figures = held.expand(batch)
-            yield Rows(time, phase, figures.pop("fault"), figures)
+            time = np.arange(done, done + len(batch.streams[0])) / rate
+            done += len(time)
+            tagged = [tags.expand(batch) for tags in held]
+            yield [
+                Rows(time, phase, figures.pop("fault"), figures)
+                for phase, figures in zip(batch.streams, tagged)
+            ]
 
     def _acquire_first(self) -> None:
-        """If the lock comes late, hands the calibration back to the file's beginning."""
-        frames = min(round(512 * self._request.samples_per_period), LONGEST_SEARCH)
-        while True:
-            scout = self._make(1, 0.0)
-            valid = np.concatenate([[False], *(rows.valid for rows in self._run(scout, frames))])
-            if valid.any():
-                if not valid[:PROMPT_LOCK].any():
-                    self.block.set_calibration(scout.calibration())
+        """Where the lock comes late, hands the calibration back to the file's beginning."""
+        request = self._request
+        waiting, periods = set(range(len(self.blocks))), 512
+        while waiting and periods <= LONGEST_SEARCH:
+            scouts, frames = self._make(1, 0.0), round(periods * request.samples_per_period)
+            first_valid = np.full(len(scouts), np.inf)  # periods
+            for batch in self._run(scouts, 1, frames):
+                found = [rows.time[rows.valid].min(initial=np.inf) for rows in batch]
+                first_valid = np.minimum(first_valid, found)
+            for port in [port for port in waiting if np.isfinite(first_valid[port])]:
+                waiting.remove(port)
+                if first_valid[port] > PROMPT_LOCK:
+                    self.blocks[port].set_calibration(scouts[port].calibration())
+            if frames >= request.recording.frames:
                 return
-            if frames == LONGEST_SEARCH or len(self._request.recording.head(frames)) < frames:
-                return
-            frames = min(4 * frames, LONGEST_SEARCH)
+            periods *= 4
 
-    def rows(self) -> Generator[Rows, None, None]:
+    def rows(self) -> Generator[list[Rows], None, None]:
         if not self._request.options.calibration:
             self._acquire_first()
-        return self._run(self.block, None)
+        return self._run(self.blocks, self.row_rate, None)

@@ -4,48 +4,43 @@
 from __future__ import annotations
 
 import argparse
-from contextlib import closing, suppress
+import json
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from gnuradio import hpm
-from gnuradio.hpm import _native, recordings
-from gnuradio.hpm._csv import format_rows
+from gnuradio.hpm import _calibration, recordings
 from gnuradio.hpm._files import replacing
 
 from ._auto_chain import AutoChain
 from ._options import plot_path, require_distinct, warn
-from ._request import Request
+from ._request import Request, find_carrier, settle
+from ._results import Destination, Writer
+from ._rows import Rows
 from ._summary import Summary
 from ._weighted_chains import WeightedChain
 
-
-def _check_channels(recording: recordings.Recording, options: argparse.Namespace) -> None:
-    for flag, channel in (
-        ("--channel", options.channel),
-        ("--reference-channel", options.reference_channel),
-    ):
-        if channel is not None and channel >= recording.channels:
-            raise ValueError(
-                f"{flag} {channel} does not exist: {recording.name} has {recording.channels} "
-                "channel(s), counted from 0"
-            )
-    if options.channel == options.reference_channel:
-        raise ValueError("--channel and --reference-channel must differ")
+SETTINGS = (
+    "algorithm", "depth", "reference_channel", "reference_phase", "center_freq", "variable",
+    "decimate", "highpass", "wavelength", "passes", "freeze",
+)  # fmt: skip
 
 
-def _find_carrier(recording: recordings.Recording, channel: int) -> float:
-    for frames in (2**17, 2**21):
-        samples = recording.head(frames)[:, channel]
-        with suppress(ValueError):
-            return hpm.find_carrier(samples, recording.samp_rate)
-        if len(samples) < frames:
-            break
-    raise ValueError(
-        f"no carrier was found at the start of {recording.name}: channel {channel} is silent, "
-        "too short or not a sensor's; give --mod-freq or another --channel"
-    )
+@contextmanager
+def _progress(task: str) -> Iterator[Callable[[float], object]]:
+    """Yields a function that takes the share done. Shows only on a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from tqdm import tqdm
+
+    layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+    with tqdm(total=1.0, desc=task, bar_format=layout, leave=False, delay=0.5) as bar:
+        yield lambda share: bar.update(min(share, 1.0) - bar.n)
 
 
 def _chain(request: Request) -> AutoChain | WeightedChain:
@@ -55,65 +50,153 @@ def _chain(request: Request) -> AutoChain | WeightedChain:
     for name in ("decimate", "highpass", "calibration", "freeze", "save_calibration"):
         if getattr(options, name):
             raise ValueError(f"--{name.replace('_', '-')} needs --algorithm auto")
+    if len(request.channels) > 1:
+        raise ValueError(
+            "several channels need --algorithm auto, which keeps them on one time grid"
+        )
     return WeightedChain(request)
 
 
-def _no_phase(request: Request, summary: Summary) -> ValueError:
-    message = f"{request.recording.name} gave no valid phase: {summary.main_cause()}"
-    with suppress(ValueError):
-        found = _find_carrier(request.recording, request.channel)
-        if abs(found / request.mod_freq - 1) > 1e-3:
-            message += f". There is a carrier at {found:.7g} Hz"
-    return ValueError(message)
+class Job:
+    def __init__(self, request: Request, plot: Path | None) -> None:
+        self.request, self.options, self.plot = request, request.options, plot
+        self.chain = _chain(request)
+        self.summaries = [Summary() for _ in request.channels]
+        self.comparison: Any = None
+        self.overview: Any = None
+        if len(request.channels) > 1 and (
+            self.options.calibration or self.options.save_calibration
+        ):
+            raise ValueError("a calibration file is for one channel; run each by itself")
+        if self.options.truth:
+            from ._truth import Comparison
+
+            self.comparison = Comparison(self.options.truth, self.chain.signed)
+        if plot:
+            from ._result_plot import Overview
+
+            self.overview = Overview()
+
+    def _names(self) -> list[str]:
+        kinds = ["phase_rad", "valid", *(["displacement_m"] if self.options.wavelength else [])]
+        several = len(self.request.channels) > 1
+        return ["time_s"] + [
+            f"{k}_{c}" if several else k for c in self.request.channels for k in kinds
+        ]
+
+    def _take(self, batch: list[Rows], writer: Writer) -> None:
+        columns: list[Any] = [batch[0].time]
+        for rows, summary in zip(batch, self.summaries):
+            summary.add(rows)
+            columns += [rows.phase, rows.valid]
+            if self.options.wavelength:
+                columns.append(
+                    rows.phase * self.options.wavelength / (2 * np.pi * self.options.passes)
+                )
+        writer.write(columns)
+        for watcher in filter(None, (self.comparison, self.overview)):
+            watcher.add(batch[0])
+
+    def _no_phase(self) -> ValueError:
+        request = self.request
+        message = f"{request.recording.name} gave no valid phase: {self.summaries[0].main_cause()}"
+        with suppress(ValueError):
+            found = find_carrier(request.recording, request.channels[0])
+            if abs(found / request.mod_freq - 1) > 1e-3:
+                message += f". There is a carrier at {found:.7g} Hz"
+        return ValueError(message)
+
+    def report(self) -> dict[str, Any]:
+        request = self.request
+        channels = [
+            {"channel": channel, **summary.fields()}
+            for channel, summary in zip(request.channels, self.summaries)
+        ]
+        for entry, block in zip(channels, getattr(self.chain, "blocks", ())):
+            entry["calibration"] = _calibration.fields_of(block) if block.calibration() else None
+        return {
+            "format": "gr-hpm result",
+            "version": 1,
+            "gr_hpm_version": hpm.__version__,
+            "input": request.recording.name,
+            "samp_rate": request.recording.samp_rate,
+            "mod_freq": request.mod_freq,
+            "settings": {name: getattr(self.options, name) for name in SETTINGS},
+            "columns": self._names(),
+            "row_rate": self.chain.row_rate,
+            "first_time_s": self.summaries[0].first_time,
+            "sign_known": self.chain.signed,
+            "channels": channels,
+            "warnings": request.recording.warnings,
+            **({"error": self.comparison.figures()} if self.comparison else {}),
+        }
+
+    def write(self, destination: Destination) -> dict[str, Any]:
+        """No file takes its name until all are whole."""
+        recording = self.request.recording
+        with ExitStack() as files:
+            notes = destination.notes and files.enter_context(replacing(destination.notes))
+            data = files.enter_context(replacing(destination.data))
+            with data.open("wb") as file, _progress("demodulating") as show:
+                writer = destination.writer(file, self._names(), self.chain.row_rate)
+                with closing(self.chain.rows()) as batches:
+                    for batch in (batch for batch in batches if batch[0]):
+                        self._take(batch, writer)
+                        show(batch[0].time[-1] * recording.samp_rate / recording.frames)
+                writer.finish()
+            if not any(summary.valid for summary in self.summaries):
+                raise self._no_phase()
+            report = self.report()
+            if notes:
+                notes.write_text(destination.notes_text(report, writer))
+        return report
+
+    def lines(self) -> Iterator[str]:
+        options = self.options
+        found = "" if options.mod_freq else ", found in the signal"
+        yield f"{options.output}: {options.algorithm}, carrier {self.request.mod_freq:.9g} Hz{found}"
+        for channel, summary in zip(self.request.channels, self.summaries):
+            prefix = f"  channel {channel}: " if len(self.summaries) > 1 else "  "
+            yield from (prefix + line for line in summary.lines())
+        if not self.chain.signed:
+            yield "  the sign of the phase is unknown; --reference-channel settles it"
+        if self.comparison:
+            yield "  error {rms:.2e} rad rms, {peak:.2e} rad peak".format(
+                **self.comparison.figures()
+            )
+        if self.plot:
+            yield f"  plot: {self.plot}"
 
 
 def run(options: argparse.Namespace) -> None:
-    plot = plot_path(options)
+    plot, destination = plot_path(options), Destination(options.output)
     inputs = [options.file, options.truth, options.calibration, Path(options.algorithm)]
-    require_distinct(inputs, [options.output, plot, options.save_calibration])
-    recording = recordings.open(options.file, options.samp_rate)
-    _check_channels(recording, options)
-    mod_freq = options.mod_freq or _find_carrier(recording, options.channel)
-    _native.require_carrier(recording.samp_rate, mod_freq)
-    request = Request(recording, mod_freq, options.channel, options)
-    chain = _chain(request)
-
-    summary = Summary()
-    watchers: list[Any] = [summary]
-    comparison = None
-    if options.truth:
-        from ._truth import Comparison
-
-        watchers.append(comparison := Comparison(options.truth, chain.signed))
+    inputs += [Path("/dev/stdin")] if str(options.file) == "-" else []
+    outputs = [destination.data, destination.notes, plot, options.save_calibration]
+    require_distinct(inputs, outputs)
+    with _progress("reading") as show:
+        recording = recordings.open(
+            options.file,
+            options.samp_rate,
+            force_rate=options.force_rate,
+            variable=options.variable,
+            sample_type=options.sample_type,
+            raw_channels=options.raw_channels,
+            delimiter=options.delimiter,
+            progress=show,
+        )
+    require_distinct(recording.sources, outputs)
+    try:
+        job = Job(settle(recording, options), plot)
+        report = job.write(destination)
+    finally:
+        for message in recording.warnings:
+            warn(f"{recording.name}: {message}")
+    if isinstance(job.chain, AutoChain) and options.save_calibration:
+        job.chain.blocks[0].save_calibration(options.save_calibration)
     if plot:
         from . import _result_plot
 
-        watchers.append(overview := _result_plot.Overview())
-
-    with replacing(options.output) as path, path.open("w") as table:
-        table.write(f"time_s,phase_rad,valid{',displacement_m' if options.wavelength else ''}\n")
-        with closing(chain.rows()) as results:
-            for rows in filter(len, results):
-                columns = [rows.time, rows.phase, rows.valid]
-                if options.wavelength:
-                    columns.append(rows.phase * options.wavelength / (2 * np.pi * options.passes))
-                table.write(format_rows(columns, ["%.15g", "%.9f", "%d", "%.12e"][: len(columns)]))
-                for watcher in watchers:
-                    watcher.add(rows)
-        if not summary.valid:
-            raise _no_phase(request, summary)
-
-    for message in recording.warnings:
-        warn(message)
-    found = "" if options.mod_freq else ", found in the signal"
-    title = f"{options.output}: {options.algorithm}, carrier {mod_freq:.9g} Hz{found}"
-    print(title, *summary.lines(), sep="\n  ")
-    if not chain.signed:
-        print("  the sign of the phase is unknown; --reference-channel settles it")
-    if isinstance(chain, AutoChain) and options.save_calibration:
-        chain.block.save_calibration(options.save_calibration)
-    if comparison:
-        print(f"  {comparison.describe()}")
-    if plot:
-        _result_plot.draw(request, overview, comparison, plot)
-        print(f"  plot: {plot}")
+        _result_plot.draw(job.request, job.overview, job.comparison, plot)
+    text = json.dumps(report, indent=2) if options.json else "\n".join(job.lines())
+    print(text, file=sys.stderr if str(options.output) == "/dev/stdout" else sys.stdout)

@@ -33,6 +33,11 @@ def count(text: str) -> int:
     return int(_number("a whole number, 0 or more", lambda n: n >= 0 and n.is_integer())(text))
 
 
+def channel_list(text: str) -> list[int]:
+    """Empty for all."""
+    return [] if text == "all" else list(dict.fromkeys(map(count, text.split(","))))
+
+
 def add_plot_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--plot",
@@ -57,7 +62,7 @@ def require_distinct(inputs: Iterable[Path | None], outputs: Iterable[Path | Non
     taken = [path for path in inputs if path]
     for output in filter(None, outputs):
         for other in taken:
-            both_exist = output.exists() and other.exists()
+            both_exist = output.is_file() and other.exists()
             if os.path.realpath(output) == os.path.realpath(other) or (
                 both_exist and output.samefile(other)
             ):

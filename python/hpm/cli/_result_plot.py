@@ -66,10 +66,15 @@ def _draw_lissajous(panel: Any, request: Request, stretch: Rows) -> None:
 
     ratio, rate = request.samples_per_period, request.recording.samp_rate
     first = round(stretch.time[0] * rate)
-    last = min(round(stretch.time[-1] * rate), first + min(round(4000 * ratio), 2**20))
-    samples = request.channel_samples(first, last)
+    last = min(
+        round(stretch.time[-1] * rate),
+        first + min(round(4000 * ratio), 2**20, 2**24 // request.recording.channels),
+    )
+    samples = request.recording.between(first, last)[:, request.channels[0]].astype(float)
     offset = np.mean(stretch.figures.get("carrier_offset", np.zeros(1))[:4000])
     carrier = 2 * np.pi * (1 + 1e-6 * offset) * np.arange(len(samples)) / ratio
+    if len(samples) < 12 * ratio:
+        return
     taps = signal.firwin(2 * round(4 * ratio) + 1, 1 / ratio, window=("kaiser", 8))
     axes = []
     for order in (2, 1):

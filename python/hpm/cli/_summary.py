@@ -31,11 +31,13 @@ FIGURES = {
 class Summary:
     def __init__(self) -> None:
         self.rows = self.valid = 0
+        self.first_time = 0.0
         self.faults: Counter[str] = Counter()
         self._sums: dict[str, float] = {}
 
     def add(self, rows: Rows) -> None:
         valid = rows.valid
+        self.first_time = self.first_time if self.rows else float(rows.time[0])
         self.rows += len(valid)
         self.valid += int(valid.sum())
         self.faults.update(rows.fault[~valid])
@@ -46,6 +48,9 @@ class Summary:
         """Over the valid rows."""
         return {name: total / self.valid for name, total in self._sums.items() if self.valid}
 
+    def fields(self) -> dict[str, object]:
+        return {"rows": self.rows, "valid_rows": self.valid, **self.means(), "faults": self.faults}
+
     def main_cause(self) -> str:
         """Why there is no valid row."""
         causes = [name for name, _ in self.faults.most_common() if name != "stream_edge"]
@@ -53,6 +58,9 @@ class Summary:
 
     def lines(self) -> Iterator[str]:
         yield f"{self.valid} of {self.rows} rows are valid"
+        if not self.valid:
+            yield self.main_cause()
+            return
         means = self.means()
         yield ", ".join(text.format(means[name]) for name, text in FIGURES.items() if name in means)
         for name, rows in self.faults.most_common():

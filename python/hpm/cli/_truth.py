@@ -44,6 +44,6 @@ class Comparison:
         error[usable] = min(centred, key=np.std)
         return time, error
 
-    def describe(self) -> str:
+    def figures(self) -> dict[str, float]:
         error = self.error()[1]
-        return f"error {np.nanstd(error):.2e} rad rms, {np.nanmax(abs(error)):.2e} rad peak"
+        return {"rms": float(np.nanstd(error)), "peak": float(np.nanmax(abs(error)))}

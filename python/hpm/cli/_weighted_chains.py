@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 from collections.abc import Generator
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,7 @@ class WeightedChain:
             self._depth = saved.depth
             self._demodulator = hpm.weighted_demod(saved.a, saved.b, saved.samples_per_period)
         self._period = self._algorithm.samples_per_period
+        self.row_rate = request.mod_freq
         self._centre = (self._algorithm.window - 1) / 2  # eq. 8
         fixed = self._depth is not None or name not in DEMODULATORS
         self._direct = fixed and abs(request.samples_per_period / self._period - 1) < 1e-6
@@ -54,8 +56,9 @@ class WeightedChain:
         if not self._direct and self._algorithm.depth is None:
             raise ValueError(f"{name} does not give its depth, so it cannot follow carrier_sync")
 
-    def rows(self) -> Generator[Rows, None, None]:
-        return self._unsynchronised() if self._direct else self._synchronised()
+    def rows(self) -> Generator[list[Rows], None, None]:
+        with closing(self._unsynchronised() if self._direct else self._synchronised()) as batches:
+            yield from ([rows] for rows in batches)
 
     def _connect(self, pipeline: Pipeline, second_port: Any) -> Any:
         unwrap, sink = hpm.phase_unwrap(float64=True), pipeline.sink([np.float64, second_port])
@@ -68,7 +71,7 @@ class WeightedChain:
         """As in the paper: the samples are trusted to be the ones that the algorithm needs."""
         samp_rate = self._request.recording.samp_rate
         pipeline = Pipeline()
-        self._request.feed(pipeline, self._demodulator)
+        self._request.feed(pipeline, [self._demodulator])
         pipeline.graph.connect((self._demodulator, 1), (self._connect(pipeline, np.float32), 1))
         warn(
             f"at {self._period} samples a period the result is right only for unfiltered samples "
@@ -106,9 +109,10 @@ class WeightedChain:
             request.options.reference_phase,
             request.recording.clip_level,
             self._algorithm.start_phase,
+            request.from_iq,
         )
         sync.set_min_output_buffer(BUFFER_ITEMS)
-        request.feed(pipeline, sync)
+        request.feed(pipeline, [sync])
         sink = self._connect(pipeline, (np.float64, period))
         untagged = [blocks.tag_gate(gr.sizeof_float)] if self._depth else []
         pipeline.graph.connect(sync, *untagged, self._demodulator)

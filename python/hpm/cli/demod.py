@@ -6,12 +6,21 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from ._options import add_plot_option, count, finite, positive
+from ._options import add_plot_option, channel_list, count, finite, positive
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, metavar="FILE", help="the recording")
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT.csv")
+    parser.add_argument(
+        "file", type=Path, metavar="FILE", help="the recording; - is standard input"
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="OUT.csv",
+        help="or .npy, .wav or .sigmf-meta",
+    )
     parser.add_argument(
         "--mod-freq", type=positive, metavar="HZ", help="carrier frequency (default: found)"
     )
@@ -26,7 +35,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--samp-rate", type=positive, metavar="HZ", help="(default: the file's)")
     parser.add_argument(
-        "--channel", type=count, default=0, metavar="N", help="the photodiode's, counted from 0"
+        "--channel",
+        type=channel_list,
+        default=[0],
+        metavar="N",
+        help="the photodiode's, counted from 0; several as 0,2,3 or all",
     )
     parser.add_argument(
         "--reference-channel",
@@ -54,6 +67,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=2.0,
         metavar="N",
         help="of the light over the displacement (default: 2, as for a mirror)",
+    )
+    parser.add_argument("--json", action="store_true", help="print the summary as JSON")
+    files = parser.add_argument_group("for files that do not say enough")
+    files.add_argument("--force-rate", action="store_true", help="--samp-rate overrides the file's")
+    files.add_argument("--variable", metavar="NAMES", help="arrays in a .mat, HDF5 or TDMS file")
+    files.add_argument(
+        "--sample-type", metavar="TYPE", help="of raw samples: float32, int16, complex64, cu8 ..."
+    )
+    files.add_argument("--raw-channels", type=count, default=1, metavar="N", help="interleaved")
+    files.add_argument(
+        "--delimiter", metavar="NAME", help="of text: comma, semicolon, tab, bar or space"
+    )
+    files.add_argument("--iq", action="store_true", help="channels are pairs of I and Q")
+    files.add_argument(
+        "--center-freq", type=finite, metavar="HZ", help="the photodiode frequency at the IQ's 0 Hz"
     )
     auto = parser.add_argument_group("for --algorithm auto")
     auto.add_argument("--decimate", type=count, metavar="N", help="carrier periods for each row")

@@ -1,16 +1,22 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What every reader returns."""
+"""What every reader takes and returns."""
 
 from __future__ import annotations
 
+import math
+import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from pathlib import Path
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Samples = NDArray[Any]  # one row for each instant, one column for each channel
+
+MOST_CHANNELS = 1024
+RATE_TOLERANCE = 1e-3
 
 
 class RecordingError(ValueError):
@@ -21,23 +27,74 @@ def frames_per_piece(channels: int) -> int:
     return max(256, 2**18 // channels)
 
 
+def scratch_file(suffix: str = "") -> IO[bytes]:
+    """Gone with its last reference."""
+    return tempfile.NamedTemporaryFile(prefix="gr-hpm-", suffix=suffix)
+
+
+@dataclass(frozen=True)
+class Hints:
+    samp_rate: float | None
+    force_rate: bool
+    variable: str | None
+    sample_type: str | None
+    raw_channels: int
+    delimiter: str | None
+    progress: Callable[[float], object] | None
+
+    def check(self) -> None:
+        if self.samp_rate is not None and not 0 < self.samp_rate < math.inf:
+            raise RecordingError(f"--samp-rate must be finite and above 0, not {self.samp_rate}")
+        if self.force_rate and not self.samp_rate:
+            raise RecordingError("--force-rate needs the --samp-rate to use")
+        if not 1 <= self.raw_channels <= MOST_CHANNELS:
+            raise RecordingError(f"--raw-channels must be from 1 to {MOST_CHANNELS}")
+
+    def settle_rate(self, stated: float) -> float:
+        """`stated` is the file's own, or 0."""
+        stated = stated if 0 < stated < math.inf else 0
+        if not self.samp_rate:
+            if not stated:
+                raise RecordingError("the file gives no sample rate; give it with --samp-rate")
+            return stated
+        if stated and abs(self.samp_rate / stated - 1) > RATE_TOLERANCE and not self.force_rate:
+            raise RecordingError(
+                f"the file gives a rate of {stated:.9g} Hz, but --samp-rate says "
+                f"{self.samp_rate:.9g}; leave that out, or add --force-rate if the file is wrong"
+            )
+        return self.samp_rate
+
+
 @dataclass
 class Recording:
-    name: str
     samp_rate: float
     channels: int
-    frames: int | None  # None if not known beforehand
-    pieces: Callable[[], Iterator[Samples]]  # each call starts from the top
+    frames: int
+    pieces: Callable[[], Iterator[Samples]]  # float32 or complex64; each call starts from the top
     clip_level: float = 0.0  # the converter's full scale, or 0 if the file does not tell
-    warnings: list[str] = field(default_factory=list)
+    is_complex: bool = False
+    center_freq: float | None = None  # of complex samples, if the file tells
+    warnings: list[str] = field(default_factory=list)  # reading may add to them
+    name: str = ""
+    sources: list[Path] = field(default_factory=list)  # other files that it is read from
+    held: list[object] = field(default_factory=list, repr=False)  # scratch files
 
-    def head(self, frames: int) -> Samples:
-        """The first `frames`, or all if there are fewer."""
-        parts, pieces = [np.empty((0, self.channels), np.float32)], self.pieces()
-        while sum(map(len, parts)) < frames and (piece := next(pieces, None)) is not None:
-            parts.append(piece)
-        return np.concatenate(parts)[:frames]
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+    def between(self, first: int, last: int) -> Samples:
+        """Frames from `first` up to `last`, or as many of them as there are."""
+        parts = [np.empty((0, self.channels), np.complex64 if self.is_complex else np.float32)]
+        done = 0
+        for piece in self.pieces():
+            if done + len(piece) > first:
+                parts.append(piece[max(0, first - done) : last - done])
+            done += len(piece)
+            if done >= last:
+                break
+        return np.concatenate(parts)
 
     def read(self) -> Samples:
         """The whole recording."""
-        return np.concatenate([np.empty((0, self.channels), np.float32), *self.pieces()])
+        return self.between(0, 2**62)

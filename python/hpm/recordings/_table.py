@@ -1,0 +1,104 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A table of numbers that is read by rows, as a recording."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._recording import MOST_CHANNELS, Recording, RecordingError, Samples, frames_per_piece
+
+
+@dataclass(frozen=True)
+class Table:
+    rows: int
+    columns: int
+    dtype: np.dtype[Any]
+    read: Callable[[int, int], NDArray[Any]]  # rows from the first up to the second
+
+    def __post_init__(self) -> None:
+        if self.dtype.kind not in "fiuc":
+            raise RecordingError(f"it holds values of type {self.dtype}, which are not samples")
+        if self.columns > MOST_CHANNELS:
+            raise RecordingError(f"it has {self.columns} channels; the limit is {MOST_CHANNELS}")
+
+    @classmethod
+    def of(cls, array: Any) -> Table:
+        """Of anything that slices as an array does. Its longer axis is time."""
+        long_axes = [axis for axis, size in enumerate(array.shape) if size != 1]
+        if len(long_axes) > 2 or not array.shape:
+            raise RecordingError(f"an array of shape {array.shape} is not samples by channels")
+        time = int(np.argmax(array.shape))
+        rows = array.shape[time] if all(array.shape) else 0
+        columns = int(np.prod(array.shape)) // rows if rows else 1
+
+        def read(start: int, stop: int) -> NDArray[Any]:
+            part = np.asarray(array[(slice(None),) * time + (slice(start, stop),)])
+            return np.moveaxis(part, time, 0).reshape(-1, columns)
+
+        return cls(rows, columns, np.dtype(array.dtype), read)
+
+    @classmethod
+    def in_file(
+        cls, path: Any, dtype: Any, columns: int, offset: int = 0, size: int = 2**62
+    ) -> Table:
+        """Of rows that are stored one after another. A last row that is not whole is left out."""
+        kind = np.dtype(dtype)
+        row_size = kind.itemsize * columns
+        rows = max(0, min(size, os.path.getsize(path) - offset)) // row_size
+
+        def read(start: int, stop: int) -> NDArray[Any]:
+            count = (min(stop, rows) - start) * columns
+            return np.fromfile(path, kind, count, offset=offset + start * row_size).reshape(
+                -1, columns
+            )
+
+        return cls(rows, columns, kind, read)
+
+    @classmethod
+    def side_by_side(cls, tables: Sequence[Table]) -> Table:
+        if len({table.rows for table in tables}) > 1:
+            raise RecordingError("the arrays differ in length; name one with --variable")
+
+        def read(start: int, stop: int) -> NDArray[Any]:
+            return np.hstack([table.read(start, stop) for table in tables])
+
+        dtype = np.result_type(*(table.dtype for table in tables))
+        return cls(tables[0].rows, sum(table.columns for table in tables), dtype, read)
+
+    def pieces(self, overlap: int = 0) -> Iterator[tuple[int, NDArray[Any]]]:
+        """Each with the number of its first row, which repeats the last `overlap` before."""
+        size = frames_per_piece(self.columns)
+        for start in range(0, self.rows, size):
+            first = max(0, start - overlap)
+            yield first, self.read(first, min(start + size, self.rows))
+
+    def recording(
+        self,
+        samp_rate: float,
+        channels: Sequence[int] | None = None,
+        gaps: Sequence[tuple[int, int]] = (),
+    ) -> Recording:
+        """Each gap is a row and a number of samples missing before it, which become NaN."""
+        columns = list(range(self.columns) if channels is None else channels)
+        dtype = np.complex64 if self.dtype.kind == "c" else np.float32
+        size = frames_per_piece(self.columns)
+
+        def pieces() -> Iterator[Samples]:
+            start = 0
+            for end, missing in [*gaps, (self.rows, 0)]:
+                for first in range(start, end, size):
+                    with np.errstate(over="ignore", invalid="ignore"):
+                        yield self.read(first, min(first + size, end))[:, columns].astype(dtype)
+                for first in range(0, missing, size):
+                    yield np.full((min(size, missing - first), len(columns)), np.nan, dtype)
+                start = end
+
+        frames = self.rows + sum(missing for _, missing in gaps)
+        clip_level = float(np.iinfo(self.dtype).max) if self.dtype.kind in "iu" else 0.0
+        return Recording(samp_rate, len(columns), frames, pieces, clip_level, dtype is np.complex64)
