@@ -154,7 +154,8 @@ class Job:
     def lines(self) -> Iterator[str]:
         options = self.options
         found = "" if options.mod_freq else ", found in the signal"
-        yield f"{options.output}: {options.algorithm}, carrier {self.request.mod_freq:.9g} Hz{found}"
+        carrier = f"carrier {self.request.mod_freq:.9g} Hz{found}"
+        yield f"{options.output}: {options.algorithm}, {carrier}"
         for channel, summary in zip(self.request.channels, self.summaries):
             prefix = f"  channel {channel}: " if len(self.summaries) > 1 else "  "
             yield from (prefix + line for line in summary.lines())

@@ -41,7 +41,10 @@ def explain(problem: BaseException) -> str:
             "NumPy from pip (pip uninstall numpy), and use the distribution's"
         )
     if "undefined symbol" in text:
-        return f"gr-hpm was built for GNU Radio {_build.GNURADIO_VERSION}, or a stale library is found first; {REBUILD}"
+        return (
+            f"gr-hpm was built for GNU Radio {_build.GNURADIO_VERSION}, or a stale library is "
+            f"found first; {REBUILD}"
+        )
     if not any(PACKAGE.glob("_native*.so")):
-        return f"{PACKAGE} has no compiled module; build it (scripts/setup), and import what that installs"
+        return f"{PACKAGE} has no compiled module; {REBUILD}"
     return f"if this comes from an upgrade, {REBUILD}"

@@ -85,7 +85,9 @@ def _choose(
             raise RecordingError("it gives several sample rates; settle it with --samp-rate")
         rates = set()
     table = Table(joined.rows, joined.columns, joined.dtype, read)
-    return timed_recording(table, max(rates, default=0), hints, {0: labels[n] for n in timing})
+    return timed_recording(
+        table, max(rates, default=0), hints, dict(enumerate(map(labels.__getitem__, timing)))
+    )
 
 
 def open_mat(path: Path, hints: Hints) -> Recording:

@@ -13,6 +13,7 @@ from ._recording import MOST_CHANNELS, RecordingError
 
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "space": " "}
 NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf(?:inity)?|nan)", re.I | re.A)
+DRESSED = re.compile(r"(?!\d\d?\.\d\d?\.\d+$)[-+(]?\d[\d.,' ]*(?:e[-+]?\d+)? ?[^\d\s:]{0,3}", re.I)
 RESPELT = str.maketrans({"\N{MINUS SIGN}": "-", "\N{NO-BREAK SPACE}": " ", "\N{INFINITY}": "inf"})
 NUMERIC, EMPTY, TEXT = "net"
 
@@ -102,6 +103,21 @@ def _dialect(lines: Sequence[str], delimiter: str | None) -> tuple[Dialect, str]
     return best, found[best][0]
 
 
+def _refuse_dressed_numbers(dialect: Dialect, tail: Sequence[str]) -> None:
+    """A column of them would pass for text, and the next would take its channel number."""
+    dressed = [
+        cell
+        for line in tail
+        for cell in dialect.cells(line)[:32]
+        if dialect.number(cell) is None and len(cell) < 40 and DRESSED.fullmatch(cell)
+    ]
+    if len(dressed) > 10:
+        raise RecordingError(
+            f"it holds numbers such as {dressed[-1]!r}; save them plain, with no units, brackets "
+            "or thousands separators"
+        )
+
+
 def infer_layout(lines: Sequence[str], delimiter: str | None) -> Layout:
     dialect, kinds = _dialect(lines, delimiter)
     if len(kinds) > MOST_CHANNELS:
@@ -109,6 +125,7 @@ def infer_layout(lines: Sequence[str], delimiter: str | None) -> Layout:
             f"it has {len(kinds)} columns, and the limit is {MOST_CHANNELS}; samples must go "
             "down the rows"
         )
+    _refuse_dressed_numbers(dialect, lines[-300:])
     columns = [column for column, kind in enumerate(kinds) if kind == NUMERIC]
     rows: list[tuple[int, str]] = []
     for number, line in enumerate(lines):

@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._headings import label_of, rates_in
-from ._layout import TEXT, Dialect, Layout, infer_layout
+from ._layout import NUMERIC, TEXT, Dialect, Layout, infer_layout
 from ._recording import Hints, Recording, RecordingError, scratch_file
 from ._table import Table
 from ._time_axis import timed_recording
@@ -107,6 +107,8 @@ class _Parser:
         """The numbers, or what is wrong."""
         expected = len(self._layout.kinds)
         surplus = any(self._layout.dialect.number(cell) is not None for cell in cells[expected:])
+        # A remark may follow a row, but not the rest of a damaged file.
+        surplus |= sum(map(len, cells[expected:])) > 200
         if surplus or (len(cells) != expected and self._layout.dialect.delimiter == " "):
             return f"it has {len(cells)} cells where the other rows have {expected}"
         row = []
@@ -165,9 +167,16 @@ def _headings(head: list[str], layout: Layout) -> list[list[str]]:
     rows = []
     for line in [line for line in head[: layout.first_line] if layout.dialect.cells(line)][-2:]:
         if layout.dialect.delimiter == " ":  # keep "Time (ms)" together
-            line = re.sub(r"\s+(?=[(\[])", "", line.lstrip("#% "))
-        rows.append(layout.dialect.cells(line))
-    return [row for row in rows if len(row) > layout.columns[0]]
+            line = re.sub(r"\s+(?=[(\[])", "", line)
+        cells = layout.dialect.cells(line)
+        commented = cells[0] in "#%" and len(cells) > len(layout.kinds)
+        rows.append(cells[commented:])
+    return [
+        row
+        for row in rows
+        if len(row) > layout.columns[-1]
+        and all(layout.dialect.number(row[column]) is None for column in layout.columns)
+    ]
 
 
 def open_text(path: Path, hints: Hints) -> Recording:
@@ -188,7 +197,7 @@ def open_text(path: Path, hints: Hints) -> Recording:
 
     headings = _headings(head, layout)
     labels = {
-        place: label_of([row[column][:200] for row in headings if column < len(row)])
+        place: label_of([row[column][:200] for row in headings])
         for place, column in enumerate(layout.columns)
     }
     table = Table.in_file(spool.name, float, len(layout.columns))
@@ -197,6 +206,9 @@ def open_text(path: Path, hints: Hints) -> Recording:
     recording.warnings += parser.footer()
     if parser.empty_cells:
         recording.warn(f"{parser.empty_cells} cells are empty; the phase there is marked not valid")
+    before = [line for line in head[: layout.first_line] if layout.dialect.cells(line)][-2:]
+    if before and NUMERIC in layout.dialect.kinds(before[-1])[: len(layout.kinds)]:
+        recording.warn(f"{before[-1][:40]!r} is taken as a heading, not as the first row")
     if TEXT in layout.kinds:
         recording.warn(f"column {layout.kinds.index(TEXT) + 1} holds text, and is not a channel")
     return recording

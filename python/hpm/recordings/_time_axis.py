@@ -67,7 +67,10 @@ def _resolution(*stamps: NDArray[Any]) -> NDArray[Any]:
     """The largest power of ten of which all are multiples: how coarsely they were rounded."""
     found = np.zeros(len(stamps[0]))
     for power in 10.0 ** np.arange(-15, 10):
-        whole = [abs(values / power - np.round(values / power)) < 1e-4 for values in stamps]
+        whole = [
+            abs(v - power * np.round(v / power)) <= np.minimum(1e-4 * power, 1e-12 * abs(v))
+            for v in stamps
+        ]
         found[np.logical_and.reduce(whole)] = power
     return found
 
@@ -84,8 +87,8 @@ def _gaps(table: Table, column: int, step: float) -> tuple[list[tuple[int, int]]
         ]
         around = [values[np.clip(long + shift, 0, len(values) - 1)] for shift in (-1, 0, 1, 2)]
         grain = np.maximum(_resolution(*around[:2]), _resolution(*around[2:]))
-        grain = np.where(grain > steps[long] * 1.01, _resolution(*around), grain).clip(1e-300)
-        for at in long[steps[long] > 1.01 * grain * np.ceil(step / grain - 0.01)]:
+        grain = np.where(grain > steps[long] * 1.01, _resolution(*around), grain).clip(1e-6 * step)
+        for at in long[steps[long] > 1.01 * grain * np.ceil(step / grain - 0.01).clip(1)]:
             gaps.append((first + int(at) + 1, round(min(steps[at] / step, 1e15)) - 1))
             length += steps[at]
         if len(gaps) > 10 + table.rows // 100:
@@ -176,7 +179,7 @@ def timed_recording(
     rate, gaps = stated_rate, max((axis.gaps for axis in axes.values()), key=len, default=[])
     for column, axis in axes.items():
         label = labels.get(column, Label())
-        if label.seconds or abs(axis.step - 1) > 1e-9:  # else it only counts
+        if (label.seconds or 0) > 0 or abs(axis.step - 1) > 1e-9:  # else it only counts
             rate = _rate(axis, label, stated_rate, hints, notes)
             break
     if gaps:
