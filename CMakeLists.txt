@@ -3,6 +3,7 @@ cmake_minimum_required(VERSION 3.18)
 project(gr-hpm VERSION 0.1.0 LANGUAGES CXX C)
 
 option(HPM_WERROR "Treat compiler warnings as errors" OFF)
+set(HPM_PARTS all CACHE STRING "What to build: all, blocks (no Python), or dsp (no GNU Radio)")
 option(HPM_TESTS "Build the C++ tests, which need GoogleTest" OFF)
 
 if(NOT CMAKE_BUILD_TYPE)
@@ -16,6 +17,15 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 add_compile_options(-Wall -Wextra $<$<BOOL:${HPM_WERROR}>:-Werror>)
 include(GNUInstallDirs)
 
+add_subdirectory(lib/dsp)
+if(HPM_TESTS)
+    enable_testing()
+    add_subdirectory(tests/cpp)
+endif()
+if(HPM_PARTS STREQUAL dsp)
+    return()
+endif()
+
 # This also finds the Python that GNU Radio was built for, and GR_PYTHON_DIR under the prefix.
 find_package(Gnuradio 3.10 REQUIRED)
 
@@ -28,8 +38,14 @@ if(SKBUILD) # a wheel, whose root is site-packages
     set(HPM_SHARE_DIR ${SKBUILD_DATA_DIR}/share)
 endif()
 
-add_subdirectory(lib/dsp)
 add_subdirectory(lib)
+if(HPM_TESTS)
+    add_subdirectory(tests/cpp/blocks)
+endif()
+if(HPM_PARTS STREQUAL blocks)
+    return()
+endif()
+
 add_subdirectory(python/hpm)
 add_subdirectory(apps)
 install(DIRECTORY grc/ DESTINATION ${HPM_SHARE_DIR}/gnuradio/grc/blocks)
@@ -39,7 +55,5 @@ install(DIRECTORY examples/ DESTINATION ${HPM_SHARE_DIR}/gnuradio/examples/hpm
 include(cmake/Debian.cmake)
 
 if(HPM_TESTS)
-    enable_testing()
-    add_subdirectory(tests/cpp)
     add_subdirectory(tests/soapy)
 endif()

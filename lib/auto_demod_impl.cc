@@ -124,6 +124,7 @@ private:
                        int room) override
     {
         for (; d_index < from.count && at < room; ++d_index) {
+            write_plain_run(from, outputs, at, room);
             // Where the phase cannot be followed it holds still, and resumes on the nearest turn.
             if (!std::isnan(from.phase[d_index]))
                 d_held = d_unwrapper.next(from.phase[d_index]);
@@ -138,6 +139,36 @@ private:
         for (; d_padding > 0 && at < room; --d_padding)
             put({d_held, dsp::fault::stream_edge}, outputs, at);
         return d_padding == 0;
+    }
+
+    // The usual case, quickly: valid periods with no tag or report due. It always leaves one.
+    void write_plain_run(const dsp::segment& from, gr_vector_void_star& outputs, int& at, int room)
+    {
+        if (d_decimator.factor() > 1)
+            return;
+        const double next_tag =
+            double(d_tags.next_position()) / d_tracker->layout().samples_per_period;
+        const double quiet = std::min(quiet_until(), next_tag - 1) - double(d_outputs);
+        const int most =
+            int(std::clamp<double>(quiet, 1, std::min(from.count - d_index, room - at))) - 1;
+        const auto first = from.faults.begin() + d_index;
+        const auto is_faulty = [](dsp::fault cause) { return cause != dsp::fault::none; };
+        const int count = int(std::find_if(first, first + most, is_faulty) - first);
+        if (count == 0)
+            return;
+        const float* wrapped = from.phase.data() + d_index;
+        d_held =
+            d_float64
+                ? d_unwrapper.run(wrapped, static_cast<double*>(outputs[0]) + at, count, d_scale)
+                : d_unwrapper.run(wrapped, static_cast<float*>(outputs[0]) + at, count, d_scale);
+        if (outputs.size() > 1)
+            std::fill_n(static_cast<float*>(outputs[1]) + at, count, 1.0f);
+        if (outputs.size() > 2)
+            std::copy_n(from.amplitude.data() + d_index, count,
+                        static_cast<float*>(outputs[2]) + at);
+        d_index += count;
+        d_outputs += count;
+        at += count;
     }
 
     void put(const dsp::phase_decimator::item& period, gr_vector_void_star& outputs, int& at)
@@ -164,11 +195,11 @@ private:
 
     void tag_figures(int at)
     {
-        for (const auto& [name, value] : {std::pair{"depth", d_status.signal.depth},
-                                          {"amplitude", d_status.signal.amplitude},
-                                          {"carrier_offset", d_status.carrier_offset()},
-                                          {"phase_error", d_status.signal.phase_error}})
-            tag(at, pmt::mp(name), pmt::from_double(value));
+        for (const auto& [name, value] : {std::pair{&keys().depth, d_status.signal.depth},
+                                          {&keys().amplitude, d_status.signal.amplitude},
+                                          {&keys().carrier_offset, d_status.carrier_offset()},
+                                          {&keys().phase_error, d_status.signal.phase_error}})
+            tag(at, *name, pmt::from_double(value));
     }
 
     bool d_float64, d_frozen = false;

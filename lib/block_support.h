@@ -12,6 +12,9 @@ namespace gr::hpm
 {
 
 struct stream_keys {
+    pmt::pmt_t amplitude = pmt::mp("amplitude");
+    pmt::pmt_t carrier_offset = pmt::mp("carrier_offset");
+    pmt::pmt_t phase_error = pmt::mp("phase_error");
     pmt::pmt_t depth = pmt::mp("depth");
     pmt::pmt_t lock = pmt::mp("lock");
     pmt::pmt_t fault = pmt::mp("fault");

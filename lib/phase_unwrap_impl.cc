@@ -59,9 +59,9 @@ public:
         const std::lock_guard guard(d_mutex);
         const auto* wrapped = static_cast<const float*>(inputs[0]);
         if (d_float64)
-            unwrap(wrapped, static_cast<double*>(outputs[0]), count);
+            d_unwrapper.run(wrapped, static_cast<double*>(outputs[0]), count);
         else
-            unwrap(wrapped, static_cast<float*>(outputs[0]), count);
+            d_unwrapper.run(wrapped, static_cast<float*>(outputs[0]), count);
         return count;
     }
 
@@ -71,15 +71,6 @@ private:
         d_highpass = dsp::require_between("highpass (in Hz, up to samp_rate / 4)", highpass, 0,
                                           d_samp_rate / 4);
         d_unwrapper.set_highpass(highpass / d_samp_rate);
-    }
-
-    template <typename T>
-    void unwrap(const float* wrapped, T* out, int count)
-    {
-        dsp::unwrapper local = d_unwrapper; // stays in registers
-        for (int i = 0; i < count; ++i)
-            out[i] = T(local.next(wrapped[i]));
-        d_unwrapper = local;
     }
 
     mutable std::mutex d_mutex;

@@ -43,6 +43,9 @@ protected:
         return (d_announced != cause || period >= d_next_report) && report(at, cause, period);
     }
 
+    // The period up to which a valid output needs no announce().
+    double quiet_until() const { return d_announced == dsp::fault::none ? d_next_report : 0; }
+
     // Passes on the signal input's tags from before sample `position`.
     void relay_tags(int at, double position)
     {

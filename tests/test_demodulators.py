@@ -177,6 +177,11 @@ def test_arrays_of_any_layout():
     for samples in (counts, list(counts), np.repeat(counts.astype(float), 2)[::2]):
         found = hpm.demodulate(samples, design.ols4(1.8))
         assert abs(wrap(found - equation_6(counts, 1.8))).max() < 1e-12
+    out = np.empty(100)
+    assert hpm.demodulate(counts, design.ols4(1.8), out=out) is out
+    assert abs(wrap(out - equation_6(counts, 1.8))).max() < 1e-12
+    with pytest.raises(ValueError, match="100 float64"):
+        hpm.demodulate(counts, design.ols4(1.8), out=out[1:])
     with pytest.raises(ValueError, match="one channel"):
         hpm.demodulate(np.zeros((8, 2)), design.ols4(1.8))
     with pytest.raises(TypeError, match="real"):

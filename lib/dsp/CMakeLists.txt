@@ -30,7 +30,11 @@ add_library(hpm-dsp STATIC
     weighted_kernel.cc)
 target_include_directories(hpm-dsp PUBLIC ${CMAKE_CURRENT_SOURCE_DIR}/..)
 target_link_libraries(hpm-dsp PUBLIC hwy::hwy)
+# The kernels keep vectors in arrays, which ARM's vectors of no fixed length do not allow.
+target_compile_definitions(hpm-dsp PRIVATE
+    "HWY_DISABLED_TARGETS=(HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128)")
 set_target_properties(hpm-dsp PROPERTIES POSITION_INDEPENDENT_CODE ON)
 # Left to fuse multiplies and adds, the compiler rounds a loop's body and its tail differently,
 # and a result would depend on where the stream was cut.
-target_compile_options(hpm-dsp PRIVATE -ffp-contract=off -fno-math-errno)
+target_compile_options(hpm-dsp PRIVATE -ffp-contract=off -fno-math-errno
+    $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>) # no care for infinities in complex products

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "fringes.h"
 
+#include <array>
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "dsp/fringes.cc"
 #include <hwy/foreach_target.h>
@@ -11,13 +13,23 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::hpm::dsp::HWY_NAMESPACE
 {
 
-// Whole turns are taken off first, since Highway's Cos holds only to 39000 rad.
+// Good to 1e-11, which is enough to round to float32, and several times quicker than hn::Cos.
 template <class D, class V>
 HWY_INLINE V cosine(D d, V angle)
 {
-    const V turns = hn::Round(hn::Mul(angle, hn::Set(d, 1 / two_pi)));
-    const V reduced = hn::NegMulAdd(turns, hn::Set(d, two_pi), angle);
-    return hn::MulAdd(angle, hn::Zero(d), hn::Cos(d, reduced)); // NaN unless finite
+    // cos(pi x) for x within +-1/2, in powers of x^2 from the highest.
+    constexpr std::array terms{0.0018399997725974363, -0.025776324567701115, 0.23532543898667835,
+                               -1.3352623155867396,   4.058712107557321,     -4.9348022002502905,
+                               0.9999999999992492};
+    const V half_turns = hn::Mul(angle, hn::Set(d, 1 / pi));
+    const V rounder = hn::Set(d, 0x1.8p52); // adding it leaves the whole part in the lowest bits
+    const V shifted = hn::Add(half_turns, rounder);
+    const V x = hn::Sub(half_turns, hn::Sub(shifted, rounder));
+    V sum = hn::Set(d, terms[0]);
+    for (size_t i = 1; i < terms.size(); ++i)
+        sum = hn::MulAdd(sum, hn::Mul(x, x), hn::Set(d, terms[i]));
+    const hn::RebindToUnsigned<D> bits;
+    return hn::Xor(sum, hn::BitCast(d, hn::ShiftLeft<63>(hn::BitCast(bits, shifted))));
 }
 
 void pure_fringes(double offset, double amplitude, const float* phase, const float* modulation,

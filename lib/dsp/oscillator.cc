@@ -5,10 +5,34 @@
 
 #include <algorithm>
 
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "dsp/oscillator.cc"
+#include <hwy/foreach_target.h>
+
+#include "vector_math-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::hpm::dsp::HWY_NAMESPACE
+{
+
+// The compiler vectorises it for each target.
+void mix(double of_cos, const double* cosines, double of_sin, const double* sines, float* out,
+         size_t count)
+{
+    for (size_t i = 0; i < count; ++i)
+        out[i] = float(of_cos * cosines[i] + of_sin * sines[i]);
+}
+
+} // namespace gr::hpm::dsp::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
 namespace gr::hpm::dsp
 {
 namespace
 {
+
+HWY_EXPORT(mix);
 
 double radians(uint64_t phase) { return two_pi * std::ldexp(double(phase), -64); }
 
@@ -54,10 +78,9 @@ void oscillator::generate(double amplitude, float* out, size_t count)
 {
     while (count > 0) {
         const size_t run = std::min(count, span - d_position);
-        const double in_phase = amplitude * d_anchor_sin;
-        const double quadrature = amplitude * d_anchor_cos;
-        for (size_t i = 0; i < run; ++i)
-            out[i] = float(in_phase * d_cos[d_position + i] + quadrature * d_sin[d_position + i]);
+        HWY_DYNAMIC_DISPATCH(mix)
+        (amplitude * d_anchor_sin, &d_cos[d_position], amplitude * d_anchor_cos, &d_sin[d_position],
+         out, run);
         out += run;
         count -= run;
         d_position += run;
@@ -70,3 +93,4 @@ void oscillator::generate(double amplitude, float* out, size_t count)
 }
 
 } // namespace gr::hpm::dsp
+#endif

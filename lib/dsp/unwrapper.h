@@ -44,13 +44,25 @@ public:
         double step = wrapped - d_previous;
         d_previous = wrapped;
         if (std::abs(step) > pi) {
-            const int64_t skipped = std::llround(step / two_pi);
+            const int64_t skipped =
+                std::abs(step) < 3 * pi ? (step > 0 ? 1 : -1) : std::llround(step / two_pi);
             d_turns -= skipped;
             step -= two_pi * double(skipped);
         }
         if (d_pole == 1)
             return d_filtered = wrapped + two_pi * double(d_turns);
         return d_filtered = d_pole * d_filtered + d_gain * step;
+    }
+
+    // Writes `scale` times each result, and returns the last one unscaled.
+    template <typename T>
+    double run(const float* wrapped, T* out, int count, double scale = 1)
+    {
+        unwrapper local = *this; // stays in registers
+        for (int i = 0; i < count; ++i)
+            out[i] = T(scale * local.next(wrapped[i]));
+        *this = local;
+        return d_filtered;
     }
 
 private:

@@ -11,12 +11,14 @@
 
 #include "vector_math-inl.h"
 
+#include <hwy/cache_control.h>
+
 HWY_BEFORE_NAMESPACE();
 namespace gr::hpm::dsp::HWY_NAMESPACE
 {
 
 // Up to this window each lane sums its own output; beyond it the lanes share one window.
-constexpr size_t short_window = 32;
+constexpr size_t short_window = 32; // for four samples a period; else gathers make it 15
 
 template <class D, class V, typename T>
 HWY_INLINE void store_polar(D d, V sine, V cosine, size_t at, size_t count, T* phase, T* amplitude)
@@ -42,6 +44,14 @@ HWY_INLINE void sum_quarters(D d, const T* u, const T* a, const T* b, size_t win
     const size_t lanes = hn::Lanes(d);
     V first = hn::Zero(d);
     for (size_t q = 0; q < window; q += 4) {
+        if (q == 4 && window == 5) { // each window's last sample is the next one's first
+            const hn::RebindToSigned<D> index_tag;
+            const auto last = hn::Set(index_tag, lanes - 1);
+            const auto next = hn::IndicesFromVec(d, hn::Min(hn::Iota(index_tag, 1), last));
+            const V u4 = hn::IfThenElse(hn::FirstN(d, lanes - 1), hn::TableLookupLanes(first, next),
+                                        hn::Set(d, u[4 * lanes]));
+            return add_term(d, hn::Sub(u4, first), a[4], b[4], sine, cosine);
+        }
         const V v0 = hn::LoadU(d, u + q);
         const V v1 = hn::LoadU(d, u + q + lanes);
         const V v2 = hn::LoadU(d, u + q + 2 * lanes);
@@ -88,6 +98,23 @@ void run_quarters(const offset_free_weights<T>& weights, const T* u, size_t outp
     auto sine = hn::Zero(d);
     auto cosine = hn::Zero(d);
     size_t k = 0;
+    // Sums and angles in separate loops keep each chain short enough for the processor to overlap.
+    constexpr size_t tile = 16 * max_lanes;
+    for (; k + tile < outputs; k += tile) {
+        HWY_ALIGN T sines[tile];
+        HWY_ALIGN T cosines[tile];
+        for (size_t i = 0; i < tile; i += lanes) {
+            sum_quarters(d, u + 4 * (k + i), a, b, window, sine, cosine);
+            hn::Store(sine, d, sines + i);
+            hn::Store(cosine, d, cosines + i);
+        }
+        for (size_t i = 0; i < tile; i += lanes) {
+            for (size_t line = 0; line < 4 * lanes; line += 64 / sizeof(T))
+                hwy::Prefetch(u + std::min(4 * (k + i + 2 * tile) + line, 4 * (outputs - 1)));
+            store_polar(d, hn::Load(d, sines + i), hn::Load(d, cosines + i), k + i, lanes, phase,
+                        amplitude);
+        }
+    }
     for (; k + lanes < outputs; k += lanes) {
         sum_quarters(d, u + 4 * k, a, b, window, sine, cosine);
         store_polar(d, sine, cosine, k, lanes, phase, amplitude);
@@ -163,7 +190,7 @@ void run_any(const offset_free_weights<T>& weights, const T* u, size_t outputs, 
              T* amplitude)
 {
     const size_t window = weights.a.size();
-    if (window > short_window)
+    if (window > (weights.samples_per_period == 4 ? short_window : max_lanes - 1))
         return run_long(weights, u, outputs, phase, amplitude);
 #if HWY_TARGET != HWY_SCALAR
     if (weights.samples_per_period == 4) {

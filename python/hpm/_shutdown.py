@@ -9,7 +9,9 @@ from typing import Any
 
 def stop_gently(flowgraph: Any, servo: Any) -> None:
     """Makes `flowgraph.stop()` first ramp a depth_servo to 0, and wait for that to be played."""
-    stop = flowgraph.stop
+    stop = getattr(flowgraph, "stop", None)
+    if stop is None:  # a hierarchical block: the flowgraph that holds it must ask for this
+        return
 
     def ramp_down_and_stop() -> None:
         was_enabled, was_driving = servo.enabled(), servo.level() > 0

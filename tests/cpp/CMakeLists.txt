@@ -1,5 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-find_package(GTest REQUIRED)
+if(CMAKE_CROSSCOMPILING) # Debian's libgtest-dev brings its source
+    set(BUILD_GMOCK OFF CACHE BOOL "")
+    add_subdirectory(/usr/src/googletest googletest EXCLUDE_FROM_ALL)
+else()
+    find_package(GTest REQUIRED)
+endif()
 
 add_executable(dsp_tests
     kernel_test.cc

@@ -4,7 +4,25 @@
 
 #include <gtest/gtest.h>
 
+#include <atomic>
+#include <cstdlib>
+#include <random>
+
 using namespace gr::hpm::dsp;
+
+// The sanitizers bring their own operator new.
+#if !defined(__SANITIZE_ADDRESS__) && !defined(__SANITIZE_THREAD__)
+#define COUNTS_ALLOCATIONS
+static std::atomic<long> allocations;
+
+__attribute__((noinline)) void* operator new(size_t size)
+{
+    ++allocations;
+    return std::malloc(size);
+}
+__attribute__((noinline)) void operator delete(void* memory) noexcept { std::free(memory); }
+__attribute__((noinline)) void operator delete(void* memory, size_t) noexcept { std::free(memory); }
+#endif
 
 namespace
 {
@@ -64,4 +82,26 @@ TEST(tracker, finds_the_phase_on_every_target)
             EXPECT_GE(valid, 485) << target << " " << ratio;
         }
     use_simd_target(simd_targets().front());
+}
+
+// Every kind of fault in turn, so that the sanitizers see the rare paths too.
+TEST(tracker, survives_any_input_and_does_not_allocate)
+{
+    for (const double ratio : {2.5, 3.0, 4.0, 5.5, 16.0, 33.3}) {
+        std::vector<float> samples = sensor(ratio, 6000);
+        std::mt19937 random(1);
+        for (const float spoilt : {0.0f, NAN, INFINITY, 1e14f, 3e38f, 1e-40f, 1.9f})
+            for (const size_t length : {1, 40, 700})
+                std::fill_n(&samples[random() % (samples.size() - length)], length, spoilt);
+        carrier_tracker tracker({ratio * 1000, 1000});
+        int64_t periods = 0;
+#ifdef COUNTS_ALLOCATIONS
+        const long before = allocations;
+#endif
+        track(tracker, samples, [&](const segment& found) { periods += found.count; });
+#ifdef COUNTS_ALLOCATIONS
+        EXPECT_EQ(allocations, before);
+#endif
+        EXPECT_EQ(periods, 6000) << ratio;
+    }
 }

@@ -100,12 +100,10 @@ const projection& block_fit::demodulate(const calibration& with, const period_sp
                 slopes[column][i] += duration * with[rate] * change[column][i];
     }
 
-    projector prepared{};
+    projector& prepared = d_projector = {};
     prepared.dimensions = dimensions;
     prepared.turns_back = !layout.aliased;
     prepared.gain = float(1 / with.scale);
-    prepared.theta = float(centre[p::theta]);
-    prepared.theta_slope = float(duration * with[p::theta_rate]);
     const plane_change plane_slope = within_plane(slopes);
     for (int column = 0; column < 3; ++column) {
         std::copy_n(g[column].begin(), dimensions, prepared.columns[column].begin());
@@ -115,20 +113,32 @@ const projection& block_fit::demodulate(const calibration& with, const period_sp
         std::copy_n(d_inverse[axis].begin(), dimensions, prepared.inverse[axis].begin());
         std::copy_n(plane_slope[axis].begin(), 3, prepared.plane_slope[axis].begin());
     }
-    project(prepared, span, d_projection);
+    d_remover.reset();
     const auto response = with.values.begin() + p::response;
     if (span.stride == 1 && !layout.aliased &&
         std::any_of(response, with.values.begin() + p::ripple, [](double x) { return x != 0; }))
-        undisperse();
+        prepare_dispersion();
+    demodulate_again(with, span);
     return d_projection;
 }
 
-void block_fit::undisperse()
+void block_fit::demodulate_again(const calibration& with, const period_span& span)
+{
+    d_span = span;
+    d_projector.theta = float(wrap(with[p::theta] + span.centre() * with[p::theta_rate]));
+    d_projector.theta_slope = float(span.stride * span.count * with[p::theta_rate]);
+    project(d_projector, span, d_projection);
+    if (d_remover)
+        remove_dispersion(*d_remover, span.count, d_projection);
+}
+
+void block_fit::prepare_dispersion()
 {
     const model_columns& g = d_model.columns();
     const model_columns added = d_model.dispersion();
     const plane_change inward = within_plane(added);
-    dispersion_remover prepared{d_model.layout().dimensions, {}, {}};
+    dispersion_remover& prepared = d_remover.emplace();
+    prepared.dimensions = d_model.layout().dimensions;
     for (int rate = 0; rate < 2; ++rate) {
         for (int axis = 0; axis < 2; ++axis)
             prepared.inward[axis][rate] = float(inward[axis][rate]);
@@ -136,7 +146,6 @@ void block_fit::undisperse()
             prepared.outward[rate][i] =
                 float(added[rate][i] - g[0][i] * inward[0][rate] - g[1][i] * inward[1][rate]);
     }
-    remove_dispersion(prepared, d_span.count, d_projection);
 }
 
 void block_fit::linearise(int size)

@@ -4,6 +4,8 @@
 #include "harmonic_model.h"
 #include "row_math.h"
 
+#include <optional>
+
 namespace gr::hpm::dsp
 {
 
@@ -55,8 +57,11 @@ public:
     const harmonic_model& model() const { return d_model; }
 
     const projection& demodulate(const calibration& with, const period_span& span);
+    // With the weights of the last call, but for the carrier of `with`.
+    void demodulate_again(const calibration& with, const period_span& span);
     const projection& last() const { return d_projection; }
     double mean_amplitude() const { return mean(d_projection.amplitude); }
+    double mean_misfit() const { return mean(d_projection.misfit); }
     int count() const { return d_span.count; }
 
     // After demodulate(), for the first `size` parameters.
@@ -74,7 +79,7 @@ private:
 
     plane_change within_plane(const model_columns& change) const;
     double mean(const period_row& row) const;
-    void undisperse();
+    void prepare_dispersion();
     void summarise();
     void differentiate(int size);
     void weigh_plane(int size);
@@ -83,6 +88,8 @@ private:
     harmonic_model d_model;
     period_span d_span{};
     std::array<harmonic_vector, 2> d_inverse{};
+    projector d_projector{};
+    std::optional<dispersion_remover> d_remover;
     projection d_projection{};
     plane_terms d_plane_terms{};
     radial_terms d_radial_terms{};

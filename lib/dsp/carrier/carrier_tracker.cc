@@ -13,6 +13,7 @@ namespace
 namespace p = parameter;
 
 constexpr int least_to_fit = 24, least_to_acquire = 48;         // periods
+constexpr int longest_coast = 31;                               // blocks
 constexpr int glitch_length = 2 * harmonic_bank::reach_periods; // periods
 constexpr double longest_pause = 0.1;                           // s between searches
 constexpr double longest_fade = 1;                              // s; then the carrier is missing
@@ -52,6 +53,7 @@ carrier_tracker::carrier_tracker(const tracker_settings& settings)
 void carrier_tracker::freeze(bool frozen)
 {
     d_frozen = frozen;
+    d_blocks_to_coast = 0;
     if (frozen && d_calibration)
         (*d_calibration)[p::depth_rate] = 0;
     d_drift.forget();
@@ -110,6 +112,9 @@ int carrier_tracker::releasable() const
 // Returns false if it has marked a glitch or lost the lock, and must look at the block again.
 bool carrier_tracker::analyse()
 {
+    if (coast())
+        return true;
+    d_source.look_for_rails();
     review_history();
     screen();
     if (wants_acquisition() && acquire())
@@ -129,6 +134,33 @@ bool carrier_tracker::analyse()
     else if (d_segment.faults[0] != fault::fading && d_acquire_at > d_source.first())
         bad = int(std::min<int64_t>(bad, d_acquire_at - d_source.first()));
     release(bad);
+    return true;
+}
+
+// A fit costs several times what demodulating does. While nothing changes, most blocks only
+// check that the last one still holds.
+bool carrier_tracker::coast()
+{
+    const int count = d_source.count();
+    if (d_blocks_to_coast == 0 || count < block_periods || d_cause != fault::none ||
+        d_source.faults() != period_faults{}) {
+        d_blocks_to_coast = 0;
+        return false;
+    }
+    block_fit& fit = d_fitter.fit();
+    fit.demodulate_again(*d_calibration, span(count));
+    d_segment.faults = {};
+    d_judge.screen(fit, d_segment.faults);
+    if (d_segment.faults != period_faults{} || !d_judge.is_unchanged(fit)) {
+        d_blocks_to_coast = 0;
+        d_steady_fits /= 2;
+        return false;
+    }
+    --d_blocks_to_coast;
+    d_sign.note(fit.last().phase.data(), count, d_source.first());
+    check_reference(count);
+    release(releasable());
+    d_since_fit = 0;
     return true;
 }
 
@@ -328,11 +360,17 @@ bool carrier_tracker::refit(int count)
     }
     d_judge.learn(fit);
     describe_fit();
-    d_drift.update(*d_calibration, fitted, measured);
+    const bool agreed = d_drift.update(*d_calibration, fitted, measured);
     if (held) {
         fitted[p::depth] = (*d_calibration)[p::depth];
         fitted[p::depth_rate] = 0;
     }
+    d_steady_fits =
+        agreed && d_cause == fault::none ? std::min(d_steady_fits + 1, 4 * longest_coast) : 0;
+    // The weights are not renewed meanwhile, so the depth must move by less than the noise.
+    const double still_for = (0.1 * fit.summary().phase_error + 1e-7) /
+                             (std::abs(fitted[p::depth_rate]) * block_periods + 1e-30);
+    d_blocks_to_coast = d_layout.needs_sweep() ? 0 : int(std::min(still_for, d_steady_fits / 4.0));
     d_calibration = fitted;
     fit.demodulate(fitted, block);
     d_lock = lock::held;
@@ -422,18 +460,8 @@ void carrier_tracker::describe_fit()
                                 2 * summary.mean_misfit / square(summary.amplitude));
 }
 
-void carrier_tracker::release(int count)
+void carrier_tracker::name_faults(int count)
 {
-    d_segment.first = d_source.first();
-    d_segment.count = count;
-    const projection& seen = d_fitter.fit().last();
-    const float scale = d_calibration ? float(d_calibration->scale) : 0;
-    d_segment.cosine_count = d_calibration ? d_fitter.fit().count() : 0;
-    for (int t = 0; t < block_periods; ++t) {
-        const bool known = t < d_segment.cosine_count;
-        d_segment.amplitude[t] = known ? scale * seen.amplitude[t] : 0;
-        d_segment.cosine[t] = known ? scale * seen.cosine[t] : 0;
-    }
     const bool long_gone = double(d_since_fit) > longest_fade * d_settings.mod_freq;
     for (int t = 0; t < count; ++t) {
         fault& cause = d_segment.faults[t];
@@ -449,11 +477,36 @@ void carrier_tracker::release(int count)
         else if (cause == fault::fading && long_gone)
             d_cause = fault::no_carrier;
         cause = d_cause;
-        const double phase = wrap(seen.phase[t] + d_bridge);
-        d_segment.phase[t] = d_calibration && can_follow(cause)
-                                 ? float(d_sign.negated() ? -phase : phase)
-                                 : std::numeric_limits<float>::quiet_NaN();
     }
+}
+
+void carrier_tracker::copy_phases(int count, bool all_valid)
+{
+    const projection& seen = d_fitter.fit().last();
+    const float scale = d_calibration ? float(d_calibration->scale) : 0;
+    const float sign = d_sign.negated() ? -1 : 1;
+    const auto bridge = float(d_bridge);
+    const int known = d_segment.cosine_count = d_calibration ? d_fitter.fit().count() : 0;
+    for (int t = 0; t < known; ++t) {
+        d_segment.phase[t] = sign * (seen.phase[t] + bridge);
+        d_segment.amplitude[t] = scale * seen.amplitude[t];
+        d_segment.cosine[t] = scale * seen.cosine[t];
+    }
+    std::fill(d_segment.amplitude.begin() + known, d_segment.amplitude.end(), 0.0f);
+    std::fill(d_segment.cosine.begin() + known, d_segment.cosine.end(), 0.0f);
+    for (int t = 0; t < count && !all_valid; ++t)
+        if (t >= known || !can_follow(d_segment.faults[t]))
+            d_segment.phase[t] = std::numeric_limits<float>::quiet_NaN();
+}
+
+void carrier_tracker::release(int count)
+{
+    d_segment.first = d_source.first();
+    d_segment.count = count;
+    const bool all_valid = d_segment.faults == period_faults{} && d_cause == fault::none;
+    if (!all_valid)
+        name_faults(count);
+    copy_phases(count, all_valid);
 
     for (int t = 0; t < count && d_layout.needs_sweep(); ++t) {
         if (d_source.faults()[t] != fault::none || spreads(d_segment.faults[t]))

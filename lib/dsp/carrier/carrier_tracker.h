@@ -77,6 +77,7 @@ private:
     int releasable() const;
 
     bool analyse();
+    bool coast();
     void screen();
     bool wants_acquisition() const;
     bool acquire();
@@ -88,6 +89,8 @@ private:
     void check_reference(int count);
     void review_history();
     void describe_fit();
+    void name_faults(int count);
+    void copy_phases(int count, bool all_valid);
     void release(int count);
 
     tracker_settings d_settings;
@@ -112,8 +115,9 @@ private:
     int64_t d_revise_at = 0, d_revise_pause = 0;
     int d_holdoff = 0;
     int64_t d_contradictions = 0; // consecutive blocks that the equipment did not fit
-    double d_unexplained = 0;     // excess misfit that the last revision left
-    double d_bridge = 0;          // rad; keeps a revision from putting a step in a valid stretch
+    int d_steady_fits = 0, d_blocks_to_coast = 0;
+    double d_unexplained = 0; // excess misfit that the last revision left
+    double d_bridge = 0;      // rad; keeps a revision from putting a step in a valid stretch
 };
 
 } // namespace gr::hpm::dsp

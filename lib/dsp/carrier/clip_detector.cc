@@ -47,22 +47,23 @@ clip_detector::clip_detector(double clip_level)
 {
 }
 
-bool clip_detector::survey(const float* samples, int64_t count)
+void clip_detector::survey(const float* samples, int64_t count)
 {
     const extremes found = find_extremes(samples, count);
-    const auto reaches = [&](float sign, float top, float& rail) {
+    const auto update = [&](float sign, float top, float& rail) {
         if (top > rail)
             rail = unknown;
         if (top < rail && piles_up(samples, count, sign, top, found.highest - found.lowest))
             rail = top;
-        return top >= std::min(rail, d_level);
     };
-    const bool high = reaches(1, found.highest, d_high_rail);
-    return reaches(-1, -found.lowest, d_low_rail) || high;
+    update(1, found.highest, d_high_rail);
+    update(-1, -found.lowest, d_low_rail);
 }
 
 bool clip_detector::any_clipped(const float* samples, int64_t count) const
 {
+    if (std::min({d_low_rail, d_high_rail, d_level}) == unknown)
+        return false;
     const extremes found = find_extremes(samples, count);
     return found.highest >= std::min(d_high_rail, d_level) ||
            -found.lowest >= std::min(d_low_rail, d_level);

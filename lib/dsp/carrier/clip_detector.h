@@ -14,8 +14,8 @@ public:
     // A `clip_level` above 0 is a rail that is known beforehand, on both sides.
     explicit clip_detector(double clip_level);
 
-    // Returns whether any of the samples is on a rail.
-    bool survey(const float* samples, int64_t count);
+    // Learns the rails from these samples, and forgets those that they exceed.
+    void survey(const float* samples, int64_t count);
 
     bool any_clipped(const float* samples, int64_t count) const;
 

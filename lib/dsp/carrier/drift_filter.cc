@@ -10,7 +10,7 @@ namespace p = parameter;
 
 // How far steady equipment wanders in one block: rad, and rad for each period.
 constexpr drift_vector steady_wander{3e-6, 1e-6 / block_periods, 1e-6, 1e-7 / block_periods};
-constexpr double most_agile = 1e11;
+constexpr double most_agile = 1e11, steady_agility = 1e3;
 
 const drift_vector& widest()
 {
@@ -51,7 +51,7 @@ void drift_filter::advance(double periods)
     add_wander(d_agility * periods / block_periods);
 }
 
-void drift_filter::update(const calibration& predicted, calibration& at,
+bool drift_filter::update(const calibration& predicted, calibration& at,
                           const drift_evidence& measured)
 {
     drift_vector back; // from `at` to the prediction
@@ -61,6 +61,7 @@ void drift_filter::update(const calibration& predicted, calibration& at,
 
     drift_matrix posterior;
     drift_vector step;
+    const double agility_before = d_agility;
     double surprise = 0; // chi-square between the prediction and the block
     while (true) {
         const drift_matrix prior = inverse(d_covariance);
@@ -87,6 +88,7 @@ void drift_filter::update(const calibration& predicted, calibration& at,
         d_agility *= 8;
         add_wander(d_agility);
     }
+    const bool agreed = d_agility == agility_before && d_agility < steady_agility;
     d_agility = std::clamp(d_agility * (surprise > 5 ? 2 : 0.8), 1.0, most_agile);
     d_covariance = posterior;
     for (int i = 0; i < p::drifting; ++i)
@@ -99,6 +101,7 @@ void drift_filter::update(const calibration& predicted, calibration& at,
         h[p::depth][p::depth] - square(h[p::theta][p::depth]) / (h[p::theta][p::theta] + 1e-30);
     if (unshared < 1 / square(0.05))
         at[p::depth_rate] = 0;
+    return agreed;
 }
 
 } // namespace gr::hpm::dsp

@@ -17,7 +17,8 @@ public:
     void advance(double periods);
 
     // `measured` was taken at `at`, which becomes the estimate; `predicted` is the filter's own.
-    void update(const calibration& predicted, calibration& at, const drift_evidence& measured);
+    // Returns whether the block agreed with the prediction.
+    bool update(const calibration& predicted, calibration& at, const drift_evidence& measured);
 
 private:
     void add_wander(double amount);

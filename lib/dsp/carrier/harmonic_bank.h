@@ -24,13 +24,18 @@ public:
     // Samples read to each side of a period's start.
     int64_t reach() const { return int64_t(d_window.lead()) + 2; }
 
-    // Fills `count` columns from `column` on, for the periods from `first` on.
+    // Fills `count` columns from `column` on, for the periods from `first` on. It may write
+    // rubbish in the columns after.
     void measure(const sample_queue& samples, int64_t first, int count, harmonic_rows& rows,
                  int column);
 
 private:
     using spectrum = std::array<std::complex<double>, max_harmonics>;
 
+    static constexpr int tile = 32; // periods measured together
+
+    bool is_short() const;
+    void measure_one(const sample_queue& samples, int64_t period, float* harmonics);
     void transform(double first_phase, spectrum& sums) const;
 
     harmonic_layout d_layout;
@@ -38,6 +43,8 @@ private:
     sinc_kernel d_window;
     std::vector<float> d_weighed; // the windowed samples, folded into one period if N is whole
     size_t d_length;              // of d_weighed, less its padding
+    size_t d_stride = 0;          // between the periods of a tile in d_weighed
+    alignas(64) std::array<float, size_t{tile} * max_dimensions> d_sums{};
     std::vector<float> d_phasors; // e^(-ikx) for one piece of d_weighed
 };
 

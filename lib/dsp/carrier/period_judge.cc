@@ -23,7 +23,9 @@ double step_at(const projection& seen, int t, int count)
 
 // Noise passes the factor less than once in 1e9 periods.
 period_judge::period_judge(const harmonic_layout& layout)
-    : d_outlier_factor(4 + 40 / std::sqrt(std::max(layout.dimensions - 2, 1)))
+    : d_outlier_factor(4 + 40 / std::sqrt(std::max(layout.dimensions - 2, 1))),
+      d_steady_factor(1 +
+                      3.5 * std::sqrt(2.0 / (block_periods * std::max(layout.dimensions - 2, 1))))
 {
 }
 
@@ -42,6 +44,8 @@ void period_judge::learn(const block_fit& fit)
     const double kept =
         d_peak > 0 ? 1 : std::min(1.0, 3 * typical_misfit(fit) / (summary.mean_misfit + 1e-60));
     d_misfit = kept * summary.mean_misfit;
+    d_steady_misfit +=
+        (d_misfit - d_steady_misfit) * (d_misfit < 0.5 * d_steady_misfit || d_peak == 0 ? 1 : 0.25);
     d_relative_misfit = kept * summary.relative_misfit();
     d_noise = std::sqrt(kept) * summary.plane_noise;
     d_peak = std::max(d_peak, summary.amplitude);
@@ -56,6 +60,15 @@ bool period_judge::is_usual(const block_fit& fit) const
            4 * d_misfit + summary.signal_energy * square(2 * least_glitch * summary.amplitude);
 }
 
+bool period_judge::is_unchanged(const block_fit& fit) const
+{
+    const double amplitude = fit.mean_amplitude();
+    const double rounding = fit.summary().signal_energy * square(3e-7 * amplitude);
+    return fit.mean_misfit() < d_steady_factor * d_steady_misfit + rounding &&
+           fit.last().most_misfit < d_outlier_factor * d_misfit + 30 * rounding &&
+           std::abs(amplitude / fit.summary().amplitude - 1) < 0.02;
+}
+
 void period_judge::screen(const block_fit& fit, period_faults& faults) const
 {
     const projection& seen = fit.last();
@@ -63,6 +76,10 @@ void period_judge::screen(const block_fit& fit, period_faults& faults) const
     const double faintest = std::max(deepest_fade * d_peak, 4 * d_noise);
     const double outlier = std::min(d_outlier_factor * d_misfit,
                                     std::max(0.2 * energy * square(d_peak), 6 * d_misfit));
+    const double least_allowed = energy * square(gross_misfit * seen.least_amplitude);
+    if (seen.least_amplitude > faintest && seen.largest_step < 0.99 * fastest_step &&
+        seen.most_misfit <= outlier + least_allowed)
+        return;
     for (int t = 0; t < fit.count(); ++t) {
         if (faults[t] != fault::none)
             continue;
@@ -113,6 +130,8 @@ bool period_judge::mark_jump(const block_fit& predicted, period_faults& faults) 
 bool period_judge::mark_glitches(const block_fit& fit, period_faults& faults) const
 {
     const projection& seen = fit.last();
+    if (seen.most_misfit <= d_outlier_factor * d_misfit)
+        return false;
     const double outlier = d_outlier_factor * std::max(d_misfit, typical_misfit(fit));
     const double energy = fit.summary().signal_energy * square(d_peak);
     bool any = false;

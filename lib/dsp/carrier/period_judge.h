@@ -22,6 +22,8 @@ public:
     double usual_misfit() const { return d_relative_misfit; }
 
     bool is_usual(const block_fit& fit) const;
+    // Whether a block that was only demodulated fits as well as the last fitted ones did.
+    bool is_unchanged(const block_fit& fit) const;
 
     // For a calibration that is only predicted: marks fading, gross misfit and too fast a phase.
     void screen(const block_fit& fit, period_faults& faults) const;
@@ -37,7 +39,8 @@ public:
 private:
     static double typical_misfit(const block_fit& fit);
 
-    double d_outlier_factor;
+    double d_outlier_factor, d_steady_factor;
+    double d_steady_misfit = 0; // d_misfit, averaged over a few fits
     double d_misfit = 0, d_relative_misfit = 0, d_noise = 0;
     double d_peak = 0; // recent amplitude, which decays through a fade
 };

@@ -23,7 +23,9 @@ void shift(Row& row, int by, int count)
 
 period_source::period_source(const harmonic_layout& layout, bool with_reference, double clip_level)
     : d_layout(layout), d_bank(layout), d_margin(std::max(d_bank.reach(), interpolator_reach)),
-      d_signal(d_margin, start_of(1.25 * block_periods) + 2 * d_margin), d_clipping(clip_level)
+      d_signal(d_margin, start_of((layout.samples_per_period < 100 ? 2.2 : 1.25) * block_periods) +
+                             2 * d_margin),
+      d_clipping(clip_level)
 {
     if (with_reference) {
         harmonic_layout fundamental = layout;
@@ -81,6 +83,7 @@ bool period_source::fill()
     if (from == wanted)
         return true;
     d_count = wanted;
+    d_surveyed = false;
     d_bank.measure(d_signal, d_first + from, d_count - from, d_rows, from);
     if (d_reference)
         d_reference->bank.measure(d_reference->samples, d_first + from, d_count - from,
@@ -122,6 +125,13 @@ void period_source::mark_unusable(int from)
 {
     constexpr int reach = harmonic_bank::reach_periods;
     const int64_t last_whole = d_finished ? total_periods() - 1 - reach : d_first + d_count;
+    float total = 0;
+    for (const int part : {0, 1})
+        total += float(dot_rows(d_rows[part], d_rows[part], block_periods));
+    if (total < largest_harmonic && d_first >= reach && !d_finished) { // the usual case, quickly
+        std::fill(d_faults.begin() + from, d_faults.end(), fault::none);
+        return;
+    }
     for (int t = from; t < d_count; ++t) {
         const int64_t period = d_first + t;
         d_faults[t] = period < reach || period > last_whole ? fault::stream_edge : fault::none;
@@ -148,9 +158,17 @@ double period_source::leakage() const
     return std::pow(1e-5 * std::max(found.highest, -found.lowest), 2);
 }
 
+void period_source::look_for_rails()
+{
+    if (std::exchange(d_surveyed, true))
+        return;
+    d_clipping.survey(d_signal.at(edge(0)), edge(d_count) - edge(0));
+    mark_clipping();
+}
+
 void period_source::mark_clipping()
 {
-    if (!d_clipping.survey(d_signal.at(edge(0)), edge(d_count) - edge(0)))
+    if (!d_clipping.any_clipped(d_signal.at(edge(0)), edge(d_count) - edge(0)))
         return;
     for (int t = 0; t < d_count; ++t)
         if (d_faults[t] == fault::none &&

@@ -28,6 +28,8 @@ public:
 
     // Measures whatever periods the block lacks. False if samples must come first.
     bool fill();
+    // Marks clipping at rails that were not known yet. A block that fits well needs no look.
+    void look_for_rails();
     void drop(int periods);
 
     int64_t first() const { return d_first; }
@@ -79,7 +81,7 @@ private:
     size_t d_gap_count = 0;
     double d_lost_samples = 0;
     int d_count = 0;
-    bool d_finished = false;
+    bool d_finished = false, d_surveyed = false;
 };
 
 } // namespace gr::hpm::dsp

@@ -35,6 +35,27 @@ HWY_INLINE void store_polar(size_t t, projection& result)
     store(atan2(d, sine, cosine), result.phase, t);
 }
 
+void note_extremes(size_t count, projection& result)
+{
+    floats least = all(std::numeric_limits<float>::max());
+    floats most = all(0);
+    floats sum = all(0); // NaN, which Min and Max may pass over, survives in it
+    floats largest = all(0);
+    for (size_t t = 0; t < count; t += hn::Lanes(d)) {
+        least = hn::IfThenElse(hn::FirstN(d, count - t), hn::Min(least, load(result.amplitude, t)),
+                               least);
+        most = hn::Max(most, load(result.misfit, t));
+        sum = hn::Add(sum, load(result.misfit, t));
+        const floats later = load_first(d, result.phase.data() + t + 1, block_periods - t - 1);
+        const floats step = hn::Abs(hn::Sub(later, load(result.phase, t)));
+        const floats wrapped = hn::Min(step, hn::Sub(all(float(two_pi)), step));
+        largest = hn::Max(largest, hn::IfThenElseZero(hn::FirstN(d, count - t - 1), wrapped));
+    }
+    result.least_amplitude = hn::GetLane(hn::MinOfLanes(d, least));
+    result.most_misfit = hn::GetLane(hn::MaxOfLanes(d, most)) + 0 * sum_of_lanes(d, sum);
+    result.largest_step = hn::GetLane(hn::MaxOfLanes(d, largest));
+}
+
 void project_rows(const projector& with, const period_span& span, projection& result)
 {
     const harmonic_rows& rows = *span.rows;
@@ -89,6 +110,7 @@ void project_rows(const projector& with, const period_span& span, projection& re
         keep(misfit, result.misfit);
         store_polar(t, result);
     }
+    note_extremes(count, result);
 }
 
 void differentiate(const period_row& row, size_t count, period_row& rates)
@@ -122,6 +144,7 @@ void undisperse(const dispersion_remover& with, size_t count, projection& result
         remove(with.inward[1][0], with.inward[1][1], result.sine);
         store_polar(t, result);
     }
+    note_extremes(count, result);
 }
 
 void plane_rows(const projection& from, float mean_cosine, float mean_sine, size_t count,
@@ -176,13 +199,15 @@ void dot_each(const period_row& row, const period_row* others, int other_count, 
 
 extremes extremes_of(const float* samples, size_t count)
 {
-    floats lowest = all(std::numeric_limits<float>::infinity());
+    const floats infinity = all(std::numeric_limits<float>::infinity());
+    floats lowest = infinity;
     floats highest = hn::Neg(lowest);
     size_t i = 0;
     for (; i + hn::Lanes(d) <= count; i += hn::Lanes(d)) {
         const floats values = hn::LoadU(d, samples + i);
-        lowest = hn::IfThenElse(hn::Lt(values, lowest), values, lowest);
-        highest = hn::IfThenElse(hn::Gt(values, highest), values, highest);
+        const auto is_number = hn::Eq(values, values); // off the chain from one vector to the next
+        lowest = hn::Min(lowest, hn::IfThenElse(is_number, values, infinity));
+        highest = hn::Max(highest, hn::IfThenElse(is_number, values, hn::Neg(infinity)));
     }
     extremes found{hn::GetLane(hn::MinOfLanes(d, lowest)), hn::GetLane(hn::MaxOfLanes(d, highest))};
     for (; i < count; ++i)

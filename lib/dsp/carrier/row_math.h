@@ -33,7 +33,8 @@ struct projection {
     period_row time;                    // from -1/2 to 1/2 across the span
     period_row cosine, sine, amplitude; // Um cos(phase), Um sin(phase), Um
     period_row phase;
-    period_row misfit; // the residual's sum of squares
+    float least_amplitude, most_misfit, largest_step; // which spare a look at each period
+    period_row misfit;                                // the residual's sum of squares
 };
 
 void project(const projector& with, const period_span& span, projection& result);

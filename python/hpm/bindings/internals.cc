@@ -21,20 +21,20 @@ namespace
 using weights = std::vector<double>;
 
 template <typename T>
-py::tuple demodulate(const py::array_t<T, py::array::c_style>& samples, const weights& a,
-                     const weights& b, int samples_per_period, bool with_amplitude)
+using array = py::array_t<T, py::array::c_style>;
+
+// The caller makes `phase` and `amplitude` as long as there are windows.
+template <typename T>
+void demodulate(const array<T>& samples, const array<double>& a, const array<double>& b,
+                int samples_per_period, array<T> phase, std::optional<array<T>> amplitude)
 {
-    const dsp::weighted_kernel<T> kernel(a, b, samples_per_period);
-    const size_t count = kernel.windows_in(size_t(samples.size()));
-    py::array_t<T> phase{py::ssize_t(count)};
-    py::array_t<T> amplitude{py::ssize_t(with_amplitude ? count : 0)};
+    const dsp::weighted_kernel<T> kernel({a.data(), a.data() + a.size()},
+                                         {b.data(), b.data() + b.size()}, samples_per_period);
+    const size_t count = std::min(kernel.windows_in(size_t(samples.size())), size_t(phase.size()));
     T* phase_out = phase.mutable_data();
-    T* amplitude_out = with_amplitude ? amplitude.mutable_data() : nullptr;
-    {
-        const py::gil_scoped_release unlocked;
-        kernel.run(samples.data(), count, phase_out, amplitude_out);
-    }
-    return py::make_tuple(phase, amplitude);
+    T* amplitude_out = amplitude ? amplitude->mutable_data() : nullptr;
+    const py::gil_scoped_release unlocked;
+    kernel.run(samples.data(), count, phase_out, amplitude_out);
 }
 
 template <dsp::paper_weights (*weights_at)(double)>
@@ -101,9 +101,9 @@ void bind_error_meter(py::module& module)
 void bind_internals(py::module& module)
 {
     module.def("demodulate", &demodulate<float>, "samples"_a.noconvert(), "a"_a, "b"_a,
-               "samples_per_period"_a, "with_amplitude"_a);
+               "samples_per_period"_a, "phase"_a.noconvert(), "amplitude"_a.noconvert());
     module.def("demodulate", &demodulate<double>, "samples"_a.noconvert(), "a"_a, "b"_a,
-               "samples_per_period"_a, "with_amplitude"_a);
+               "samples_per_period"_a, "phase"_a.noconvert(), "amplitude"_a.noconvert());
     module.def("ols4_weights", &paper_weights<dsp::ols4_weights>);
     module.def("four_plus_one_weights", &paper_weights<dsp::four_plus_one_weights>);
     module.def("require_carrier", &dsp::require_carrier);

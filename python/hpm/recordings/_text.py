@@ -38,7 +38,8 @@ MARKS = {
 def encoding_of(start: bytes) -> str | None:
     """None if this is no text. Numbers are alike in every legacy code page, so one serves."""
     marked = [encoding for mark, encoding in MARKS.items() if start.startswith(mark)]
-    for encoding in marked[:1] or ("utf-8", "cp1252", "utf-16-le", "utf-16-be"):
+    big_endian = start[0:200:2].count(0) > start[1:200:2].count(0)
+    for encoding in marked[:1] or ("utf-8", "cp1252", "utf-16-be" if big_endian else "utf-16-le"):
         errors = "strict" if encoding == "utf-8" else "replace"
         try:
             text = codecs.getincrementaldecoder(encoding)(errors).decode(start)
@@ -87,6 +88,7 @@ class _Parser:
         spaced = dialect.delimiter == " "
         if (
             self._stray
+            or not text.isascii()
             or '"' in text
             or not text.strip()
             or (dialect.decimal == "," and "." in text)

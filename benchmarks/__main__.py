@@ -1,0 +1,19 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Prints the tables of docs/performance.md: all, or the parts that are named."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import accuracy
+import deep_fm
+import scaling
+import speed
+
+PARTS = {"speed": speed, "deepfmkit": deep_fm, "scaling": scaling, "accuracy": accuracy}
+
+if set(sys.argv[1:]) - set(PARTS):
+    sys.exit(f"usage: scripts/benchmark [{' | '.join(PARTS)}]...")
+for name in sys.argv[1:] or PARTS:
+    with tempfile.TemporaryDirectory() as scratch:
+        PARTS[name].main(Path(scratch))

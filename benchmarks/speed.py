@@ -1,0 +1,179 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Throughput, as ratios to baselines that run in turn on the same data."""
+
+from __future__ import annotations
+
+import subprocess
+import time
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import baselines
+import numpy as np
+from gnuradio import analog, blocks, filter, gr, hpm
+from gnuradio.hpm import _native, design
+from timing import Work, best_times, file_source, row, run_graph, sensor, speed, table
+
+LARGE = 2**20  # items in a buffer
+
+
+def targets() -> Iterator[str]:
+    """The best, then AVX2, which most users have."""
+    available = _native.simd_targets()
+    for target in dict.fromkeys([available[0], *(["AVX2"] if "AVX2" in available else [])]):
+        _native.use_simd_target(target)
+        yield target
+    _native.use_simd_target(available[0])
+
+
+def compare(
+    work: str, samples: int, ours: Work, against: str, baseline: Work, wanted: str, **timing: Any
+) -> None:
+    for target in targets():
+        mine, theirs = best_times(ours, baseline, **timing)
+        cells = speed(samples, mine), f"{against}: {speed(samples, theirs)}", f"{theirs / mine:.3g}"
+        row(work, target, *cells, wanted)
+
+
+def arrays() -> None:
+    small = sensor(2**17, 4)[0]
+    for algorithm, formula in (
+        (design.four_plus_one(2.1), baselines.numpy_four_plus_one),
+        (design.ols4(2.1), baselines.numpy_ols4),
+    ):
+        ours, theirs = partial(hpm.demodulate, small, algorithm), partial(formula, small, 2.1)
+        work = f"`demodulate`, {algorithm.name}, in cache"
+        compare(work, len(small), ours, "NumPy", theirs, "10", repeats=2000)
+    large, algorithm = np.tile(small, 2**11), design.four_plus_one(2.1)
+    read = partial(np.bitwise_or.reduce, large.view(np.uint64))
+    reused = np.ones((len(large) - 1) // 4, np.float32)
+    for work, out in (("`demodulate`, 1 GB", None), ("the same, with `out=`", reused)):
+        compare(
+            work,
+            len(large),
+            partial(hpm.demodulate, large, algorithm, out=out),
+            "one read",
+            read,
+            "0.7",
+        )
+
+
+def four_plus_one_graphs(folder: Path) -> None:
+    path, count, algorithm = str(folder / "four.f32"), 2**27, design.four_plus_one(2.1)
+    np.tile(sensor(2**20, 4)[0], count // 2**20).tofile(path)
+
+    def ours(buffer: int) -> None:
+        run_graph(
+            [file_source(path), hpm.four_plus_one_demod(2.1), blocks.null_sink(4)], buffer=buffer
+        )
+
+    def stock(buffer: int) -> None:
+        weigh = filter.fir_filter_fcc(4, (algorithm.b + 1j * algorithm.a)[::-1])
+        run_graph(
+            [file_source(path), weigh, blocks.complex_to_arg(), blocks.null_sink(4)], buffer=buffer
+        )
+
+    for buffers, size, wanted in (("2^20 items", LARGE, "5"), ("the default", 0, "1")):
+        work = f"4+1 from a file, buffers of {buffers}"
+        compare(
+            work,
+            count,
+            partial(ours, size),
+            "stock blocks",
+            partial(stock, size),
+            wanted,
+            repeats=3,
+        )
+
+
+def auto_graphs(folder: Path) -> None:
+    path, count = str(folder / "sixteen.f32"), 2**28
+    np.tile(sensor(2**20, 16)[0], count // 2**20).tofile(path)
+
+    def ours(buffer: int) -> None:
+        run_graph(
+            [file_source(path), hpm.auto_demod(192e3, 12e3), blocks.null_sink(4)], buffer=buffer
+        )
+
+    def stock(buffer: int) -> None:
+        run_graph(*baselines.pgc_chains(file_source(path), blocks.null_sink(4), 16), buffer=buffer)
+
+    for buffers, size in (("2^17 items", 2**17), ("the default", 0)):
+        work = f"`auto_demod`, N = 16, per CPU-second, buffers of {buffers}"
+        timing = {"repeats": 3 if size else 1, "clock": time.process_time}
+        compare(work, count, partial(ours, size), "PGC-Atan", partial(stock, size), "2", **timing)
+
+
+def simulation() -> None:
+    count = 2**27
+
+    def phase() -> list[Any]:
+        return [blocks.null_source(gr.sizeof_float), blocks.head(gr.sizeof_float, count)]
+
+    def ours() -> None:
+        model = hpm.interferometer()
+        drive = hpm.modulation_source(192e3, 12e3, 2.1)
+        run_graph([*phase(), model, blocks.null_sink(4)], [drive, (model, 1)], buffer=2**17)
+
+    def stock() -> None:
+        total, drive = blocks.add_ff(), analog.sig_source_f(192e3, analog.GR_SIN_WAVE, 12e3, 2.1)
+        chain = [*phase(), total, blocks.transcendental("cos"), blocks.null_sink(4)]
+        run_graph(chain, [drive, (total, 1)], buffer=2**17)
+
+    compare(
+        "`modulation_source` into `interferometer`",
+        count,
+        ours,
+        "stock blocks",
+        stock,
+        "5",
+        repeats=3,
+    )
+
+
+def cost_against_size() -> None:
+    table("N", "Q", "`demodulate`, ns for each output", "ns for each weight")
+    samples = sensor(2**18, 4)[0]
+    for period, window in ((4, 5), (4, 13), (4, 65), (3, 4), (8, 9), (16, 17), (16, 65), (64, 257)):
+        algorithm = design.least_squares(2.1, period, window)
+        (seconds,) = best_times(partial(hpm.demodulate, samples, algorithm), repeats=50)
+        each = 1e9 * seconds * period / len(samples)
+        row(period, window, f"{each:.2f}", f"{each / window:.3f}")
+
+
+def auto_costs(folder: Path) -> None:
+    table(
+        "Samples a period",
+        "`auto_demod`, ns for each sample",
+        "192 kS/s channels on a core",
+        "Longest delay at 192 kS/s",
+    )
+    for ratio in (16, 22.05, 64, 250):
+        index = np.arange(round(128 * 20 * ratio))
+        phase = 3 * np.sin(2 * np.pi * index / (128 * ratio)) + 2.1 * np.sin(
+            2 * np.pi * index / ratio
+        )
+        block, count = hpm.auto_demod(192e3, 192e3 / ratio), 2**26
+        np.tile(np.cos(phase).astype("f4"), count // len(phase) + 1)[:count].tofile(
+            folder / "in.f32"
+        )
+        chain = [file_source(str(folder / "in.f32")), block, blocks.null_sink(4)]
+        (seconds,) = best_times(
+            partial(run_graph, chain, buffer=2**17), repeats=1, clock=time.process_time
+        )
+        cells = f"{1e9 * seconds / count:.2f}", round(count / seconds / 192e3)
+        row(ratio, *cells, f"{1e3 * block.delay():.1f} ms")
+
+
+def main(folder: Path) -> None:
+    table("Work", "SIMD", "gr-hpm", "Baseline", "Ratio", "Target")
+    arrays()
+    four_plus_one_graphs(folder)
+    auto_graphs(folder)
+    simulation()
+    cost_against_size()
+    auto_costs(folder)
+    (seconds,) = best_times(partial(subprocess.check_output, ["gr_hpm", "--help"]))
+    print(f"\n`gr_hpm --help` takes {seconds:.3f} s; the target is 0.3 s.")
