@@ -38,7 +38,9 @@ def main(folder: Path) -> None:
     np.tile(samples, REPEATS).tofile(folder / "in.f32")
     sink = blocks.vector_sink_f(1, COUNT * REPEATS // 16)
     chain = [file_source(str(folder / "in.f32")), hpm.auto_demod(192e3, 12e3), sink]
-    (seconds,) = best_times(partial(run_graph, chain, buffer=2**17), repeats=1, clock=time.process_time)
+    (seconds,) = best_times(
+        partial(run_graph, chain, buffer=2**17), repeats=1, clock=time.process_time
+    )
     our_error = error(np.array(sink.data()[: COUNT // 16]), truth[::16])
 
     table("Same recording", "`auto_demod`", "DeepFMKit", "Ratio", "Target")
