@@ -18,6 +18,8 @@ import yaml
 from companion import EXAMPLES, ROOT, compile_flowgraph, drive_window
 from flowgraphs import make_tag, run, wait_until
 from gnuradio import blocks, gr, hpm, zeromq
+from gnuradio.hpm._frames import BINS, FRAME, FrameAnalyser
+from matplotlib import image
 from signals import Bench
 
 RATE, CARRIER = 96_000, 6000
@@ -87,6 +89,8 @@ def assert_recovers(path, gap_after):
     stretches = [slice(*pair) for pair in edges if time[pair[1] - 1] - time[pair[0]] > 0.3]
     errors = [tone_error(time[part], phase[part]) for part in stretches]
     assert max(errors) < 1e-3
+    last = slice(stretches[-1].stop - 100, stretches[-1].stop)
+    assert tone_error(time[last], phase[last]) < 1e-3  # the drive's ramp down is not passed off
     assert time[stretches[0].start] < gap_after < time[stretches[-1].start]
     assert valid[(time > gap_after) & (time < gap_after + 1)].mean() > 0.8
     return time[np.argmax(valid)], max(errors)
@@ -125,6 +129,7 @@ if "BENCH_PID" in os.environ:
     os.kill(int(os.environ["BENCH_PID"]), signal.SIGUSR1)
 wait(lambda: status.latest["time"] > gap_after + 2.5 and status.latest["lock"])
 graph.grab().save("window.png")
+graph.display.widget.layout().itemAtPosition(2, 0).widget().grab().save("spectrum.png")
 print("FOUND", json.dumps([gap_after, graph.display.status_text()]))
 graph.stop()
 graph.wait()
@@ -139,6 +144,8 @@ def run_live(name, folder, environment, at_least=0, **parameters):
         drive_window(command, script, environment).split("FOUND")[1].splitlines()[0]
     )
     assert "locked  depth 2." in text
+    pixels = image.imread(folder / "spectrum.png")
+    assert (pixels[..., 2] - pixels[..., 1] > 0.9).sum() > 500  # a blue trace
     return gap_after
 
 
@@ -284,3 +291,14 @@ def test_recorder_survives_a_full_disk():
     recorder = hpm.phase_recorder("/dev/full", 1000)
     run(recorder, np.zeros(100), outputs=[])
     assert "No space" in recorder.failure()
+
+
+def test_display_spectrum_reads_a_tone_and_survives_nan():
+    angle = 2 * np.pi * 100 * np.arange(FRAME) / FRAME
+    phase = np.array([np.full(FRAME, np.nan), 40 + 0.1 * np.sin(angle)])
+    spectra, figures = np.empty((2, BINS)), np.empty((2, FRAME), complex)
+    FrameAnalyser().work([phase, np.full((2, FRAME), 0.3)], [spectra, figures])
+    assert np.isfinite(spectra).all()
+    assert spectra[1, 99] == pytest.approx(-20, abs=0.01)
+    assert np.delete(spectra[1], range(92, 107)).max() < -130
+    np.testing.assert_allclose(figures[1], np.exp(1j * phase[1]))

@@ -3,11 +3,13 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from gnuradio import gr
 
 from . import _native
+from ._frames import BINS, FRAME, FrameAnalyser
 from ._status import StatusWatcher
 from .design._algorithm import whole_number
 
@@ -19,8 +21,7 @@ class live_display(gr.hier_block2):  # type: ignore[misc]
     """
 
     def __init__(self, samp_rate: float, points: int = 1024, parent: Any = None) -> None:
-        from gnuradio import analog, blocks, filter, qtgui
-        from gnuradio.fft import window
+        from gnuradio import blocks, qtgui
         from PyQt5 import QtCore, QtWidgets, sip
 
         super().__init__("live_display", gr.io_signature(2, 2, 4), gr.io_signature(0, 0, 0))
@@ -33,28 +34,23 @@ class live_display(gr.hier_block2):  # type: ignore[misc]
         trace.set_y_label("Phase", "rad")
         trace.enable_tags(False)
         trace.enable_autoscale(True)
-        spectrum = qtgui.freq_sink_f(
-            2048, window.WIN_BLACKMAN_hARRIS, 0, samp_rate, "Spectrum", 1, None
+        step = samp_rate / FRAME  # Hz
+        # freq_sink waits for 32768 samples, which is seconds at these rates.
+        spectrum = qtgui.vector_sink_f(
+            BINS, step, step, "Frequency (Hz)", "Phase (dB rad)", "Spectrum", 1, None
         )
-        spectrum.set_plot_pos_half(True)
-        spectrum.set_y_label("Phase", "dB rad")
         spectrum.set_y_axis(-160, 20)
-        figure = qtgui.const_sink_c(points, "Lissajous figure", 1, None)
-        figure.set_x_axis(-1.5, 1.5)
+        figure = qtgui.const_sink_c(FRAME, "Lissajous figure", 1, None)
+        figure.set_x_axis(-1.5, 1.5)  # autoscaling would hide that an arc is small
         figure.set_y_axis(-1.5, 1.5)
 
-        # The offset would hide the spectrum's floor, and autoscaling would hide a small arc.
-        without_offset = filter.iir_filter_ffd([1, -1], [1, -0.998], False)
-        relative, polar = blocks.divide_ff(), blocks.magphase_to_complex()
+        analyser = FrameAnalyser()
+        for port in (0, 1):
+            thinned = blocks.keep_one_in_n(4 * FRAME, math.ceil(step / 10))  # 10 frames a second
+            self.connect((self, port), blocks.stream_to_vector(4, FRAME), thinned, (analyser, port))
         self.connect((self, 0), trace)
-        # One frame of exact silence would leave NaN in the spectrum's average for good.
-        dithered = blocks.add_ff()
-        self.connect(analog.noise_source_f(analog.GR_GAUSSIAN, 1e-10, 1), (dithered, 1))
-        self.connect((self, 0), without_offset, dithered, spectrum)
-        self.connect((self, 1), relative, polar, figure)
-        mean = filter.single_pole_iir_filter_ff(1e-3)
-        self.connect((self, 1), blocks.add_const_ff(1e-30), mean, (relative, 1))
-        self.connect((self, 0), (polar, 1))
+        self.connect((analyser, 0), spectrum)
+        self.connect((analyser, 1), blocks.vector_to_stream(8, FRAME), figure)
 
         self._watcher = StatusWatcher()
         self.message_port_register_hier_in("status")

@@ -30,6 +30,7 @@ class phase_recorder(gr.sync_block):  # type: ignore[misc]
         self._samp_rate = _native.require_positive("samp_rate", samp_rate)
         self._path = os.fspath(path)
         self._locked = True
+        self._ramping_down = False  # set by stop_gently
         self._rows = self._size = 0
         self._failure = ""
         self._file = os.open(path, os.O_WRONLY | os.O_CREAT, 0o666) if self._path else None
@@ -64,8 +65,9 @@ class phase_recorder(gr.sync_block):  # type: ignore[misc]
         valid = np.full(len(phase), self._locked)
         for tag in self.get_tags_in_window(0, 0, len(phase), pmt.intern("lock")):
             self._locked = valid[tag.offset - self.nitems_read(0) :] = pmt.is_true(tag.value)
+        valid &= np.isfinite(phase) & (not self._ramping_down)
         time = (self._rows + np.arange(len(phase))) / self._samp_rate
-        text = format_rows([time, phase, valid & np.isfinite(phase)], ["%.15g", "%.9f", "%d"])
+        text = format_rows([time, phase, valid], ["%.15g", "%.9f", "%d"])
         self._append(self._file, text if self._size else "time_s,phase_rad,valid\n" + text)
         self._rows += 0 if self._failure else len(phase)
         return len(phase)

@@ -46,6 +46,7 @@ class Session:
             device.transmit(self.graph, self.servo)
         # The files come last, so that a device that does not open leaves none.
         self.recorder = hpm.phase_recorder(options.output or "", device.mod_freq / decimation, True)
+        self.graph.recorder = self.recorder  # for stop_gently
         self.graph.connect(demodulator, self.recorder)
         if options.raw:
             options.raw.touch()  # an error here names its cause; GNU Radio's does not
