@@ -49,7 +49,8 @@ class live_display(gr.hier_block2):  # type: ignore[misc]
             thinned = blocks.keep_one_in_n(4 * FRAME, math.ceil(step / 10))  # 10 frames a second
             self.connect((self, port), blocks.stream_to_vector(4, FRAME), thinned, (analyser, port))
         self.connect((self, 0), trace)
-        self.connect((analyser, 0), spectrum)
+        # Of the vectors that it is handed, the sink draws the second, even if there is only one.
+        self.connect((analyser, 0), blocks.repeat(4 * BINS, 2), spectrum)
         self.connect((analyser, 1), blocks.vector_to_stream(8, FRAME), figure)
 
         self._watcher = StatusWatcher()

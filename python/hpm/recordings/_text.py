@@ -7,6 +7,7 @@ The file is parsed once into a scratch file, so memory is bounded and a bad line
 from __future__ import annotations
 
 import codecs
+import io
 import math
 import re
 from bisect import bisect_right
@@ -98,9 +99,9 @@ class _Parser:
             return None
         if dialect.decimal == ",":
             lines = text.replace(",", ".").split("\n")
+        cells: dict[str, Any] = {"delimiter": dialect.delimiter, "usecols": self._columns}
         try:
-            delimiter, columns = (None, None) if spaced else (dialect.delimiter, self._columns)
-            values = np.loadtxt(lines, delimiter=delimiter, usecols=columns, comments=None, ndmin=2)
+            values = np.loadtxt(lines, comments=None, ndmin=2, **({} if spaced else cells))
         except ValueError:
             return None
         return values if values.shape == (len(lines), len(self._columns)) else None
@@ -182,10 +183,11 @@ def _headings(head: list[str], layout: Layout) -> list[list[str]]:
 
 
 def open_text(path: Path, hints: Hints) -> Recording:
+    spool = scratch_file()
     with path.open("rb") as raw:
         encoding = encoding_of(raw.read(2**16))
-    spool = scratch_file()
-    with path.open(encoding=encoding, errors="replace") as stream:
+        raw.seek(0)
+        stream = io.TextIOWrapper(raw, encoding, errors="replace")
         pieces = _pieces(stream)
         head = next(pieces, [])
         layout = infer_layout(head, hints.delimiter)
@@ -194,7 +196,7 @@ def open_text(path: Path, hints: Hints) -> Recording:
             for values in parser.parse(lines):
                 spool.write(values.tobytes())
             if hints.progress:
-                hints.progress(stream.buffer.tell() / path.stat().st_size)
+                hints.progress(raw.tell() / path.stat().st_size)
     spool.flush()
 
     headings = _headings(head, layout)
