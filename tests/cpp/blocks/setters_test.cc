@@ -21,6 +21,14 @@
 
 using namespace gr::hpm;
 
+#ifdef __SANITIZE_THREAD__
+// GNU Radio loads Thrift, which destroys its idle threads' lock at exit.
+extern "C" __attribute__((visibility("default"))) const char* __tsan_default_suppressions()
+{
+    return "race:libthrift";
+}
+#endif
+
 TEST(blocks, take_settings_while_they_run)
 {
     const auto graph = gr::make_top_block("setters");
