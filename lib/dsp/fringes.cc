@@ -37,12 +37,18 @@ void pure_fringes(double offset, double amplitude, const float* phase, const flo
 {
     const vector_tag<double> d;
     const hn::Rebind<float, decltype(d)> narrow;
-    for (size_t i = 0; i < count; i += hn::Lanes(d)) {
-        const auto angle = hn::Add(hn::PromoteTo(d, load_first(narrow, phase + i, count - i)),
-                                   hn::PromoteTo(d, load_first(narrow, modulation + i, count - i)));
+    const auto run = [&](size_t i, size_t left) HWY_ATTR {
+        const auto angle = hn::Add(hn::PromoteTo(d, load_first(narrow, phase + i, left)),
+                                   hn::PromoteTo(d, load_first(narrow, modulation + i, left)));
         const auto light = hn::MulAdd(hn::Set(d, amplitude), cosine(d, angle), hn::Set(d, offset));
-        store_first(hn::DemoteTo(narrow, light), narrow, out + i, count - i);
-    }
+        store_first(hn::DemoteTo(narrow, light), narrow, out + i, left);
+    };
+    const size_t lanes = hn::Lanes(d);
+    size_t i = 0;
+#pragma GCC unroll 4
+    for (; i + lanes <= count; i += lanes)
+        run(i, lanes);
+    run(i, count - i);
 }
 
 } // namespace gr::hpm::dsp::HWY_NAMESPACE

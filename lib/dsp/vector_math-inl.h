@@ -27,7 +27,7 @@ inline constexpr size_t max_lanes = 16;
 template <typename T>
 using vector_tag = hn::CappedTag<T, max_lanes>;
 
-// atan on [0, 1]. For float, a minimax polynomial that errs by 5e-8 rad.
+// atan on [-1, 1]. For float, a minimax polynomial that errs by 5e-8 rad.
 template <class D, class V>
 HWY_INLINE V unit_atan(D d, V t)
 {
@@ -35,14 +35,14 @@ HWY_INLINE V unit_atan(D d, V t)
         return hn::Atan(d, t);
     } else {
         const V t2 = hn::Mul(t, t);
-        V sum = hn::Set(d, -0.00435539329f);
-        sum = hn::MulAdd(sum, t2, hn::Set(d, 0.0230400948f));
-        sum = hn::MulAdd(sum, t2, hn::Set(d, -0.0577735409f));
-        sum = hn::MulAdd(sum, t2, hn::Set(d, 0.0979423224f));
-        sum = hn::MulAdd(sum, t2, hn::Set(d, -0.13976582f));
-        sum = hn::MulAdd(sum, t2, hn::Set(d, 0.199627042f));
-        sum = hn::MulAdd(sum, t2, hn::Set(d, -0.333316591f));
-        return hn::MulAdd(hn::Mul(sum, t2), t, t);
+        const V t4 = hn::Mul(t2, t2);
+        const auto pair = [&](float low, float high) HWY_ATTR {
+            return hn::MulAdd(t2, hn::Set(d, high), hn::Set(d, low));
+        };
+        V sum = hn::MulAdd(hn::Set(d, -0.00435539329f), t4, pair(-0.0577735409f, 0.0230400948f));
+        sum = hn::MulAdd(sum, t4, pair(-0.13976582f, 0.0979423224f));
+        sum = hn::MulAdd(sum, t4, pair(-0.333316591f, 0.199627042f));
+        return hn::MulAdd(sum, hn::Mul(t2, t), t);
     }
 }
 
@@ -55,10 +55,15 @@ HWY_INLINE V atan2(D d, V y, V x)
     const V abs_x = hn::Abs(x);
     const V abs_y = hn::Abs(y);
     const V larger = hn::Max(hn::Max(abs_x, abs_y), hn::Set(d, std::numeric_limits<T>::min()));
-    V angle = unit_atan(d, hn::Div(hn::Min(abs_x, abs_y), larger));
-    angle = hn::IfThenElse(hn::Gt(abs_y, abs_x), hn::Sub(hn::Set(d, T(pi / 2)), angle), angle);
-    angle = hn::IfThenElse(hn::Lt(x, zero), hn::Sub(hn::Set(d, T(pi)), angle), angle);
-    return hn::MulAdd(x, zero, hn::MulAdd(y, zero, hn::CopySignToAbs(angle, y)));
+    // The nearest axis and the way from it are found beside the polynomial, whose latency rules.
+    const auto steep = hn::Gt(abs_y, abs_x);
+    const auto left = hn::Lt(x, zero);
+    const V axis =
+        hn::IfThenElse(steep, hn::Set(d, T(pi / 2)), hn::IfThenElseZero(left, hn::Set(d, T(pi))));
+    const V way = hn::Xor(y, hn::VecFromMask(d, hn::Xor(steep, left)));
+    const V tangent = hn::CopySignToAbs(hn::Div(hn::Min(abs_x, abs_y), larger), way);
+    const V base = hn::MulAdd(x, zero, hn::MulAdd(y, zero, hn::CopySignToAbs(axis, y)));
+    return hn::Add(base, unit_atan(d, tangent));
 }
 
 // Scaled, so that the squares neither overflow nor vanish.

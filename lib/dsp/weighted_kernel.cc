@@ -36,6 +36,39 @@ HWY_INLINE void add_term(D d, V change, T a, T b, V& sine, V& cosine)
 }
 
 #if HWY_TARGET != HWY_SCALAR
+// Lane k of u0 to u3 gets u[4k] to u[4k + 3]. Highway 1.0's LoadInterleaved4 is slower.
+template <class D, class V, typename T>
+HWY_INLINE void load_quarters(D d, const T* u, V& u0, V& u1, V& u2, V& u3)
+{
+    if constexpr (HWY_TARGET == HWY_AVX2 && std::is_same_v<T, float>) {
+        // Moves between a vector's halves are slow here, so the loads make them.
+        const hn::Half<D> half;
+        const hn::Repartition<double, D> pairs;
+        const auto load = [&](size_t period) HWY_ATTR {
+            const T* from = u + 4 * period;
+            return hn::Combine(d, hn::LoadU(half, from + 16), hn::LoadU(half, from));
+        };
+        const auto split = [&](V early, V late, V& even, V& odd) HWY_ATTR {
+            const auto first = hn::BitCast(pairs, early);
+            const auto second = hn::BitCast(pairs, late);
+            even = hn::BitCast(d, hn::InterleaveLower(pairs, first, second));
+            odd = hn::BitCast(d, hn::InterleaveUpper(pairs, first, second));
+        };
+        const V v0 = load(0), v1 = load(1), v2 = load(2), v3 = load(3);
+        split(hn::InterleaveLower(d, v0, v1), hn::InterleaveLower(d, v2, v3), u0, u1);
+        split(hn::InterleaveUpper(d, v0, v1), hn::InterleaveUpper(d, v2, v3), u2, u3);
+    } else {
+        const auto load = [&](size_t i) HWY_ATTR { return hn::LoadU(d, u + i * hn::Lanes(d)); };
+        const auto split = [&](V early, V late, V& even, V& odd) HWY_ATTR {
+            even = hn::ConcatEven(d, late, early);
+            odd = hn::ConcatOdd(d, late, early);
+        };
+        const V v0 = load(0), v1 = load(1), v2 = load(2), v3 = load(3);
+        split(hn::ConcatEven(d, v1, v0), hn::ConcatEven(d, v3, v2), u0, u2);
+        split(hn::ConcatOdd(d, v1, v0), hn::ConcatOdd(d, v3, v2), u1, u3);
+    }
+}
+
 // Reads whole periods: up to three samples beyond the last lane's window.
 template <class D, class V, typename T>
 HWY_INLINE void sum_quarters(D d, const T* u, const T* a, const T* b, size_t window, V& sine,
@@ -52,13 +85,8 @@ HWY_INLINE void sum_quarters(D d, const T* u, const T* a, const T* b, size_t win
                                         hn::Set(d, u[4 * lanes]));
             return add_term(d, hn::Sub(u4, first), a[4], b[4], sine, cosine);
         }
-        const V v0 = hn::LoadU(d, u + q);
-        const V v1 = hn::LoadU(d, u + q + lanes);
-        const V v2 = hn::LoadU(d, u + q + 2 * lanes);
-        const V v3 = hn::LoadU(d, u + q + 3 * lanes);
-        const V even_low = hn::ConcatEven(d, v1, v0);
-        const V even_high = hn::ConcatEven(d, v3, v2);
-        const V u0 = hn::ConcatEven(d, even_high, even_low);
+        V u0, u1, u2, u3;
+        load_quarters(d, u + q, u0, u1, u2, u3);
         if (q == 0) {
             first = u0;
             sine = hn::Mul(first, hn::Set(d, a[0]));
@@ -68,17 +96,12 @@ HWY_INLINE void sum_quarters(D d, const T* u, const T* a, const T* b, size_t win
         }
         if (q + 1 == window)
             break;
-        const V odd_low = hn::ConcatOdd(d, v1, v0);
-        const V odd_high = hn::ConcatOdd(d, v3, v2);
-        const V u1 = hn::ConcatEven(d, odd_high, odd_low);
         add_term(d, hn::Sub(u1, first), a[q + 1], b[q + 1], sine, cosine);
         if (q + 2 == window)
             break;
-        const V u2 = hn::ConcatOdd(d, even_high, even_low);
         add_term(d, hn::Sub(u2, first), a[q + 2], b[q + 2], sine, cosine);
         if (q + 3 == window)
             break;
-        const V u3 = hn::ConcatOdd(d, odd_high, odd_low);
         add_term(d, hn::Sub(u3, first), a[q + 3], b[q + 3], sine, cosine);
     }
 }
