@@ -75,8 +75,11 @@ def four_plus_one_graphs(folder: Path) -> None:
             [file_source(path), weigh, blocks.complex_to_arg(), blocks.null_sink(4)], buffer=buffer
         )
 
-    for buffers, size, wanted in (("2^20 items", LARGE, "5"), ("the default", 0, "1")):
-        work = f"4+1 from a file, buffers of {buffers}"
+    for buffers, size, wanted in (
+        ("buffers of 2^20 items", LARGE, "5"),
+        ("default buffers", 0, "1"),
+    ):
+        work = f"4+1 from a file, {buffers}"
         compare(
             work,
             count,
@@ -84,12 +87,11 @@ def four_plus_one_graphs(folder: Path) -> None:
             "stock blocks",
             partial(stock, size),
             wanted,
-            repeats=3,
         )
 
 
 def auto_graphs(folder: Path) -> None:
-    path, count = str(folder / "sixteen.f32"), 2**28
+    path, count = str(folder / "sixteen.f32"), 2**27
     np.tile(sensor(2**20, 16)[0], count // 2**20).tofile(path)
 
     def ours(buffer: int) -> None:
@@ -100,9 +102,9 @@ def auto_graphs(folder: Path) -> None:
     def stock(buffer: int) -> None:
         run_graph(*baselines.pgc_chains(file_source(path), blocks.null_sink(4), 16), buffer=buffer)
 
-    for buffers, size in (("2^17 items", 2**17), ("the default", 0)):
-        work = f"`auto_demod`, N = 16, per CPU-second, buffers of {buffers}"
-        timing = {"repeats": 3 if size else 1, "clock": time.process_time}
+    for buffers, size in (("buffers of 2^17 items", 2**17), ("default buffers", 0)):
+        work = f"`auto_demod`, N = 16, per CPU-second, {buffers}"
+        timing = {"repeats": 5, "clock": time.process_time}
         compare(work, count, partial(ours, size), "PGC-Atan", partial(stock, size), "2", **timing)
 
 
@@ -129,7 +131,6 @@ def simulation() -> None:
         "stock blocks",
         stock,
         "5",
-        repeats=3,
     )
 
 
@@ -161,7 +162,7 @@ def auto_costs(folder: Path) -> None:
         )
         chain = [file_source(str(folder / "in.f32")), block, blocks.null_sink(4)]
         (seconds,) = best_times(
-            partial(run_graph, chain, buffer=2**17), repeats=1, clock=time.process_time
+            partial(run_graph, chain, buffer=2**17), repeats=3, clock=time.process_time
         )
         cells = f"{1e9 * seconds / count:.2f}", round(count / seconds / 192e3)
         row(ratio, *cells, f"{1e3 * block.delay():.1f} ms")

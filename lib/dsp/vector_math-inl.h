@@ -101,6 +101,30 @@ HWY_INLINE void store_first(V values, D d, T* to, size_t count)
     std::copy_n(padded, count, to);
 }
 
+#if HWY_TARGET != HWY_SCALAR
+// Four columns of eight rows of floats, for AVX2. Moves between a vector's halves are slow there,
+// so the loads make them.
+template <class D, class V>
+HWY_INLINE void load_columns(D d, const float* rows, size_t stride, V& c0, V& c1, V& c2, V& c3)
+{
+    const hn::Half<D> half;
+    const hn::Repartition<double, D> pairs;
+    const auto load = [&](size_t row) HWY_ATTR {
+        const float* from = rows + row * stride;
+        return hn::Combine(d, hn::LoadU(half, from + 4 * stride), hn::LoadU(half, from));
+    };
+    const auto split = [&](V early, V late, V& even, V& odd) HWY_ATTR {
+        const auto first = hn::BitCast(pairs, early);
+        const auto second = hn::BitCast(pairs, late);
+        even = hn::BitCast(d, hn::InterleaveLower(pairs, first, second));
+        odd = hn::BitCast(d, hn::InterleaveUpper(pairs, first, second));
+    };
+    const V v0 = load(0), v1 = load(1), v2 = load(2), v3 = load(3);
+    split(hn::InterleaveLower(d, v0, v1), hn::InterleaveLower(d, v2, v3), c0, c1);
+    split(hn::InterleaveUpper(d, v0, v1), hn::InterleaveUpper(d, v2, v3), c2, c3);
+}
+#endif
+
 template <class D, class V>
 HWY_INLINE auto sum_of_lanes(D d, V values)
 {

@@ -41,22 +41,7 @@ template <class D, class V, typename T>
 HWY_INLINE void load_quarters(D d, const T* u, V& u0, V& u1, V& u2, V& u3)
 {
     if constexpr (HWY_TARGET == HWY_AVX2 && std::is_same_v<T, float>) {
-        // Moves between a vector's halves are slow here, so the loads make them.
-        const hn::Half<D> half;
-        const hn::Repartition<double, D> pairs;
-        const auto load = [&](size_t period) HWY_ATTR {
-            const T* from = u + 4 * period;
-            return hn::Combine(d, hn::LoadU(half, from + 16), hn::LoadU(half, from));
-        };
-        const auto split = [&](V early, V late, V& even, V& odd) HWY_ATTR {
-            const auto first = hn::BitCast(pairs, early);
-            const auto second = hn::BitCast(pairs, late);
-            even = hn::BitCast(d, hn::InterleaveLower(pairs, first, second));
-            odd = hn::BitCast(d, hn::InterleaveUpper(pairs, first, second));
-        };
-        const V v0 = load(0), v1 = load(1), v2 = load(2), v3 = load(3);
-        split(hn::InterleaveLower(d, v0, v1), hn::InterleaveLower(d, v2, v3), u0, u1);
-        split(hn::InterleaveUpper(d, v0, v1), hn::InterleaveUpper(d, v2, v3), u2, u3);
+        load_columns(d, u, 4, u0, u1, u2, u3);
     } else {
         const auto load = [&](size_t i) HWY_ATTR { return hn::LoadU(d, u + i * hn::Lanes(d)); };
         const auto split = [&](V early, V late, V& even, V& odd) HWY_ATTR {

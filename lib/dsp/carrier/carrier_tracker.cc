@@ -3,6 +3,7 @@
 
 #include "dsp/checks.h"
 
+#include <cstring>
 #include <limits>
 
 namespace gr::hpm::dsp
@@ -26,6 +27,13 @@ harmonic_layout checked_layout(const tracker_settings& settings)
     require_finite("reference_phase", settings.reference_phase);
     require_non_negative("clip_level", settings.clip_level);
     return harmonic_layout(ratio);
+}
+
+// Comparing arrays of an enum would take them a byte at a time.
+bool any_fault(const period_faults& faults)
+{
+    constexpr period_faults none{};
+    return std::memcmp(faults.data(), none.data(), sizeof none) != 0;
 }
 
 // These are found only once they are large, so their neighbours are already disturbed.
@@ -143,7 +151,7 @@ bool carrier_tracker::coast()
 {
     const int count = d_source.count();
     if (d_blocks_to_coast == 0 || count < block_periods || d_cause != fault::none ||
-        d_source.faults() != period_faults{}) {
+        any_fault(d_source.faults())) {
         d_blocks_to_coast = 0;
         return false;
     }
@@ -151,7 +159,7 @@ bool carrier_tracker::coast()
     fit.demodulate_again(*d_calibration, span(count));
     d_segment.faults = {};
     d_judge.screen(fit, d_segment.faults);
-    if (d_segment.faults != period_faults{} || !d_judge.is_unchanged(fit)) {
+    if (any_fault(d_segment.faults) || !d_judge.is_unchanged(fit)) {
         d_blocks_to_coast = 0;
         d_steady_fits /= 2;
         return false;
@@ -503,7 +511,7 @@ void carrier_tracker::release(int count)
 {
     d_segment.first = d_source.first();
     d_segment.count = count;
-    const bool all_valid = d_segment.faults == period_faults{} && d_cause == fault::none;
+    const bool all_valid = !any_fault(d_segment.faults) && d_cause == fault::none;
     if (!all_valid)
         name_faults(count);
     copy_phases(count, all_valid);

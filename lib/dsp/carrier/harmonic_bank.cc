@@ -53,28 +53,38 @@ void fold(const float* samples, const float* taps, size_t period, size_t count, 
     }
 }
 
-// Four windows at a time share each phasor. `count` is rounded up to a multiple of four.
-void correlate_many(const float* folded, size_t length, size_t count, size_t stride,
-                    const float* phasors, size_t dimensions, float* sums)
+// Four windows share each load of a phasor, and `width` vectors of phasors each load of a sample.
+template <size_t width>
+HWY_INLINE void correlate_four(const float* folded, size_t length, size_t stride,
+                               const float* phasors, float* sums)
 {
     const vector_tag<float> d;
-    for (size_t t = 0; t < count; t += 4, folded += 4 * stride)
-        for (size_t lane = 0; lane < dimensions; lane += hn::Lanes(d)) {
-            auto sum0 = hn::Zero(d);
-            auto sum1 = sum0;
-            auto sum2 = sum0;
-            auto sum3 = sum0;
-            for (size_t i = 0; i < length; ++i) {
-                const auto phasor = hn::LoadU(d, phasors + i * max_dimensions + lane);
-                sum0 = hn::MulAdd(hn::Set(d, folded[i]), phasor, sum0);
-                sum1 = hn::MulAdd(hn::Set(d, folded[stride + i]), phasor, sum1);
-                sum2 = hn::MulAdd(hn::Set(d, folded[2 * stride + i]), phasor, sum2);
-                sum3 = hn::MulAdd(hn::Set(d, folded[3 * stride + i]), phasor, sum3);
-            }
-            hn::StoreU(sum0, d, sums + t * max_dimensions + lane);
-            hn::StoreU(sum1, d, sums + (t + 1) * max_dimensions + lane);
-            hn::StoreU(sum2, d, sums + (t + 2) * max_dimensions + lane);
-            hn::StoreU(sum3, d, sums + (t + 3) * max_dimensions + lane);
+    hn::Vec<decltype(d)> totals[4 * width];
+#pragma GCC unroll 8
+    for (auto& total : totals)
+        total = hn::Zero(d);
+    for (size_t i = 0; i < length; ++i, phasors += max_dimensions) {
+#pragma GCC unroll 8
+        for (size_t j = 0; j < 4 * width; ++j)
+            totals[j] = hn::MulAdd(hn::Set(d, folded[j / width * stride + i]),
+                                   hn::LoadU(d, phasors + j % width * hn::Lanes(d)), totals[j]);
+    }
+#pragma GCC unroll 8
+    for (size_t j = 0; j < 4 * width; ++j)
+        hn::StoreU(totals[j], d, sums + j / width * max_dimensions + j % width * hn::Lanes(d));
+}
+
+// `count` is rounded up to a multiple of four.
+void correlate(const float* folded, size_t length, size_t count, size_t stride,
+               const float* phasors, size_t dimensions, float* sums)
+{
+    const size_t lanes = hn::Lanes(vector_tag<float>());
+    for (size_t t = 0; t < count; t += 4, folded += 4 * stride, sums += 4 * max_dimensions)
+        for (size_t lane = 0; lane < dimensions; lane += 2 * lanes) {
+            if (lane + lanes < dimensions)
+                correlate_four<2>(folded, length, stride, phasors + lane, sums + lane);
+            else
+                correlate_four<1>(folded, length, stride, phasors + lane, sums + lane);
         }
 }
 
@@ -86,6 +96,19 @@ void transpose(const float* sums, size_t count, size_t dimensions, harmonic_rows
     for (size_t t = 0; t < count; ++t)
         for (size_t i = 0; i < dimensions; ++i)
             rows[i][column + t] = sums[t * max_dimensions + i];
+#elif HWY_TARGET == HWY_AVX2
+    const vector_tag<float> d;
+    for (size_t t = 0; t < count; t += hn::Lanes(d))
+        for (size_t first = 0; first < dimensions; first += 4) {
+            hn::Vec<decltype(d)> four[4];
+            load_columns(d, sums + t * max_dimensions + first, max_dimensions, four[0], four[1],
+                         four[2], four[3]);
+#pragma GCC unroll 4
+            for (size_t i = 0; i < 4; ++i)
+                if (first + i < dimensions)
+                    store_first(four[i], d, rows[first + i].data() + column + t,
+                                block_periods - column - t);
+        }
 #else
     const vector_tag<float> d;
     constexpr size_t lanes = hn::MaxLanes(d);
@@ -115,32 +138,6 @@ void transpose(const float* sums, size_t count, size_t dimensions, harmonic_rows
 #endif
 }
 
-void correlate(const float* samples, size_t count, const float* phasors, size_t dimensions,
-               float* sums)
-{
-    const vector_tag<float> d;
-    for (size_t lane = 0; lane < dimensions; lane += hn::Lanes(d)) {
-        const auto add = [&](size_t i, auto sum) HWY_ATTR {
-            const auto phasor = hn::LoadU(d, phasors + i * max_dimensions + lane);
-            return hn::MulAdd(hn::Set(d, samples[i]), phasor, sum);
-        };
-        auto sum0 = hn::Zero(d); // four sums hide the latency of one
-        auto sum1 = sum0;
-        auto sum2 = sum0;
-        auto sum3 = sum0;
-        size_t i = 0;
-        for (; i + 4 <= count; i += 4) {
-            sum0 = add(i, sum0);
-            sum1 = add(i + 1, sum1);
-            sum2 = add(i + 2, sum2);
-            sum3 = add(i + 3, sum3);
-        }
-        for (; i < count; ++i)
-            sum0 = add(i, sum0);
-        hn::StoreU(hn::Add(hn::Add(sum0, sum1), hn::Add(sum2, sum3)), d, sums + lane);
-    }
-}
-
 } // namespace gr::hpm::dsp::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -152,7 +149,6 @@ namespace
 
 HWY_EXPORT(fold);
 HWY_EXPORT(correlate);
-HWY_EXPORT(correlate_many);
 HWY_EXPORT(transpose);
 
 constexpr int window_resolution = 2048; // blending between centres then errs by 1e-7
@@ -166,7 +162,7 @@ harmonic_bank::harmonic_bank(const harmonic_layout& layout, double shift)
       d_length(layout.whole ? size_t(layout.samples_per_period) : d_window.size())
 {
     d_stride = (d_length + 15) / 16 * 16;
-    d_weighed.resize(d_stride * (is_short() ? tile : 1));
+    d_weighed.resize(d_stride * (is_short() ? tile : group));
     d_phasors.resize(std::min(piece, d_length) * max_dimensions);
     for (size_t i = 0; i < std::min(piece, d_length); ++i)
         for (int k = 1; k <= layout.harmonics; ++k) {
@@ -189,53 +185,62 @@ void harmonic_bank::measure(const sample_queue& samples, int64_t first, int coun
             const float* window = samples.at((first + done - reach_periods) * int64_t(d_length));
             HWY_DYNAMIC_DISPATCH(fold)
             (window, d_window.centred_taps(), d_length, size, d_stride, d_weighed.data());
-            HWY_DYNAMIC_DISPATCH(correlate_many)
+            HWY_DYNAMIC_DISPATCH(correlate)
             (d_weighed.data(), d_length, size, d_stride, d_phasors.data(), dimensions,
              d_sums.data());
         } else {
-            for (size_t t = 0; t < size; ++t)
-                measure_one(samples, first + done + int64_t(t), d_sums.data() + t * max_dimensions);
+            for (size_t t = 0; t < size; t += group)
+                measure_group(samples, first + done + int64_t(t), std::min(group, size - t),
+                              d_sums.data() + t * max_dimensions);
         }
         HWY_DYNAMIC_DISPATCH(transpose)
         (d_sums.data(), size, dimensions, rows, size_t(column) + size_t(done));
     }
 }
 
-void harmonic_bank::measure_one(const sample_queue& samples, int64_t period, float* harmonics)
+// Returns the nominal carrier's phase at weighed[0].
+double harmonic_bank::weigh(const sample_queue& samples, int64_t period, float* weighed) const
 {
     const double centre = double(period) * d_layout.samples_per_period;
     const double fraction = centre - std::floor(centre);
     const float* window = samples.at(int64_t(centre) - int64_t(d_window.lead()));
-    spectrum sums;
     if (d_layout.whole) {
-        HWY_DYNAMIC_DISPATCH(fold)
-        (window, d_window.centred_taps(), d_length, 1, d_stride, d_weighed.data());
-        transform(0, sums);
-    } else {
-        d_window.weigh(window, fraction, d_weighed.data());
-        transform(-two_pi * (double(d_window.lead()) + fraction) / d_layout.samples_per_period,
-                  sums);
+        HWY_DYNAMIC_DISPATCH(fold)(window, d_window.centred_taps(), d_length, 1, d_stride, weighed);
+        return 0;
     }
-    for (int k = 0; k < d_layout.harmonics; ++k) {
-        harmonics[2 * k] = float(sums[k].real());
-        harmonics[2 * k + 1] = float(sums[k].imag());
-    }
+    d_window.weigh(window, fraction, weighed);
+    return -two_pi * (double(d_window.lead()) + fraction) / d_layout.samples_per_period;
 }
 
-// `first_phase` is the nominal carrier's phase at d_weighed[0].
-void harmonic_bank::transform(double first_phase, spectrum& sums) const
+void harmonic_bank::measure_group(const sample_queue& samples, int64_t first, size_t count,
+                                  float* harmonics)
 {
+    std::array<double, group> first_phases{};
+    for (size_t t = 0; t < count; ++t)
+        first_phases[t] = weigh(samples, first + int64_t(t), d_weighed.data() + t * d_stride);
+    std::array<spectrum, group> sums;
     for (size_t at = 0; at < d_length; at += piece) {
-        std::array<float, max_dimensions> part;
         HWY_DYNAMIC_DISPATCH(correlate)
-        (d_weighed.data() + at, std::min(piece, d_length - at), d_phasors.data(),
-         2 * size_t(d_layout.harmonics), part.data());
-        const double phase = first_phase + two_pi * double(at) / d_layout.samples_per_period;
-        const std::complex<double> step = phase == 0 ? 1 : std::polar(1.0, -phase);
-        std::complex<double> turn = d_shift == 0 ? step : std::polar(1.0, (d_shift - 1) * phase);
-        for (int k = 0; k < d_layout.harmonics; ++k, turn *= step)
-            sums[k] += turn * std::complex<double>(part[2 * k], part[2 * k + 1]);
+        (d_weighed.data() + at, std::min(piece, d_length - at), count, d_stride, d_phasors.data(),
+         2 * size_t(d_layout.harmonics), harmonics);
+        const double later = two_pi * double(at) / d_layout.samples_per_period;
+        for (size_t t = 0; t < count; ++t)
+            add_turned(harmonics + t * max_dimensions, first_phases[t] + later, sums[t]);
     }
+    for (size_t t = 0; t < count; ++t, harmonics += max_dimensions)
+        for (int k = 0; k < d_layout.harmonics; ++k) {
+            harmonics[2 * k] = float(sums[t][k].real());
+            harmonics[2 * k + 1] = float(sums[t][k].imag());
+        }
+}
+
+// `phase` is the nominal carrier's, where the piece that gave `part` starts.
+void harmonic_bank::add_turned(const float* part, double phase, spectrum& sums) const
+{
+    const std::complex<double> step = phase == 0 ? 1 : std::polar(1.0, -phase);
+    std::complex<double> turn = d_shift == 0 ? step : std::polar(1.0, (d_shift - 1) * phase);
+    for (int k = 0; k < d_layout.harmonics; ++k, turn *= step)
+        sums[k] += turn * std::complex<double>(part[2 * k], part[2 * k + 1]);
 }
 
 } // namespace gr::hpm::dsp

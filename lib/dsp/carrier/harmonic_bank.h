@@ -32,11 +32,13 @@ public:
 private:
     using spectrum = std::array<std::complex<double>, max_harmonics>;
 
-    static constexpr int tile = 32; // periods measured together
+    static constexpr int tile = 32;    // periods measured together
+    static constexpr size_t group = 4; // periods that share each load of a phasor
 
     bool is_short() const;
-    void measure_one(const sample_queue& samples, int64_t period, float* harmonics);
-    void transform(double first_phase, spectrum& sums) const;
+    double weigh(const sample_queue& samples, int64_t period, float* weighed) const;
+    void measure_group(const sample_queue& samples, int64_t first, size_t count, float* harmonics);
+    void add_turned(const float* part, double phase, spectrum& sums) const;
 
     harmonic_layout d_layout;
     double d_shift;
