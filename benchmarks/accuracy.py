@@ -71,6 +71,6 @@ def main(folder: Path) -> None:
         for method in ("auto", "4+1", "ols4", "PGC-Atan"):
             time, phase = demodulate(wav, method)
             error, tone = error_of(time, phase), analysis.measure_tone(phase, CARRIER)
-            excess = f"{above_the_bound(error):.1f}" if "--noise" in flaws else ""
+            excess = f"{round(above_the_bound(error), 1) + 0:.1f}" if "--noise" in flaws else ""
             figures = f"{error.std():.1e}", f"{tone.thd:.0f}", f"{tone.sinad:.0f}", excess
             row(name if method == "auto" else "", method, *figures)

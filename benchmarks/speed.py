@@ -145,6 +145,12 @@ def cost_against_size() -> None:
 
 
 def auto_costs(folder: Path) -> None:
+    path, count = str(folder / "in.f32"), 2**26
+
+    def run(ratio: float) -> None:
+        block = hpm.auto_demod(192e3, 192e3 / ratio)
+        run_graph([file_source(path), block, blocks.null_sink(4)], buffer=2**17)
+
     table(
         "Samples a period",
         "`auto_demod`, ns for each sample",
@@ -156,16 +162,10 @@ def auto_costs(folder: Path) -> None:
         phase = 3 * np.sin(2 * np.pi * index / (128 * ratio)) + 2.1 * np.sin(
             2 * np.pi * index / ratio
         )
-        block, count = hpm.auto_demod(192e3, 192e3 / ratio), 2**26
-        np.tile(np.cos(phase).astype("f4"), count // len(phase) + 1)[:count].tofile(
-            folder / "in.f32"
-        )
-        chain = [file_source(str(folder / "in.f32")), block, blocks.null_sink(4)]
-        (seconds,) = best_times(
-            partial(run_graph, chain, buffer=2**17), repeats=3, clock=time.process_time
-        )
-        cells = f"{1e9 * seconds / count:.2f}", round(count / seconds / 192e3)
-        row(ratio, *cells, f"{1e3 * block.delay():.1f} ms")
+        np.resize(np.cos(phase).astype("f4"), count).tofile(path)
+        (seconds,) = best_times(partial(run, ratio), repeats=3, clock=time.process_time)
+        cells = f"{1e9 * seconds / count:.1f}", round(count / seconds / 192e3)
+        row(ratio, *cells, f"{1e3 * hpm.auto_demod(192e3, 192e3 / ratio).delay():.1f} ms")
 
 
 def main(folder: Path) -> None:

@@ -49,6 +49,7 @@ def run_graph(*chains: list[Any], buffer: int = 0) -> None:
     for chain in chains:
         graph.connect(*chain)
     graph.run()
+    assert chains[0][-1].nitems_read(0), "nothing ran: a source that has ended does not rewind"
 
 
 def file_source(path: str) -> Any:

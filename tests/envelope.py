@@ -1,6 +1,6 @@
 """auto_demod on random equipment. Run it for the table in docs/auto-demod.md:
 
-source build/env.sh && $HPM_PYTHON tests/envelope.py 2000
+source build/env.sh && $HPM_PYTHON tests/envelope.py TRIALS [ECHO]
 """
 
 import sys
@@ -77,8 +77,9 @@ def stretch_errors(phase, valid, truth, signs=(1, -1)):
     )
 
 
-def trial(seed):
+def trial(seed, echo=0.0):
     bench, motion, event = random_bench(seed)
+    bench.echo = echo
     if event == "fade":
         bench.fringe_level = lambda t: np.clip((abs(t - 700) - 50) / 50, 0, 1)
     inputs, middle, lost = [bench.samples()], round(700 * bench.ratio), 0
@@ -105,10 +106,10 @@ def trial(seed):
     return motion, Outcome(valid[300:].mean(), error.std(), abs(error).max(), allowed)
 
 
-def main(count):
+def main(count, echo=0.0):
     outcomes = defaultdict(list)
     for seed in range(count):
-        motion, outcome = trial(seed)
+        motion, outcome = trial(seed, echo)
         outcomes[motion].append(outcome)
         if outcome.wrong or outcome.valid < 0.8:
             print(f"seed {seed}: {outcome}", file=sys.stderr)
@@ -121,4 +122,4 @@ def main(count):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]))
+    main(int(sys.argv[1]), *map(float, sys.argv[2:]))

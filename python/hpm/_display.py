@@ -39,7 +39,7 @@ class live_display(gr.hier_block2):  # type: ignore[misc]
         spectrum = qtgui.vector_sink_f(
             BINS, step, step, "Frequency (Hz)", "Phase (dB rad)", "Spectrum", 1, None
         )
-        spectrum.set_y_axis(-160, 20)
+        spectrum.set_y_axis(-180, 20)
         figure = qtgui.const_sink_c(FRAME, "Lissajous figure", 1, None)
         figure.set_x_axis(-1.5, 1.5)  # autoscaling would hide that an arc is small
         figure.set_y_axis(-1.5, 1.5)
