@@ -67,6 +67,14 @@ def test_error_against_the_truth_and_plot(gr_hpm, tmp_path):
     assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_the_photodiodes_delay_is_told_from_the_error(gr_hpm):
+    gr_hpm("simulate", "-o", "in.wav", "--seconds", 0.2, "--bandwidth", 80e3)
+    printed = gr_hpm(*DEMOD, 12_000, "--truth", "in.truth.csv").stdout
+    delay = float(printed.split("a delay of ")[1].split()[0])
+    # The calibration gives every harmonic the delay of the first.
+    assert delay == pytest.approx(np.arctan(12 / 80) / (2 * np.pi * 12e3), rel=0.02)
+
+
 def test_clipping_is_not_valid(gr_hpm, save, tmp_path):
     samples = Bench().samples() - 1.25
     samples[6000:9000] *= 4.4

@@ -162,9 +162,12 @@ class Job:
         if not self.chain.signed:
             yield "  the sign of the phase is unknown; --reference-channel settles it"
         if self.comparison:
-            yield "  error {rms:.2e} rad rms, {peak:.2e} rad peak".format(
-                **self.comparison.figures()
-            )
+            error = self.comparison.figures()
+            yield "  error {rms:.2e} rad rms, {peak:.2e} rad peak".format(**error)
+            if error["undelayed"] < error["rms"] / 2:
+                yield "  all but {undelayed:.2e} rad rms of it is a delay of {delay:.2e} s".format(
+                    **error
+                )
         if self.plot:
             yield f"  plot: {self.plot}"
 

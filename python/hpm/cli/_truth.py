@@ -45,5 +45,14 @@ class Comparison:
         return time, error
 
     def figures(self) -> dict[str, float]:
-        error = self.error()[1]
-        return {"rms": float(np.nanstd(error)), "peak": float(np.nanmax(abs(error)))}
+        """The equipment's own delay is part of `rms`; `undelayed` leaves out the best fit."""
+        time, error = self.error()
+        slope, error = self._truth(time[np.isfinite(error)], 1), error[np.isfinite(error)]
+        slope -= slope.mean()
+        (delay,) = np.linalg.lstsq(slope[:, None], -error, rcond=None)[0]
+        return {
+            "rms": float(error.std()),
+            "peak": float(abs(error).max()),
+            "delay": float(delay),
+            "undelayed": float(np.std(error + delay * slope)),
+        }
