@@ -14,6 +14,11 @@ def paper_phase(rest=4.0, count=10_000, amplitude=5.0, frequency=100.0):
     return rest + amplitude * np.sin(2 * np.pi * frequency * np.arange(count) / 1e5)
 
 
+def smooth_step(share):
+    share = np.clip(share, 0, 1)
+    return share**2 * (3 - 2 * share)
+
+
 def point_samples(phase, depth, period=4, theta=0.0, offset=1.0, amplitude=1.0):
     """Eqs. 1 and 3."""
     carrier = 2 * np.pi * (np.arange(len(phase)) % period) / period + theta
@@ -64,6 +69,7 @@ class Bench:
     noise: float = 0.0  # over Um
     filtered: bool = True
     fringe_level: object = None  # a function of time
+    drive_level: object = None  # likewise; it scales the depth and the power modulation
     seed: int = 0
 
     MOD_FREQ = 1000.0
@@ -86,11 +92,12 @@ class Bench:
         count, margin = round(self.periods * self.ratio), 200 + round(10 * self.ratio)
         t = np.arange(-margin * over, (count + margin) * over) / (self.ratio * over)
         carrier = self.carrier(t)
-        total = self.phase(t) + (self.depth + self.depth_drift * t) * np.sin(carrier)
+        level = self.drive_level(t) if self.drive_level else 1
+        total = self.phase(t) + level * (self.depth + self.depth_drift * t) * np.sin(carrier)
         fringe = np.cos(total) + self.echo * np.sin(2 * total)
         if self.fringe_level:
             fringe *= self.fringe_level(t)
-        light = (1.25 + fringe) * (1 + self.power * np.sin(carrier + self.power_phase))
+        light = (1.25 + fringe) * (1 + level * self.power * np.sin(carrier + self.power_phase))
         rate = self.ratio * over
         if self.corner:
             light = signal.lfilter(*signal.butter(1, self.corner, fs=rate), light)

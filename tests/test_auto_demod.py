@@ -1,4 +1,5 @@
 import os
+from dataclasses import replace
 
 import envelope
 import numpy as np
@@ -6,7 +7,7 @@ import pmt
 import pytest
 from flowgraphs import run, wait_until
 from gnuradio import blocks, gr, hpm
-from signals import Bench, point_samples, wrap
+from signals import Bench, point_samples, smooth_step, wrap
 
 BOTH = [np.float64, np.float32]
 
@@ -173,11 +174,50 @@ def test_an_undriven_sensor_has_no_carrier():
 def test_a_drive_that_ramps_up_gives_no_wrong_phase(rest, ramp):
     bench = Bench(periods=6000, rest=rest, swing=2, tone=0.001)
     t = np.arange(96_000) / 16
-    share = np.minimum(t / ramp, 1)
-    light = np.cos(bench.phase(t) + 0.75 * share**2 * (3 - 2 * share) * bench.drive())
+    light = np.cos(bench.phase(t) + 0.75 * smooth_step(t / ramp) * bench.drive())
     found = Demodulated(bench, light + 3e-5 * np.random.default_rng(0).standard_normal(len(t)))
     assert found.valid[ramp + 600 : -7].all()
     assert found.peak_error() < 0.02
+
+
+@pytest.mark.parametrize("begin", range(200, 1100, 23))
+def test_a_sweep_does_not_pass_a_starting_drive_off_as_rough(begin):
+    bench = Bench(periods=2400, depth=0.75, swing=2, tone=1 / 300)
+    bench.drive_level = lambda t: smooth_step((t - begin) / 300)
+    found = Demodulated(bench)
+    assert found.valid[begin + 1000 : -7].all()
+    assert found.peak_error() < 1e-3
+
+
+@pytest.mark.parametrize("level", [0, 0.7, 1.3])
+@pytest.mark.parametrize("length", [60, 200, 800])
+@pytest.mark.parametrize("power", [0, 0.1])
+def test_a_drive_that_changes_fast_gives_no_wrong_phase(level, length, power):
+    bench = Bench(periods=2500, depth=1.2, power=power, noise=1e-5)
+    bench.drive_level = lambda t: 1 + (level - 1) * smooth_step((t - 600) / length)
+    found = Demodulated(bench)
+    assert found.valid[6:480].all()
+    assert (found.valid[2000:-7] == (level > 0)).all()
+    assert found.peak_error() < 0.02
+
+
+def test_fringes_are_counted_while_unsettled():
+    bench = Bench(periods=2500, depth=0.8, power=0.15, swing=10, tone=0.01)
+    bench.drive_level = lambda t: 1 + 0.5 * smooth_step((t - 600) / 600)
+    found = Demodulated(bench)
+    assert "unsettled" in found.faults
+    assert np.ptp((found.phase - found.truth)[6:-7]) < 0.5
+
+
+@pytest.mark.parametrize("power_phase", range(6))
+def test_equipment_that_changed_is_learned_again(power_phase):
+    old = Bench(periods=4000, depth=0.75, swing=2, tone=1 / 300, power_phase=power_phase)
+    share = smooth_step((np.arange(64_000) / 16 - 600) / 400)
+    found = Demodulated(
+        old, (1 - share) * old.samples() + share * replace(old, power=0.04).samples()
+    )
+    assert found.valid[2500:-7].all()
+    assert np.ptp((found.phase - found.truth)[2500:-7]) < 1e-3
 
 
 def test_a_carrier_that_comes_and_goes():

@@ -86,7 +86,7 @@ def assert_recovers(path, gap_after):
     """The tone is right before and after a gap that is flagged; gives the figures."""
     time, phase, valid = read_rows(path)
     edges = np.flatnonzero(np.diff(np.r_[False, valid, False])).reshape(-1, 2)
-    stretches = [slice(*pair) for pair in edges if time[pair[1] - 1] - time[pair[0]] > 0.3]
+    stretches = [slice(*pair) for pair in edges]
     errors = [tone_error(time[part], phase[part]) for part in stretches]
     assert max(errors) < 1e-3
     last = slice(stretches[-1].stop - 100, stretches[-1].stop)

@@ -19,6 +19,7 @@ add_library(hpm-dsp STATIC
     carrier/period_source.cc
     carrier/phase_decimator.cc
     carrier/row_math.cc
+    carrier/settling_watch.cc
     carrier/sign_keeper.cc
     checks.cc
     error_tally.cc

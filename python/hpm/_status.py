@@ -18,6 +18,7 @@ CURES = {
     "lost_samples": "the signal jumped: samples were lost, or a setting changed",
     "too_fast": "the phase moved too fast for the carrier; raise the carrier frequency",
     "not_finite": "the input holds NaN or infinite samples, or gaps",
+    "unsettled": "the depth or the equipment changed faster than the calibration can follow",
     "no_reference": "the reference channel holds no steady carrier",
     "undersampled": "the sample rate cannot hold this depth's harmonics; lower the carrier "
     "frequency or the depth",

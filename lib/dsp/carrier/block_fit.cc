@@ -339,6 +339,10 @@ void block_fit::weigh_circle(int size)
                          dot(d_inverse[1], d_inverse[1], dimensions)) /
                         2;
     const double from_misfit = gain * d_summary.mean_misfit / std::max(dimensions - 2, 1);
+    const evidence& plane = d_evidence[0];
+    const double beyond_noise = std::max(0.0, plane.misfit - 1.5 * plane.rows * plane.variance);
+    d_summary.plane_error = std::sqrt(gain * beyond_noise / (count * std::max(dimensions - 2, 1))) /
+                            (amplitude + 1e-30);
     d_summary.phase_error =
         std::sqrt(std::max(from_misfit, d_summary.radial_variance)) / (amplitude + 1e-30);
 }

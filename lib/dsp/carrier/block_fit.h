@@ -39,6 +39,7 @@ struct block_summary {
     double plane_noise;     // rms, of the noisier of Um cos(phase) and Um sin(phase)
     double radial_variance; // of the amplitude about its trend
     double phase_error;     // estimated, rms, rad
+    double plane_error;     // the part of it from leaving the plane by more than noise does
     double noise_cost;      // makes the costs of two calibrations comparable
 
     double relative_misfit() const { return mean_misfit / (signal_energy * square(amplitude)); }

@@ -2,6 +2,7 @@
 #include "carrier_search.h"
 
 #include "false_locks.h"
+#include "harmonic_bank.h"
 
 #include <limits>
 #include <utility>
@@ -237,6 +238,38 @@ bool carrier_search::is_confirmed(double depth, int64_t period, double tolerance
     return d_agreements >= 2;
 }
 
+bool carrier_search::may_be_starting(const block_fit& fit, int64_t period)
+{
+    const bool on_from_the_start = period <= harmonic_bank::reach_periods;
+    const double depth = fit.model().evaluated_at()[p::depth];
+    const double error = fit.summary().phase_error;
+    const bool as_just_before = period - d_locked_at < 2 * block_periods &&
+                                std::abs(depth - d_locked_depth) < 0.02 * depth && error < 5e-3;
+    return !on_from_the_start && !as_just_before && is_rough(fit) && error > 3e-4 &&
+           !is_confirmed(depth, period, 0.05);
+}
+
+void carrier_search::note_lock(double depth, int64_t period)
+{
+    d_locked_depth = depth;
+    d_locked_at = period;
+}
+
+// On a short arc a starting drive can pass for flawed equipment too.
+bool carrier_search::is_steady(const block_fit& fit, const calibration& found, int64_t period)
+{
+    const block_summary& summary = fit.summary();
+    const double change = std::abs(found[p::depth_rate]) * block_periods / found[p::depth];
+    if (summary.arc > 0.8)
+        return change <= 0.1 && !may_be_starting(fit, period);
+    const bool rough = is_rough(fit);
+    const bool flawed =
+        found.power_modulation() > 0.003 || fit.model().departure(summary.amplitude) > square(0.01);
+    const bool doubtful = rough || flawed || change > 0.01;
+    return change <= 0.03 &&
+           (!doubtful || is_confirmed(found[p::depth], period, rough ? 0.01 : 0.025));
+}
+
 std::optional<calibration> carrier_search::acquire(calibrator& fitter, const carrier& found,
                                                    const period_span& span, int64_t period)
 {
@@ -282,18 +315,7 @@ std::optional<calibration> carrier_search::acquire(calibrator& fitter, const car
     if (!is_credible(fit) || crosses_origin(fit) || (ambiguous && !swept) ||
         !(fitter.axis_ratio_doubt(best.found, span, best.loose) < 0.25))
         return std::nullopt;
-    // A drive that is starting up can pass for rough or flawed equipment. Only a wide sweep rules
-    // that out.
-    const block_summary& summary = fit.summary();
-    const double change =
-        std::abs(best.found[p::depth_rate]) * block_periods / best.found[p::depth];
-    const bool rough =
-        summary.phase_error > 2 * summary.plane_noise / summary.amplitude + 1e-4 || is_smooth(fit);
-    const bool flawed = best.found.power_modulation() > 0.003 ||
-                        fit.model().departure(summary.amplitude) > square(0.01);
-    if (change > (summary.arc > 0.8 ? 0.1 : 0.03) ||
-        (summary.arc < 0.8 && (rough || flawed || change > 0.01) &&
-         !is_confirmed(best.found[p::depth], period, rough ? 0.01 : 0.025)))
+    if (!is_steady(fit, best.found, period))
         return std::nullopt;
     fitter.adopt(best.found, span, best.loose);
     return best.found;

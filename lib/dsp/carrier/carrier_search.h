@@ -32,6 +32,10 @@ public:
     std::optional<calibration> acquire(calibrator& fitter, const carrier& found,
                                        const period_span& span, int64_t period);
 
+    // A drive that is starting up can pass for rough equipment, until the depth is seen to stay.
+    bool may_be_starting(const block_fit& fit, int64_t period);
+    void note_lock(double depth, int64_t period);
+
     // Whether the block last linearised is an interferometer's signal well above the noise.
     static bool is_credible(const block_fit& fit);
 
@@ -42,6 +46,7 @@ private:
     static constexpr size_t most_seeds = 10;
 
     bool is_confirmed(double depth, int64_t period, double tolerance);
+    bool is_steady(const block_fit& fit, const calibration& found, int64_t period);
     void gather_moments(const carrier& found, const period_span& span);
     seed best_theta(size_t depth_index, int first_row) const;
     size_t add_seeds(std::array<seed, most_seeds>& seeds, size_t count, size_t wanted,
@@ -51,6 +56,8 @@ private:
     std::vector<harmonic_vector> d_planes; // two unit vectors for each depth and theta tried
     std::vector<seed> d_profile;           // the best theta at each depth
     matrix_of<max_dimensions> d_moments{};
+    double d_locked_depth = 0;
+    int64_t d_locked_at = 0;
     double d_unconfirmed_depth = 0;
     int64_t d_agreements = 0;
     int64_t d_unconfirmed_at = -block_periods;

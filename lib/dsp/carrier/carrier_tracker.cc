@@ -201,14 +201,19 @@ bool carrier_tracker::acquire()
     if (carrier.energy <= d_source.leakage())
         carrier.coherence = 0;
     std::optional<calibration> found;
+    bool resumed = false;
     if (carrier.present()) {
         d_fitter.hold_depth(d_frozen);
         if (d_calibration) {
+            d_search.note_lock((*d_calibration)[p::depth], d_source.first() - d_since_fit);
             found = d_search.resume(d_fitter, *d_calibration, d_judge.usual_misfit(), clean);
+            resumed = found.has_value();
         } else if (d_restored) {
             calibration known = *d_restored;
             known[p::theta_rate] = carrier.theta_rate;
             found = d_search.resume(d_fitter, known, d_frozen ? 1 : 1e-3, clean);
+            if (found && !d_frozen && d_search.may_be_starting(d_fitter.fit(), d_source.first()))
+                found.reset();
             if (found) {
                 d_fitter.adopt(*found, clean, false);
                 // Saved power modulation fixes the sign, as a reference would.
@@ -223,6 +228,8 @@ bool carrier_tracker::acquire()
     if (found) {
         begin_lock(*found);
         d_fitter.weigh_drift(*found, clean);
+        if (!resumed)
+            d_settling.start((*found)[p::depth], d_fitter.fit().summary());
         d_judge.reset();
         d_judge.learn(d_fitter.fit());
     } else if (!d_calibration) {
@@ -271,6 +278,7 @@ void carrier_tracker::review_history()
     } else if (const auto carrier = d_search.find_carrier(past); carrier.present()) {
         if (const auto found = d_search.acquire(d_fitter, carrier, past, d_source.first())) {
             begin_lock(found->after(age));
+            d_settling.start((*found)[p::depth], d_fitter.fit().summary());
             d_judge.reset();
             d_judge.learn(d_fitter.fit());
         }
@@ -367,14 +375,17 @@ bool carrier_tracker::refit(int count)
         return false;
     }
     d_judge.learn(fit);
+    d_settling.observe(fitted.after(block.centre())[p::depth], fit.summary(),
+                       calibrator::is_significant(measured.excess));
     describe_fit();
     const bool agreed = d_drift.update(*d_calibration, fitted, measured);
     if (held) {
         fitted[p::depth] = (*d_calibration)[p::depth];
         fitted[p::depth_rate] = 0;
     }
-    d_steady_fits =
-        agreed && d_cause == fault::none ? std::min(d_steady_fits + 1, 4 * longest_coast) : 0;
+    d_steady_fits = agreed && d_cause == fault::none && !d_settling.is_unsettled()
+                        ? std::min(d_steady_fits + 1, 4 * longest_coast)
+                        : 0;
     // The weights are not renewed meanwhile, so the depth must move by less than the noise.
     const double still_for = (0.1 * fit.summary().phase_error + 1e-7) /
                              (std::abs(fitted[p::depth_rate]) * block_periods + 1e-30);
@@ -388,15 +399,18 @@ bool carrier_tracker::refit(int count)
 
 void carrier_tracker::revise_equipment(calibration& fitted, drift_evidence& measured, int count)
 {
-    const bool due = d_source.first() >= d_revise_at || measured.excess > 10 * d_unexplained;
+    const bool due = d_source.first() >= d_revise_at || d_settling.is_unsettled() ||
+                     measured.excess > 10 * d_unexplained;
     const block_fit& fit = d_fitter.fit();
     // On a short arc the equipment's parameters can mimic anything, at a cost to the phase. So
     // they do not answer a misfit that passes, or one that a moving depth may have caused.
+    // Wrong equipment makes the depth seem to move too, but to and fro.
     const double depth_change =
         count * std::abs(fitted[p::depth_rate]) +
         count * std::abs(fitted[p::depth_rate] - (*d_calibration)[p::depth_rate]);
-    const bool contradicted = calibrator::is_significant(measured.excess) &&
-                              fit.summary().phase_error > 0.05 * depth_change;
+    const bool contradicted =
+        calibrator::is_significant(measured.excess) &&
+        (fit.summary().phase_error > 0.05 * depth_change || d_settling.is_lasting());
     d_contradictions = contradicted ? d_contradictions + 1 : 0;
     const bool passing =
         d_contradictions < 3 && fit.summary().arc < 0.5 && fit.summary().phase_error < 2e-3;
@@ -541,6 +555,10 @@ void carrier_tracker::release(int count)
             state.theta = drive->theta + d_sign.lead();
             state.theta_rate = drive->theta_rate;
         }
+    // The lock holds and the fringes are still counted, so only the output hears of this.
+    if (d_settling.is_unsettled())
+        std::replace(d_segment.faults.begin(), d_segment.faults.begin() + count, fault::none,
+                     fault::unsettled);
     if (d_before_break)
         d_before_break = d_before_break->after(count);
     d_drift.advance(count);

@@ -4,6 +4,7 @@
 #include "carrier_search.h"
 #include "drift_filter.h"
 #include "period_judge.h"
+#include "settling_watch.h"
 #include "sign_keeper.h"
 #include "sweep_history.h"
 
@@ -100,6 +101,7 @@ private:
     carrier_search d_search;
     drift_filter d_drift;
     period_judge d_judge;
+    settling_watch d_settling;
     sign_keeper d_sign;
     sweep_history d_history;
     segment d_segment;

@@ -22,7 +22,12 @@ double neighbour_correlation(const block_fit& fit)
 
 bool alternates(const block_fit& fit) { return neighbour_correlation(fit) < -0.8; }
 
-bool is_smooth(const block_fit& fit) { return neighbour_correlation(fit) > 0.6; }
+bool is_rough(const block_fit& fit)
+{
+    const block_summary& summary = fit.summary();
+    return summary.phase_error > 2 * summary.plane_noise / summary.amplitude + 1e-4 ||
+           neighbour_correlation(fit) > 0.6;
+}
 
 bool crosses_origin(const block_fit& fit)
 {

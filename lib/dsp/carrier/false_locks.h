@@ -14,8 +14,8 @@ bool alternates(const block_fit& fit);
 // Sweeping, they trace a line through the origin, which can pass for a rough, thin ellipse.
 bool crosses_origin(const block_fit& fit);
 
-// A residual that is like its neighbour is no noise, but something that the model lacks.
-bool is_smooth(const block_fit& fit);
+// A residual well above the noise, or like its neighbour, is something that the model lacks.
+bool is_rough(const block_fit& fit);
 
 // Told a fraction of the true carrier, only every second or third harmonic is there. A sensor
 // that rests at 0 or pi also lacks every other one, but then it fits cleanly.

@@ -29,13 +29,14 @@ enum class fault : uint8_t {
     no_reference,
     undersampled,
     stream_edge,
+    unsettled,
 };
 
 inline const char* name_of(fault cause)
 {
-    constexpr std::array names{"none",         "acquiring",    "no_carrier", "fading",
-                               "clipping",     "lost_samples", "too_fast",   "not_finite",
-                               "no_reference", "undersampled", "stream_edge"};
+    constexpr std::array names{"none",         "acquiring",    "no_carrier",  "fading",
+                               "clipping",     "lost_samples", "too_fast",    "not_finite",
+                               "no_reference", "undersampled", "stream_edge", "unsettled"};
     return names[size_t(cause)];
 }
 

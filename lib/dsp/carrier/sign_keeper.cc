@@ -87,7 +87,12 @@ void sign_keeper::resume(const calibration& expected, const calibration& found, 
     const double turned = std::cos(found[p::theta] - expected[p::theta]);
     const bool carrier_unbroken = std::abs(turned) > std::cos(0.15);
     bool flip = turned < 0;
-    if ((samples_lost || !carrier_unbroken) && d_last && count > 2 * baseline) {
+    // Changed equipment explains the break by itself.
+    const bool changed_equipment =
+        std::abs(found[p::depth] / expected[p::depth] - 1) > 0.05 ||
+        std::abs(found.power_modulation() - expected.power_modulation()) > telling_power;
+    if (((samples_lost && !changed_equipment) || !carrier_unbroken) && d_last &&
+        count > 2 * baseline) {
         const motion next = motion_at(phase, period);
         const double kept = cost_of(next, flip ? -1 : 1);
         const double changed = cost_of(next, flip ? 1 : -1);
