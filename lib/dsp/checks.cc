@@ -45,8 +45,10 @@ double require_non_negative(const char* name, double value)
 
 double require_between(const char* name, double value, double lowest, double highest)
 {
-    return require(value >= lowest && value <= highest, name, value,
-                   "from " + to_text(lowest) + " to " + to_text(highest));
+    const bool holds = value >= lowest && value <= highest;
+    // Writing the rule takes microseconds, which a short array would notice.
+    return require(holds, name, value,
+                   holds ? "" : "from " + to_text(lowest) + " to " + to_text(highest));
 }
 
 double require_carrier(double samp_rate, double mod_freq)
