@@ -10,12 +10,10 @@ namespace gr::hpm::dsp
 namespace
 {
 
-double require(bool holds, const char* name, double value, const std::string& rule)
+// Only a failure writes its rule: that takes microseconds, which a short array would notice.
+[[noreturn]] void refuse(const char* name, double value, const std::string& rule)
 {
-    if (!holds)
-        throw std::invalid_argument(std::string(name) + " must be " + rule + ", not " +
-                                    to_text(value));
-    return value;
+    throw std::invalid_argument(std::string(name) + " must be " + rule + ", not " + to_text(value));
 }
 
 } // namespace
@@ -30,34 +28,40 @@ std::string to_text(double value)
 
 double require_finite(const char* name, double value)
 {
-    return require(std::isfinite(value), name, value, "finite");
+    if (std::isfinite(value))
+        return value;
+    refuse(name, value, "finite");
 }
 
 double require_positive(const char* name, double value)
 {
-    return require(std::isfinite(value) && value > 0, name, value, "finite and above 0");
+    if (std::isfinite(value) && value > 0)
+        return value;
+    refuse(name, value, "finite and above 0");
 }
 
 double require_non_negative(const char* name, double value)
 {
-    return require(std::isfinite(value) && value >= 0, name, value, "finite and 0 or more");
+    if (std::isfinite(value) && value >= 0)
+        return value;
+    refuse(name, value, "finite and 0 or more");
 }
 
 double require_between(const char* name, double value, double lowest, double highest)
 {
-    const bool holds = value >= lowest && value <= highest;
-    // Writing the rule takes microseconds, which a short array would notice.
-    return require(holds, name, value,
-                   holds ? "" : "from " + to_text(lowest) + " to " + to_text(highest));
+    if (value >= lowest && value <= highest)
+        return value;
+    refuse(name, value, "from " + to_text(lowest) + " to " + to_text(highest));
 }
 
 double require_carrier(double samp_rate, double mod_freq)
 {
     require_positive("samp_rate", samp_rate);
     require_positive("mod_freq", mod_freq);
-    require(mod_freq < samp_rate / 2, "mod_freq", mod_freq,
-            "below Nyquist, which is samp_rate / 2 = " + to_text(samp_rate / 2) + " Hz");
-    return samp_rate / mod_freq;
+    if (mod_freq < samp_rate / 2)
+        return samp_rate / mod_freq;
+    refuse("mod_freq", mod_freq,
+           "below Nyquist, which is samp_rate / 2 = " + to_text(samp_rate / 2) + " Hz");
 }
 
 bool is_usable_depth(double depth)
@@ -69,9 +73,11 @@ bool is_usable_depth(double depth)
 double require_usable_depth(double depth)
 {
     require_positive("depth", depth);
-    return require(is_usable_depth(depth), "depth", depth,
-                   "away from a multiple of pi, where the samples cannot tell the phase "
-                   "(1.8 to 2.1 rad is best)");
+    if (is_usable_depth(depth))
+        return depth;
+    refuse("depth", depth,
+           "away from a multiple of pi, where the samples cannot tell the phase "
+           "(1.8 to 2.1 rad is best)");
 }
 
 } // namespace gr::hpm::dsp
