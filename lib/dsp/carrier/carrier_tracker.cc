@@ -228,10 +228,7 @@ bool carrier_tracker::acquire()
     if (found) {
         begin_lock(*found);
         d_fitter.weigh_drift(*found, clean);
-        if (!resumed)
-            d_settling.start((*found)[p::depth], d_fitter.fit().summary());
-        d_judge.reset();
-        d_judge.learn(d_fitter.fit());
+        learn_lock((*found)[p::depth], resumed);
     } else if (!d_calibration) {
         d_cause = carrier.present() ? fault::acquiring : fault::no_carrier;
     }
@@ -258,6 +255,15 @@ void carrier_tracker::begin_lock(const calibration& found)
     d_unexplained = d_bridge = 0;
 }
 
+// The block last fitted becomes the measure of those that follow.
+void carrier_tracker::learn_lock(double depth, bool resumed)
+{
+    if (!resumed)
+        d_settling.start(depth, d_fitter.fit().summary());
+    d_judge.reset();
+    d_judge.learn(d_fitter.fit());
+}
+
 // Where only a sweep reveals the depth, a slow one is looked for in the thinned past.
 void carrier_tracker::review_history()
 {
@@ -278,9 +284,7 @@ void carrier_tracker::review_history()
     } else if (const auto carrier = d_search.find_carrier(past); carrier.present()) {
         if (const auto found = d_search.acquire(d_fitter, carrier, past, d_source.first())) {
             begin_lock(found->after(age));
-            d_settling.start((*found)[p::depth], d_fitter.fit().summary());
-            d_judge.reset();
-            d_judge.learn(d_fitter.fit());
+            learn_lock((*found)[p::depth], false);
         }
     }
 }

@@ -83,6 +83,7 @@ private:
     bool wants_acquisition() const;
     bool acquire();
     void begin_lock(const calibration& found);
+    void learn_lock(double depth, bool resumed);
     bool track(int good);
     bool refit(int count);
     void revise_equipment(calibration& fitted, drift_evidence& measured, int count);
