@@ -42,7 +42,9 @@ class Summary:
         self.valid += int(valid.sum())
         self.faults.update(rows.fault[~valid])
         for name, values in rows.figures.items():
-            self._sums[name] = self._sums.get(name, 0.0) + float(np.sum(values[valid]))
+            # Row by row, since subtotals would round differently wherever the scheduler cuts.
+            terms = np.append(self._sums.get(name, 0.0), values[valid])
+            self._sums[name] = float(np.cumsum(terms)[-1])
 
     def means(self) -> dict[str, float]:
         """Over the valid rows."""
