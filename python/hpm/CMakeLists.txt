@@ -19,5 +19,5 @@ install(DIRECTORY ./ DESTINATION ${GR_PYTHON_DIR}/gnuradio/hpm
     FILES_MATCHING PATTERN "*.py"
     PATTERN bindings EXCLUDE
     PATTERN __pycache__ EXCLUDE)
-configure_file(cli/_build.py.in _build.py @ONLY)
-install(FILES ${CMAKE_CURRENT_BINARY_DIR}/_build.py DESTINATION ${GR_PYTHON_DIR}/gnuradio/hpm/cli)
+configure_file(_install/build.py.in build.py @ONLY)
+install(FILES ${CMAKE_CURRENT_BINARY_DIR}/build.py DESTINATION ${GR_PYTHON_DIR}/gnuradio/hpm/_install)

@@ -10,16 +10,16 @@ try:
 
     from . import _native
 except ImportError as _problem:
-    from .cli._diagnosis import explain as _explain
+    from ._install.diagnosis import explain as _explain
 
     raise ImportError(f"gnuradio.hpm cannot load ({_problem}): {_explain(_problem)}") from _problem
 
 from . import analysis, design, recordings, theory
-from ._carrier_finder import find_carrier
-from ._converter import converter
-from ._demodulate import demodulate
-from ._display import live_display
-from ._error_sink import error_sink
+from ._blocks.converter import converter
+from ._blocks.display import live_display
+from ._blocks.error_sink import error_sink
+from ._blocks.recorder import phase_recorder
+from ._blocks.shutdown import stop_gently
 from ._native import (
     auto_demod,
     carrier_sync,
@@ -32,8 +32,8 @@ from ._native import (
     phase_unwrap,
     weighted_demod,
 )
-from ._recorder import phase_recorder
-from ._shutdown import stop_gently
+from ._offline.carrier_finder import find_carrier
+from ._offline.demodulate import demodulate
 
 __version__: str = _native.version
 

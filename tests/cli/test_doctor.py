@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from gnuradio.hpm.cli._diagnosis import explain
+from gnuradio.hpm._install.diagnosis import explain
 
 INSTALLED = Path(shutil.which("gr_hpm")).parents[1]
 BLOCKS = "share/gnuradio/grc/blocks"

@@ -18,7 +18,7 @@ import yaml
 from companion import EXAMPLES, ROOT, compile_flowgraph, drive_window
 from flowgraphs import make_tag, run, wait_until
 from gnuradio import blocks, gr, hpm, zeromq
-from gnuradio.hpm._frames import BINS, FRAME, FrameAnalyser
+from gnuradio.hpm._blocks.frames import BINS, FRAME, FrameAnalyser
 from matplotlib import image
 from signals import Bench
 

@@ -2,8 +2,8 @@ import math
 
 import numpy as np
 import pytest
-from gnuradio.hpm.cli._rows import VALID, Rows
-from gnuradio.hpm.cli._summary import Summary
+from gnuradio.hpm._offline.rows import VALID, Rows
+from gnuradio.hpm._offline.summary import Summary
 
 
 def test_the_summary_does_not_depend_on_how_the_rows_are_cut():

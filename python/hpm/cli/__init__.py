@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The gr_hpm command. Subcommands import GNU Radio and NumPy only once they run."""
+"""The gr_hpm command: arguments, progress and printing.
+
+The launcher loads this package without running gnuradio.hpm's own start. So it may reach only
+`_install` by a relative import, and a subcommand imports `gnuradio.hpm` only once it runs.
+"""
 
 from __future__ import annotations
 
@@ -9,8 +13,9 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from . import _build, demod, design, doctor, figures, live, simulate
-from ._diagnosis import explain
+from .._install import build
+from .._install.diagnosis import explain
+from . import demod, design, doctor, figures, live, simulate
 
 SUBCOMMANDS = (demod, live, simulate, design, figures, doctor)
 
@@ -20,7 +25,7 @@ def _parser() -> argparse.ArgumentParser:
         prog="gr_hpm",
         description="Recover the phase of an interferometric sensor under harmonic modulation.",
     )
-    parser.add_argument("--version", action="version", version=f"gr-hpm {_build.VERSION}")
+    parser.add_argument("--version", action="version", version=f"gr-hpm {build.VERSION}")
     choices = parser.add_subparsers(required=True, metavar="COMMAND")
     for module in SUBCOMMANDS:
         summary = module.__doc__

@@ -19,7 +19,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from . import _paper_figures
+    from gnuradio.hpm._offline import paper_figures
 
     options.output.mkdir(parents=True, exist_ok=True)
-    _paper_figures.write_all(options.output)
+    rows = paper_figures.write_all(options.output)
+    print("Peak error in rad at a depth of 1.8; float32 streams add about 3e-7")
+    for row in rows:
+        print(*(cell.rjust(len(heading)) for cell, heading in zip(row, rows[0])), sep="  ")
+    print(f"wrote figure1.png, figure2.png, figure3.png and sweep.csv in {options.output}")

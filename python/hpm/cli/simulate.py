@@ -68,12 +68,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from . import _simulation
+    from gnuradio.hpm._offline.simulation import Bench
 
     truth = options.truth or options.output.with_suffix(".truth.csv")
     plot = plot_path(options)
     require_distinct([], [options.output, truth, plot])
-    bench = _simulation.Bench(options)
+    bench = Bench(options)
     bench.write(options.output, truth)
     if plot:
         bench.draw(options.output, plot)

@@ -1,0 +1,126 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What to demodulate, once every option is settled."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _native
+from ..recordings import Recording
+from . import carrier_finder
+from .streaming import BUFFER_ITEMS, Pipeline
+
+
+@dataclass(frozen=True)
+class Request:
+    recording: Recording  # real, whatever the file was
+    mod_freq: float
+    channels: list[int]
+    options: argparse.Namespace
+    from_iq: bool = False
+
+    @property
+    def samples_per_period(self) -> float:
+        return self.recording.samp_rate / self.mod_freq
+
+    def feed(self, pipeline: Pipeline, blocks: Sequence[Any], frames: int | None = None) -> None:
+        """Connects a block to each channel, and to the reference, for all or the first `frames`."""
+        reference = self.options.reference_channel
+        columns = [*self.channels, *([] if reference is None else [reference])]
+
+        def pieces() -> Iterator[NDArray[Any]]:
+            left = self.recording.frames if frames is None else frames
+            for piece in self.recording.pieces():
+                yield piece[:left, columns]
+                if (left := left - len(piece)) <= 0:
+                    return
+
+        source = pipeline.source(pieces(), [np.float32] * len(columns))
+        for port, block in enumerate(blocks):
+            pipeline.graph.connect((source, port), block)
+            if reference is not None:
+                pipeline.graph.connect((source, len(blocks)), (block, 1))
+
+
+def find_carrier(recording: Recording, channel: int) -> float:
+    for frames in (2**17, 2**20):
+        samples = recording.between(0, min(frames, 2**24 // recording.channels))[:, channel]
+        with suppress(ValueError):
+            return carrier_finder.find_carrier(samples, recording.samp_rate)
+        if len(samples) < frames:
+            break
+    raise ValueError(
+        f"no carrier was found at the start of {recording.name}: channel {channel} is silent, "
+        "too short or not a sensor's; give --mod-freq or another --channel"
+    )
+
+
+def _paired(recording: Recording) -> Recording:
+    if recording.is_complex or recording.channels % 2:
+        raise ValueError("--iq takes real channels in pairs, and this file has no such pairs")
+
+    def pieces() -> Iterator[NDArray[Any]]:
+        return (np.ascontiguousarray(piece).view(np.complex64) for piece in recording.pieces())
+
+    return replace(recording, channels=recording.channels // 2, pieces=pieces, is_complex=True)
+
+
+def _rebuilt(recording: Recording, options: argparse.Namespace) -> Recording:
+    """The real signal that iq_frontend makes of each channel."""
+    centre = recording.center_freq if options.center_freq is None else options.center_freq
+    if centre is None or not options.mod_freq:
+        raise ValueError(f"{recording.name} is IQ, which needs --mod-freq and --center-freq")
+    if options.reference_channel is not None:
+        raise ValueError(
+            "a tuned receiver does not keep the drive's phase; drop --reference-channel"
+        )
+    rates = recording.samp_rate, options.mod_freq, centre
+
+    def pieces() -> Iterator[NDArray[Any]]:
+        pipeline = Pipeline()
+        source = pipeline.source(recording.pieces(), [np.complex64] * recording.channels)
+        sink = pipeline.sink([np.float32] * recording.channels)
+        for port in range(recording.channels):
+            frontend = _native.iq_frontend(*rates)
+            frontend.set_min_output_buffer(BUFFER_ITEMS)
+            pipeline.graph.connect((source, port), frontend, (sink, port))
+        return (np.column_stack(batch.streams) for batch in pipeline.run())
+
+    rate = _native.iq_frontend(*rates).output_rate()
+    frames = int(np.ceil(recording.frames * rate / recording.samp_rate))
+    return replace(
+        recording, samp_rate=rate, frames=frames, pieces=pieces, is_complex=False, clip_level=0.0
+    )
+
+
+def _channels(recording: Recording, options: argparse.Namespace) -> list[int]:
+    reference = options.reference_channel
+    channels = options.channel or [c for c in range(recording.channels) if c != reference]
+    for flag, numbers in (("--channel", channels), ("--reference-channel", [reference or 0])):
+        if max(numbers, default=0) >= recording.channels:
+            raise ValueError(
+                f"{flag} {max(numbers)} does not exist: {recording.name} has "
+                f"{recording.channels} channel(s), counted from 0 and without time or index columns"
+            )
+    if reference in channels or not channels:
+        raise ValueError("--channel and --reference-channel must differ")
+    return channels
+
+
+def settle(recording: Recording, options: argparse.Namespace) -> Request:
+    recording = _paired(recording) if options.iq else recording
+    channels = _channels(recording, options)
+    if recording.is_complex:
+        return Request(_rebuilt(recording, options), options.mod_freq, channels, options, True)
+    if options.center_freq is not None:
+        raise ValueError("--center-freq is for IQ; add --iq if the file's channels are I and Q")
+    mod_freq = options.mod_freq or find_carrier(recording, channels[0])
+    _native.require_carrier(recording.samp_rate, mod_freq)
+    return Request(recording, mod_freq, channels, options)

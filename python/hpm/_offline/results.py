@@ -1,0 +1,138 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Writing results: CSV, .npy, float WAV and SigMF, each a piece at a time."""
+
+from __future__ import annotations
+
+import json
+import struct
+from collections.abc import Sequence
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _native
+from .._csv import format_rows
+
+Columns = Sequence[NDArray[Any]]  # time_s first
+DIGITS = {"time": "%.15g", "phase": "%.9f", "valid": "%d", "displacement": "%.12e"}
+
+
+class Writer:
+    """`names` are the columns'. Formats with a fixed rate leave time_s out."""
+
+    def __init__(self, file: IO[bytes], names: Sequence[str], rate: float) -> None:
+        self.file, self.names, self.rate, self.rows = file, names, rate, 0
+        file.write(self.header())
+
+    def header(self) -> bytes:
+        """Of one length whatever the number of rows."""
+        return b""
+
+    def encode(self, columns: Columns) -> bytes:
+        raise NotImplementedError
+
+    def write(self, columns: Columns) -> None:
+        self.file.write(self.encode(columns))
+        self.rows += len(columns[0])
+
+    def finish(self) -> None:
+        if self.file.seekable():
+            self.file.seek(0)
+            self.file.write(self.header())
+
+
+class Csv(Writer):
+    def header(self) -> bytes:
+        return (",".join(self.names) + "\n").encode()
+
+    def encode(self, columns: Columns) -> bytes:
+        return format_rows(columns, [DIGITS[name.split("_")[0]] for name in self.names]).encode()
+
+    def finish(self) -> None:
+        """The header was whole from the start."""
+
+
+class Npy(Writer):
+    def _fields(self) -> list[tuple[str, str]]:
+        return [(name, "|b1" if name.startswith("valid") else "<f8") for name in self.names]
+
+    def header(self) -> bytes:
+        text = f"{{'descr': {self._fields()}, 'fortran_order': False, 'shape': ({self.rows:20},)}}"
+        text += " " * (-(len(text) + 13) % 64) + "\n"
+        return b"\x93NUMPY\2\0" + struct.pack("<I", len(text)) + text.encode()
+
+    def encode(self, columns: Columns) -> bytes:
+        return bytes(np.rec.fromarrays(list(columns), np.dtype(self._fields())).tobytes())
+
+
+class Wav(Writer):
+    def header(self) -> bytes:
+        channels, rate = len(self.names) - 1, max(1, round(self.rate))
+        size = 4 * channels * self.rows
+        if max(size, 4 * channels * rate) > 2**32 - 100:
+            raise ValueError("the result is too large for a WAV file; write .npy or .sigmf-meta")
+        layout = struct.pack(
+            "<HHIIHHH", 3, channels, rate, 4 * channels * rate, 4 * channels, 32, 0
+        )
+        return struct.pack(
+            "<4sI4s4sI18s4sII4sI",
+            *(
+                b"RIFF",
+                size + 50,
+                b"WAVE",
+                b"fmt ",
+                18,
+                layout,
+                b"fact",
+                4,
+                self.rows,
+                b"data",
+                size,
+            ),
+        )
+
+    def encode(self, columns: Columns) -> bytes:
+        return np.column_stack(columns[1:]).astype("<f4").tobytes()
+
+
+class SigmfData(Writer):
+    def encode(self, columns: Columns) -> bytes:
+        return np.column_stack(columns[1:]).astype("<f8").tobytes()
+
+
+WRITERS = {".npy": Npy, ".wav": Wav, ".sigmf-meta": SigmfData, ".sigmf-data": SigmfData}
+
+
+class Destination:
+    """The result's file, and the file beside it that keeps the settings and the calibration."""
+
+    def __init__(self, output: Path) -> None:
+        suffix = output.suffix.lower()
+        if suffix not in (*WRITERS, ".csv", ".txt", "") and not output.is_char_device():
+            raise ValueError(f"-o must end in .csv, .npy, .wav or .sigmf-meta, not {output.name}")
+        self.writer: type[Writer] = WRITERS.get(suffix, Csv)
+        self.data = output
+        self.notes: Path | None = output.with_name(f"{output.name}.json")
+        if self.writer is SigmfData:
+            self.data, self.notes = (
+                output.with_suffix(f".sigmf-{end}") for end in ("data", "meta")
+            )
+        elif (output.exists() and not output.is_file()) or str(output).startswith("/dev/"):
+            self.notes = None
+
+    def notes_text(self, report: dict[str, Any], writer: Writer) -> str:
+        if self.writer is SigmfData:
+            about = {
+                "core:datatype": "rf64_le",
+                "core:version": "1.0.0",
+                "core:sample_rate": writer.rate,
+                "core:num_channels": len(writer.names) - 1,
+                "core:recorder": "gr-hpm",
+                "core:description": f"Channels: {', '.join(writer.names[1:])}",
+                "core:extensions": [{"name": "hpm", "version": _native.version, "optional": True}],
+                "hpm:result": report,
+            }
+            report = {"global": about, "captures": [{"core:sample_start": 0}], "annotations": []}
+        return json.dumps(report, indent=2) + "\n"

@@ -1,0 +1,41 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What every saved plot shares. Uses no pyplot, so it needs no display and is safe in a thread."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+from .. import analysis
+from .._files import replacing
+
+
+def check_image_name(path: str | os.PathLike[str]) -> None:
+    if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise ValueError(f"a plot must be a .png, .svg or .pdf file, not {os.fspath(path)}")
+
+
+def panels(rows: int, title: str, columns: int = 1, height: float = 2.3) -> tuple[Any, Any]:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7 + 2 * columns, 0.8 + height * rows), layout="constrained")
+    # A file's name may hold bytes that are no text, or a $ that is no mathematics.
+    figure.suptitle(title.encode(errors="replace").decode(), parse_math=False)
+    made = figure.subplots(rows, columns, squeeze=False).ravel()
+    for panel in made:
+        panel.grid(alpha=0.3)
+    return figure, made
+
+
+def draw_density(panel: Any, phase: NDArray[Any], rate: float, unit: str = "Hz") -> None:
+    frequency, density = analysis.noise_density(phase, rate, rate / max(len(phase) // 8, 8192))
+    panel.loglog(frequency, density.clip(1e-20), linewidth=0.7)
+    panel.set(xlabel=f"frequency ({unit})", ylabel=f"density (rad/√{unit})")
+
+
+def save(figure: Any, path: str | os.PathLike[str]) -> None:
+    with replacing(path) as scratch:
+        figure.savefig(scratch, dpi=100)

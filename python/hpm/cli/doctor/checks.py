@@ -1,0 +1,159 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The checks of `gr_hpm doctor`. Each returns what it found, or raises Ailment with the cure."""
+
+from __future__ import annotations
+
+import filecmp
+import importlib.util
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+from ..._install import build
+from ..._install.diagnosis import PACKAGE, REBUILD, explain
+
+
+class Ailment(Exception):
+    pass
+
+
+def _imported(name: str) -> Any:
+    try:
+        return importlib.import_module(name)
+    except (ImportError, AttributeError) as problem:
+        cause = problem.__cause__ or problem
+        raise Ailment(f"{cause}\n{explain(cause)}") from None
+
+
+def python() -> str:
+    _imported("gnuradio.gr")
+    return f"{sys.executable} ({sys.version.split()[0]})"
+
+
+def gnu_radio() -> str:
+    version = _imported("gnuradio.gr").version()
+    if re.findall(r"\d+", version)[:3] != build.GNURADIO_VERSION.split(".")[:3]:
+        raise Ailment(
+            f"{version} runs, but gr-hpm was built for {build.GNURADIO_VERSION}\n{REBUILD}"
+        )
+    return str(version)
+
+
+def numpy() -> str:
+    module = _imported("numpy")
+    old_bindings = int(build.PYBIND11_VERSION.split(".")[1]) < 12 and build.PYBIND11_VERSION < "3"
+    if int(module.__version__.split(".")[0]) >= 2 and old_bindings:
+        found = f"{module.__version__} at {Path(module.__file__).parent}"
+        raise Ailment(f"{found} is too new for this GNU Radio\n{explain(ImportError('numpy'))}")
+    return str(module.__version__)
+
+
+def module() -> str:
+    found = Path(_imported("gnuradio.hpm").__file__).parent
+    copies = {Path(folder, "hpm").resolve() for folder in _imported("gnuradio").__path__}
+    if stale := [
+        str(copy) for copy in copies - {PACKAGE.resolve()} if (copy / "__init__.py").exists()
+    ]:
+        raise Ailment(
+            f"this is {PACKAGE}, but there is also {', '.join(stale)}\nremove the stale one"
+        )
+    return f"{build.VERSION} at {found}, with pybind11 {build.PYBIND11_VERSION}"
+
+
+def libraries() -> str:
+    names = ("scipy", "soundfile", "yaml", "matplotlib", "tqdm", "h5py", "nptdms")
+    missing = [name for name in names if not importlib.util.find_spec(name)]
+    if needed := [f"python3-{name}" for name in missing if name in names[:5]]:
+        raise Ailment(f"some are missing\ninstall {' '.join(needed)}")
+    return f"all but the optional {' and '.join(missing)}" if missing else "all, HDF5 and TDMS too"
+
+
+def companion_python() -> str:
+    """Companion and flowgraphs do not start through gr_hpm, which finds its own package."""
+    program = shutil.which("gnuradio-companion")
+    if not program:
+        return "Companion is not installed"
+    interpreter = Path(program).read_text(errors="replace").split("\n")[0].lstrip("#! ").split()
+    probe = subprocess.run([*interpreter, "-c", "import gnuradio.hpm"], capture_output=True)
+    if probe.returncode:
+        raise Ailment(
+            f"{' '.join(interpreter)} cannot import gnuradio.hpm\n"
+            f"export PYTHONPATH={PACKAGE.parents[1]}:$PYTHONPATH"
+        )
+    return " ".join(interpreter)
+
+
+def companion_blocks() -> str:
+    prefs = _imported("gnuradio.gr").prefs()
+    ours = next(
+        filter(Path.is_dir, (p / "share/gnuradio/grc/blocks" for p in PACKAGE.parents)), None
+    )
+    if not ours or not any(ours.glob("hpm_*.block.yml")):
+        raise Ailment(f"the block descriptions are not installed\n{REBUILD}")
+    settings = [prefs.get_string("grc", f"{kind}_blocks_path", "") for kind in ("local", "global")]
+    searched = [
+        os.environ.get("GRC_HIER_PATH", "~/.grc_gnuradio"),
+        os.environ.get("GRC_BLOCKS_PATH", ""),
+        *settings,
+    ]
+    folders = [
+        Path(name).expanduser() for names in searched for name in names.split(os.pathsep) if name
+    ]
+    for block in ours.glob("hpm_*.block.yml"):
+        # Of several descriptions of a block, Companion keeps the last.
+        seen = [copy for folder in folders for copy in folder.rglob(block.name)]
+        if not seen:
+            raise Ailment(f"Companion does not look in {ours}\nexport GRC_BLOCKS_PATH={ours}")
+        if not filecmp.cmp(block, seen[-1], shallow=False):
+            raise Ailment(f"a stale copy hides them\nremove hpm_*.block.yml from {seen[-1].parent}")
+    return str(ours)
+
+
+def simd() -> str:
+    native = _imported("gnuradio.hpm._native")
+    return f"{native.simd_target()}, of {', '.join(native.simd_targets())}"
+
+
+def loopback() -> str:
+    gr, blocks, hpm, np = map(
+        _imported, ("gnuradio.gr", "gnuradio.blocks", "gnuradio.hpm", "numpy")
+    )
+    phase = 0.5 + 2 * np.sin(np.arange(16_000) / 500)
+    graph, sensor, sink = gr.top_block(), hpm.interferometer(), blocks.vector_sink_f()
+    graph.connect(blocks.vector_source_f(phase), sensor, hpm.auto_demod(16e3, 1e3), sink)
+    graph.connect(hpm.modulation_source(16e3, 1e3, 2.1), (sensor, 1))
+    graph.run()
+    error = abs(np.array(sink.data()) - phase[::16])[10:-10].max()
+    if not error < 1e-4:
+        raise Ailment(f"a simulated sensor is {error:.1e} rad off\n{REBUILD}")
+    return f"a simulated sensor is recovered to {error:.0e} rad"
+
+
+CHECKS = {
+    "Python": python,
+    "NumPy": numpy,
+    "GNU Radio": gnu_radio,
+    "gr-hpm": module,
+    "Libraries": libraries,
+    "Companion's Python": companion_python,
+    "Companion's blocks": companion_blocks,
+    "SIMD": simd,
+    "Loopback": loopback,
+}
+
+
+def run_all() -> int:
+    ailments = set()
+    for title, check in CHECKS.items():
+        try:
+            print(f"ok    {title}: {check()}")
+        except Ailment as ailment:
+            found, _, cure = str(ailment).rpartition("\n")
+            repeated = cure in ailments
+            print(f"FAIL  {title}: " + ("as above" if repeated else f"{found}\n      cure: {cure}"))
+            ailments.add(cure)
+    return int(bool(ailments))
