@@ -1,19 +1,19 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 add_library(gnuradio-hpm SHARED
-    auto_demod_impl.cc
-    block_support.cc
-    carrier_sync_impl.cc
-    depth_servo_impl.cc
-    error_meter.cc
-    holding_block.cc
-    interferometer_impl.cc
-    iq_frontend_impl.cc
-    kernel_block.cc
-    modulation_source_impl.cc
-    paper_demod_impl.cc
-    phase_unwrap_impl.cc
-    tracking_block.cc
-    weighted_demod_impl.cc)
+    blocks/auto_demod_impl.cc
+    blocks/block_support.cc
+    blocks/carrier_sync_impl.cc
+    blocks/depth_servo_impl.cc
+    blocks/error_meter.cc
+    blocks/holding_block.cc
+    blocks/interferometer_impl.cc
+    blocks/iq_frontend_impl.cc
+    blocks/kernel_block.cc
+    blocks/modulation_source_impl.cc
+    blocks/paper_demod_impl.cc
+    blocks/phase_unwrap_impl.cc
+    blocks/tracking_block.cc
+    blocks/weighted_demod_impl.cc)
 target_link_libraries(gnuradio-hpm PUBLIC gnuradio::gnuradio-runtime PRIVATE hpm-dsp)
 target_compile_features(gnuradio-hpm PUBLIC cxx_std_17)
 target_include_directories(gnuradio-hpm PUBLIC

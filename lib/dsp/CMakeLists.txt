@@ -5,30 +5,30 @@ add_library(hpm-dsp STATIC
     carrier/block_fit.cc
     carrier/calibration_record.cc
     carrier/calibrator.cc
-    carrier/carrier_resampler.cc
     carrier/carrier_search.cc
     carrier/carrier_tracker.cc
-    carrier/clip_detector.cc
     carrier/drift_filter.cc
     carrier/false_locks.cc
-    carrier/harmonic_bank.cc
     carrier/harmonic_model.cc
-    carrier/iq_rebuilder.cc
-    carrier/oscillator_phase.cc
     carrier/period_judge.cc
-    carrier/period_source.cc
-    carrier/phase_decimator.cc
     carrier/row_math.cc
     carrier/settling_watch.cc
     carrier/sign_keeper.cc
     checks.cc
-    error_tally.cc
-    fringes.cc
-    level_servo.cc
-    oscillator.cc
-    simd.cc
-    sinc_kernel.cc
-    weighted_kernel.cc)
+    drive/fringes.cc
+    drive/level_servo.cc
+    drive/oscillator.cc
+    frontend/clip_detector.cc
+    frontend/harmonic_bank.cc
+    frontend/iq_rebuilder.cc
+    frontend/oscillator_phase.cc
+    frontend/period_source.cc
+    frontend/sinc_kernel.cc
+    simd/simd.cc
+    track/carrier_resampler.cc
+    track/phase_decimator.cc
+    weighted/error_tally.cc
+    weighted/weighted_kernel.cc)
 target_include_directories(hpm-dsp PUBLIC ${CMAKE_CURRENT_SOURCE_DIR}/..)
 target_link_libraries(hpm-dsp PUBLIC hwy::hwy)
 # The kernels keep vectors in arrays, which ARM's vectors of no fixed length do not allow.

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/angles.h"
-#include "dsp/simd.h"
-#include "dsp/weighted_kernel.h"
+#include "dsp/simd/simd.h"
+#include "dsp/weighted/weighted_kernel.h"
 
 #include <gtest/gtest.h>
 

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/angles.h"
-#include "dsp/oscillator.h"
+#include "dsp/drive/oscillator.h"
 
 #include <gtest/gtest.h>
 

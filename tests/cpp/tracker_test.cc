@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/carrier/carrier_tracker.h"
-#include "dsp/simd.h"
+#include "dsp/simd/simd.h"
 
 #include <gtest/gtest.h>
 

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "dsp/angles.h"
+#include "dsp/frontend/periods.h"
 #include "matrix.h"
-#include "periods.h"
 
 namespace gr::hpm::dsp
 {

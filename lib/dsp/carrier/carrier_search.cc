@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "carrier_search.h"
 
+#include "dsp/frontend/harmonic_bank.h"
 #include "false_locks.h"
-#include "harmonic_bank.h"
 
 #include <limits>
 #include <utility>

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "block_fit.h"
-#include "period_source.h"
+#include "dsp/frontend/period_source.h"
 
 namespace gr::hpm::dsp
 {

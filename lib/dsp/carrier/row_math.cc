@@ -5,7 +5,7 @@
 #define HWY_TARGET_INCLUDE "dsp/carrier/row_math.cc"
 #include <hwy/foreach_target.h>
 
-#include "dsp/vector_math-inl.h"
+#include "dsp/simd/vector_math-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::hpm::dsp::HWY_NAMESPACE

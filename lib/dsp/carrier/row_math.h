@@ -2,7 +2,7 @@
 // The work done for each period, vectorised across the periods of a block.
 #pragma once
 
-#include "periods.h"
+#include "dsp/frontend/periods.h"
 
 namespace gr::hpm::dsp
 {

@@ -2,11 +2,11 @@
 // What the Python package builds on. None of it is public.
 #include "bindings.h"
 
+#include "blocks/error_meter.h"
 #include "dsp/checks.h"
-#include "dsp/paper_weights.h"
-#include "dsp/simd.h"
-#include "dsp/weighted_kernel.h"
-#include "error_meter.h"
+#include "dsp/simd/simd.h"
+#include "dsp/weighted/paper_weights.h"
+#include "dsp/weighted/weighted_kernel.h"
 
 #include <pybind11/numpy.h>
 #include <pybind11/stl.h>

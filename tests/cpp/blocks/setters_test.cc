@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Every setter and getter, called while the flowgraph runs: work for the thread sanitizer.
-#include "error_meter.h"
+#include "blocks/error_meter.h"
 
 #include <gnuradio/blocks/null_sink.h>
 #include <gnuradio/hpm/auto_demod.h>

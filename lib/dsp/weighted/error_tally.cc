@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "error_tally.h"
 
-#include "angles.h"
-#include "checks.h"
+#include "dsp/angles.h"
+#include "dsp/checks.h"
 
 #include <algorithm>
 

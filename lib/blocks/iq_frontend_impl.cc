@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/angles.h"
-#include "dsp/carrier/iq_rebuilder.h"
+#include "dsp/frontend/iq_rebuilder.h"
 #include "holding_block.h"
 
 #include <gnuradio/hpm/iq_frontend.h>

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "block_support.h"
 #include "dsp/checks.h"
-#include "dsp/oscillator.h"
+#include "dsp/drive/oscillator.h"
 
 #include <gnuradio/hpm/modulation_source.h>
 

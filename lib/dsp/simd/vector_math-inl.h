@@ -7,7 +7,7 @@
 #define HPM_VECTOR_MATH_INL_H
 #endif
 
-#include "angles.h"
+#include "dsp/angles.h"
 
 #include <hwy/highway.h>
 

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/sample_queue.h"
-#include "dsp/sinc_kernel.h"
 #include "periods.h"
+#include "sample_queue.h"
+#include "sinc_kernel.h"
 
 #include <complex>
 

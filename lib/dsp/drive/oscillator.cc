@@ -1,15 +1,15 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "oscillator.h"
 
-#include "angles.h"
+#include "dsp/angles.h"
 
 #include <algorithm>
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "dsp/oscillator.cc"
+#define HWY_TARGET_INCLUDE "dsp/drive/oscillator.cc"
 #include <hwy/foreach_target.h>
 
-#include "vector_math-inl.h"
+#include "dsp/simd/vector_math-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::hpm::dsp::HWY_NAMESPACE

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "periods.h"
+#include "dsp/frontend/periods.h"
 
 #include <optional>
 #include <vector>

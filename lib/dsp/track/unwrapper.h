@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "angles.h"
+#include "dsp/angles.h"
 
 #include <cstdint>
 #include <limits>

@@ -1,15 +1,15 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "weighted_kernel.h"
 
-#include "checks.h"
+#include "dsp/checks.h"
 
 #include <stdexcept>
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "dsp/weighted_kernel.cc"
+#define HWY_TARGET_INCLUDE "dsp/weighted/weighted_kernel.cc"
 #include <hwy/foreach_target.h>
 
-#include "vector_math-inl.h"
+#include "dsp/simd/vector_math-inl.h"
 
 #include <hwy/cache_control.h>
 

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/checks.h"
-#include "dsp/paper_weights.h"
+#include "dsp/weighted/paper_weights.h"
 #include "kernel_block.h"
 
 #include <gnuradio/hpm/four_plus_one_demod.h>

@@ -2,10 +2,10 @@
 #include "harmonic_bank.h"
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "dsp/carrier/harmonic_bank.cc"
+#define HWY_TARGET_INCLUDE "dsp/frontend/harmonic_bank.cc"
 #include <hwy/foreach_target.h>
 
-#include "dsp/vector_math-inl.h"
+#include "dsp/simd/vector_math-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::hpm::dsp::HWY_NAMESPACE

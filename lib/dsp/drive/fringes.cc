@@ -4,10 +4,10 @@
 #include <array>
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "dsp/fringes.cc"
+#define HWY_TARGET_INCLUDE "dsp/drive/fringes.cc"
 #include <hwy/foreach_target.h>
 
-#include "vector_math-inl.h"
+#include "dsp/simd/vector_math-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::hpm::dsp::HWY_NAMESPACE

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "block_support.h"
-#include "dsp/level_servo.h"
-#include "dsp/oscillator.h"
+#include "dsp/drive/level_servo.h"
+#include "dsp/drive/oscillator.h"
 
 #include <gnuradio/hpm/depth_servo.h>
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "carrier_tracker.h"
+#include "dsp/carrier/carrier_tracker.h"
 
 namespace gr::hpm::dsp
 {

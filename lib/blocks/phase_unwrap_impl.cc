@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "block_support.h"
 #include "dsp/checks.h"
-#include "dsp/unwrapper.h"
+#include "dsp/track/unwrapper.h"
 
 #include <gnuradio/hpm/phase_unwrap.h>
 

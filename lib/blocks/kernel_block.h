@@ -2,7 +2,7 @@
 #pragma once
 
 #include "block_support.h"
-#include "dsp/weighted_kernel.h"
+#include "dsp/weighted/weighted_kernel.h"
 
 #include <gnuradio/sync_decimator.h>
 

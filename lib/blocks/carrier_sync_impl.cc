@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "dsp/carrier/carrier_resampler.h"
 #include "dsp/checks.h"
+#include "dsp/track/carrier_resampler.h"
 #include "tracking_block.h"
 
 #include <gnuradio/hpm/carrier_sync.h>

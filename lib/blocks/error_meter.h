@@ -2,7 +2,7 @@
 #pragma once
 
 #include "block_support.h"
-#include "dsp/error_tally.h"
+#include "dsp/weighted/error_tally.h"
 
 #include <gnuradio/hpm/api.h>
 

@@ -2,7 +2,7 @@
 #include "phase_decimator.h"
 
 #include "dsp/checks.h"
-#include "dsp/sinc_kernel.h"
+#include "dsp/frontend/sinc_kernel.h"
 
 #include <numeric>
 

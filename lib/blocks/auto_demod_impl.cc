@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/carrier/calibration_record.h"
-#include "dsp/carrier/phase_decimator.h"
 #include "dsp/checks.h"
-#include "dsp/unwrapper.h"
+#include "dsp/track/phase_decimator.h"
+#include "dsp/track/unwrapper.h"
 #include "tracking_block.h"
 
 #include <gnuradio/hpm/auto_demod.h>

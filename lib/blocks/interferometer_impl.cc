@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "block_support.h"
 #include "dsp/checks.h"
-#include "dsp/fringes.h"
+#include "dsp/drive/fringes.h"
 
 #include <gnuradio/hpm/interferometer.h>
 
