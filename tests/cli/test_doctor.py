@@ -58,6 +58,15 @@ def test_what_companion_cannot_see(prefix):
     assert "export PYTHONPATH=" in doctor(prefix, PYTHONPATH="")
 
 
+def test_a_companion_without_gtk(prefix, tmp_path):
+    (tmp_path / "gi.py").write_text(
+        "def require_version(name, _): raise ValueError(f'Namespace {name} not available')"
+    )
+    text = doctor(prefix, PYTHONPATH=f"{prefix / 'lib/python'}:{tmp_path}")
+    assert text.count("FAIL") == 1
+    assert "Namespace Gtk not available\n      cure: install gir1.2-gtk-3.0" in text
+
+
 def test_stale_copies(prefix, tmp_path):
     (tmp_path / "old").mkdir()
     (tmp_path / "old/hpm_auto_demod.block.yml").write_text("id: hpm_auto_demod\n")

@@ -16,6 +16,14 @@ from typing import Any
 from ..._install import build
 from ..._install.diagnosis import PACKAGE, REBUILD, explain
 
+# What Companion asks for as it starts, short of a screen.
+GTK_PROBE = """
+import gi
+gi.require_version("Gtk", "3.0")
+gi.require_version("PangoCairo", "1.0")
+gi.require_foreign("cairo", "Context")
+"""
+
 
 class Ailment(Exception):
     pass
@@ -72,12 +80,18 @@ def libraries() -> str:
     return f"all but the optional {' and '.join(missing)}" if missing else "all, HDF5 and TDMS too"
 
 
-def companion_python() -> str:
-    """Companion and flowgraphs do not start through gr_hpm, which finds its own package."""
+def _companion_interpreter() -> list[str]:
+    """Empty if there is no Companion."""
     program = shutil.which("gnuradio-companion")
     if not program:
+        return []
+    return Path(program).read_text(errors="replace").split("\n")[0].lstrip("#! ").split()
+
+
+def companion_python() -> str:
+    """Companion and flowgraphs do not start through gr_hpm, which finds its own package."""
+    if not (interpreter := _companion_interpreter()):
         return "Companion is not installed"
-    interpreter = Path(program).read_text(errors="replace").split("\n")[0].lstrip("#! ").split()
     probe = subprocess.run([*interpreter, "-c", "import gnuradio.hpm"], capture_output=True)
     if probe.returncode:
         raise Ailment(
@@ -85,6 +99,17 @@ def companion_python() -> str:
             f"export PYTHONPATH={PACKAGE.parents[1]}:$PYTHONPATH"
         )
     return " ".join(interpreter)
+
+
+def companion_window() -> str:
+    """Debian's gnuradio does not depend on all that Companion's window needs."""
+    if not (interpreter := _companion_interpreter()):
+        return "Companion is not installed"
+    probe = subprocess.run([*interpreter, "-c", GTK_PROBE], capture_output=True, text=True)
+    if probe.returncode:
+        cause = probe.stderr.strip().rpartition("\n")[2]
+        raise Ailment(f"it cannot open: {cause}\ninstall gir1.2-gtk-3.0 python3-gi-cairo")
+    return "GTK 3 is installed"
 
 
 def companion_blocks() -> str:
@@ -140,6 +165,7 @@ CHECKS = {
     "gr-hpm": module,
     "Libraries": libraries,
     "Companion's Python": companion_python,
+    "Companion's window": companion_window,
     "Companion's blocks": companion_blocks,
     "SIMD": simd,
     "Loopback": loopback,
