@@ -24,7 +24,8 @@ def gr_hpm(tmp_path):
             assert done.returncode == 0, done.stderr
         else:
             assert done.returncode > 0
-            assert fails in done.stderr
+            # Not in the usage line, which names every flag.
+            assert fails in done.stderr.partition("error: ")[2], done.stderr
         return done
 
     return run

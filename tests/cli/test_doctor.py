@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from gnuradio.hpm import _native
 from gnuradio.hpm._install.diagnosis import explain
 
 INSTALLED = Path(shutil.which("gr_hpm")).parents[1]
@@ -35,7 +36,7 @@ def doctor(prefix, **changes):
 def test_a_moved_installation_is_healthy(prefix):
     text = doctor(prefix)
     assert "FAIL" not in text
-    assert "SIMD" in text
+    assert f"SIMD: {_native.simd_target()}, of" in text
     assert "Loopback: a simulated sensor is recovered" in text
 
 

@@ -248,6 +248,7 @@ def test_zeromq_carries_the_tags(display, tmp_path):
     graph.stop()
     graph.wait()
     del sender
+    assert valid[300:900].all()
     assert not valid[995:1005].any()
     assert_same_as_one_process(phase, valid, samples, tags)
 

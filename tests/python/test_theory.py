@@ -49,7 +49,7 @@ def errors(algorithm, motion=0.0, gain=1.0, added=0.0, **wrong):
 
 
 def assert_within_2_percent(predicted, simulated):
-    assert abs(predicted - simulated).max() <= 0.02 * abs(simulated).max()
+    assert abs(predicted - simulated).max() < 0.02 * abs(simulated).max()
 
 
 def index(algorithm):

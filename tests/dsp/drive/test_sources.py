@@ -110,7 +110,7 @@ def test_converter_keeps_its_passband_undelayed_and_stops_aliases():
     t = np.arange(16_000) / 8
     light = 0.4 * np.sin(2 * np.pi * 0.41 * t) + 0.4 * np.sin(2 * np.pi * 0.55 * t)
     found = run(hpm.converter(48_000), light).out
-    expected = 0.4 * np.sin(2 * np.pi * 0.41 * np.arange(len(found)))
+    expected = 0.4 * np.sin(2 * np.pi * 0.41 * np.arange(2000 - 96))  # less the filter's reach
     np.testing.assert_allclose(found[200:], expected[200:], atol=2e-6)
 
 
@@ -118,7 +118,7 @@ def test_converter_keeps_its_passband_undelayed_and_stops_aliases():
 def test_converter_corners_are_3_db_points(stage, lead):
     tone = np.sin(2 * np.pi * np.arange(32_000) / 800)
     found = run(hpm.converter(48_000, **{stage: 480}), tone).out
-    expected = np.sin(2 * np.pi * np.arange(len(found)) / 100 + lead * np.pi / 4) / np.sqrt(2)
+    expected = np.sin(2 * np.pi * np.arange(4000 - 96) / 100 + lead * np.pi / 4) / np.sqrt(2)
     np.testing.assert_allclose(found[1000:], expected[1000:], atol=1e-4)
 
 

@@ -99,6 +99,7 @@ def test_a_second_run_starts_afresh():
     graph.connect(source, hpm.four_plus_one_demod(1.8), hpm.phase_unwrap(), sink)
     graph.run()
     first = sink.data()
+    assert len(first) == 100
     source.rewind()
     graph.run()
     assert sink.data() == first + first
@@ -144,13 +145,15 @@ def test_bad_depths(name, depth, capfd):
 
 
 @pytest.mark.parametrize(
-    "a, b, period, cause",
-    [([1], [1, 2], 4, "one length"), ([], [], 4, "length"), ([1], [1], 0, "samples_per_period"),
-     ([np.nan], [1], 4, "finite"), ([1], [0], 4, "0")],
+    "a, b, period, causes",
+    [([1], [1, 2], 4, ["one length"] * 2), ([1], [1], 0, ["^samples_per_period"] * 2),
+     ([], [], 4, ["length of a and b", "^a must be a flat list"]),
+     ([np.nan], [1], 4, ["in a must be finite", "^a must .* finite"]),
+     ([1], [0], 4, ["^b needs a weight that is not 0", "^b must .* not all 0"])],
 )  # fmt: skip
-def test_bad_weights(a, b, period, cause):
-    for make in (hpm.weighted_demod, design.Algorithm):
-        with pytest.raises(ValueError, match=f"{cause}|finite"):
+def test_bad_weights(a, b, period, causes):
+    for make, cause in zip((hpm.weighted_demod, design.Algorithm), causes):
+        with pytest.raises(ValueError, match=cause):
             make(a, b, period)
 
 

@@ -27,6 +27,7 @@ def test_ignores_chunking(highpass, cut):
     arguments = {"tags": [(20, "mark", 1)]}
     whole = run(hpm.phase_unwrap(highpass=highpass), wrap(RAMP[:99]), **arguments)
     run(hpm.phase_unwrap(highpass=highpass), wrap(RAMP[:99]), **arguments, **cut).assert_same(whole)
+    assert (len(whole.out), whole.tagged("mark")) == (99, [(20, 1)])
 
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf, 1e38])
@@ -40,5 +41,5 @@ def test_a_bad_sample_leaves_the_count(bad):
 
 @pytest.mark.parametrize("settings", [{"highpass": -1}, {"highpass": 0.5}, {"samp_rate": 0}])
 def test_refuses_by_name(settings):
-    with pytest.raises(ValueError, match=next(iter(settings))):
+    with pytest.raises(ValueError, match=f"^{next(iter(settings))}"):
         hpm.phase_unwrap(**settings)

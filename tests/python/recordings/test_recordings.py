@@ -125,9 +125,9 @@ def test_damaged_headers_give_no_traceback(tmp_path, name):
     write(path := tmp_path / name)
     content, refused = path.read_bytes(), 0
     for length in (1, 5, 11, 30, 47, 90, 135):
-        path.write_bytes(content[:length])
+        path.write_bytes(content[: min(length, len(content) - 1)])
         try:
-            assert len(recordings.open(path, **options).read()) < len(COUNTS) or "meta" in name
+            assert len(recordings.open(path, **options).read()) < len(COUNTS)
         except RecordingError:
             refused += 1
     assert refused
