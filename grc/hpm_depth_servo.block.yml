@@ -17,6 +17,15 @@ parameters:
 - {id: start_level, label: Start Level, dtype: real, default: '0', hide: part}
 - {id: response_time, label: Response Time (s), dtype: real, default: '0.7', hide: part}
 - {id: drive_on, label: Drive On, dtype: bool, default: 'True', hide: part}
+- id: waveform
+  label: Waveform
+  dtype: string
+  default: sine
+  options: [sine, triangle, ramp]
+  option_labels: [Sine, Triangle, Ramp]
+  hide: "${ 'part' if waveform == 'sine' else 'none' }"
+- {id: rise, label: Rise (share), dtype: real, default: '0.9', hide: "${ 'none' if waveform == 'ramp' else 'all' }"}
+- {id: harmonics, label: Harmonics, dtype: raw, default: '[]', hide: "${ 'none' if harmonics else 'part' }"}
 
 inputs:
 - {id: status, domain: message}
@@ -30,11 +39,15 @@ asserts:
 - ${ 0 < max_level <= 1 }
 - ${ 0 <= start_level <= max_level }
 - ${ response_time > 0 }
+- ${ 0.01 <= rise <= 0.99 }
+- ${ all(len(harmonic) == 3 and 2 <= harmonic[0] <= 256 and abs(harmonic[1]) <= 1 for harmonic in harmonics) }
+- ${ max(harmonic[0] for harmonic in [[1], *harmonics]) * mod_freq < samp_rate / 2 }
+- ${ type == 'float' or (waveform == 'sine' and not harmonics) }
 
 templates:
   imports: from gnuradio import hpm
   make: |-
-    hpm.depth_servo(${samp_rate}, ${mod_freq}, ${depth}, ${max_level}, ${start_level}, ${response_time}, ${ type == 'complex' })
+    hpm.depth_servo(${samp_rate}, ${mod_freq}, ${depth}, ${max_level}, ${start_level}, ${response_time}, ${ type == 'complex' }, ${waveform}, ${rise}, ${harmonics})
     self.${id}.set_enabled(${drive_on})
     hpm.stop_gently(self, self.${id})
   callbacks:
@@ -49,8 +62,10 @@ documentation: |-
     status (message): from HPM Auto Demod or HPM Carrier Sync.
 
   Output:
-    drive: a sine at the carrier, or its IQ envelope for a transmitter that is tuned to the carrier. Levels are shares of full scale.
+    drive: the waveform at the carrier, or a sine's IQ envelope for a transmitter that is tuned to the carrier. Levels are shares of full scale.
 
   Set Max Level to the most that the modulator takes. Until the first lock the level rises from Start Level (0 is a quarter of Max Level) towards it. Response Time must cover the buffers of both devices.
+
+  Waveform, Rise and Harmonics are those of HPM Modulation Source. The drive never aliases, and the level is its peak. An IQ envelope can only be a pure sine's.
 
 file_format: 1

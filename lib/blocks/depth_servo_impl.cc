@@ -17,11 +17,19 @@ using settings = dsp::level_servo::settings;
 class depth_servo_impl : public depth_servo
 {
 public:
-    depth_servo_impl(const settings& wanted, bool iq)
+    depth_servo_impl(const settings& wanted, bool iq, const dsp::drive_shape& shape)
         : sync_block("depth_servo", io_signature::make(0, 0, 0),
                      io_signature::make(1, 1, iq ? sizeof(gr_complex) : sizeof(float))),
           d_servo(wanted), d_iq(iq)
     {
+        const dsp::waveform drive(shape, wanted.samp_rate, wanted.mod_freq);
+        if (iq && (shape.waveform != "sine" || !drive.is_sine()))
+            throw std::invalid_argument(
+                "waveform must be a sine with no harmonics when iq is set: a "
+                "transmitter's own oscillator makes the carrier, and the harmonics would not keep "
+                "their phase to it");
+        d_scale = 1 / drive.peak();
+        d_oscillator.set_waveform(drive);
         d_oscillator.set_frequency(wanted.mod_freq, wanted.samp_rate);
         message_port_register_in(keys().status);
         set_msg_handler(keys().status, [this](const pmt::pmt_t& status) {
@@ -58,7 +66,7 @@ public:
         if (d_iq)
             std::fill_n(out, count, 1.0f);
         else
-            d_oscillator.generate(1, out, size_t(count));
+            d_oscillator.generate(d_scale, out, size_t(count));
         d_servo.apply(out, size_t(count));
         for (int i = count - 1; d_iq && i >= 0; --i) { // spread in place, from the end
             out[2 * i] = out[i];
@@ -86,6 +94,7 @@ private:
     mutable std::mutex d_mutex;
     dsp::level_servo d_servo;
     dsp::oscillator d_oscillator;
+    double d_scale = 1; // brings the waveform's peak to 1
     bool d_iq;
     run_watch d_run;
 };
@@ -94,10 +103,12 @@ private:
 
 depth_servo::sptr depth_servo::make(double samp_rate, double mod_freq, double depth,
                                     double max_level, double start_level, double response_time,
-                                    bool iq)
+                                    bool iq, const std::string& waveform, double rise,
+                                    const drive_harmonics& harmonics)
 {
     return gnuradio::make_block_sptr<depth_servo_impl>(
-        settings{samp_rate, mod_freq, depth, max_level, start_level, response_time, true}, iq);
+        settings{samp_rate, mod_freq, depth, max_level, start_level, response_time, true}, iq,
+        dsp::drive_shape{waveform, rise, harmonics, true});
 }
 
 } // namespace gr::hpm

@@ -16,10 +16,11 @@ class modulation_source_impl : public modulation_source
 {
 public:
     modulation_source_impl(double samp_rate, double mod_freq, double depth, double start_phase,
-                           bool tag_depth)
+                           bool tag_depth, dsp::drive_shape shape)
         : sync_block("modulation_source", io_signature::make(0, 0, 0),
                      io_signature::make(1, 1, sizeof(float))),
-          d_depth(dsp::require_non_negative("depth", depth)), d_tag_depth(tag_depth)
+          d_depth(dsp::require_non_negative("depth", depth)), d_tag_depth(tag_depth),
+          d_shape(std::move(shape))
     {
         tune(samp_rate, mod_freq);
         shift(start_phase);
@@ -33,6 +34,10 @@ public:
     double mod_freq() const override { return read(d_mod_freq); }
     double depth() const override { return read(d_depth); }
     double start_phase() const override { return read(d_start_phase); }
+    std::string waveform() const override { return read(d_shape.waveform); }
+    double rise() const override { return read(d_shape.rise); }
+    drive_harmonics harmonics() const override { return read(d_shape.harmonics); }
+    bool band_limited() const override { return read(d_shape.band_limited); }
 
     void set_samp_rate(double samp_rate) override
     {
@@ -52,6 +57,18 @@ public:
     void set_start_phase(double start_phase) override
     {
         change([&] { shift(start_phase); });
+    }
+
+    void set_waveform(const std::string& waveform) override
+    {
+        reshape(&dsp::drive_shape::waveform, waveform);
+    }
+
+    void set_rise(double rise) override { reshape(&dsp::drive_shape::rise, rise); }
+
+    void set_harmonics(const drive_harmonics& harmonics) override
+    {
+        reshape(&dsp::drive_shape::harmonics, harmonics);
     }
 
     bool start() override
@@ -77,7 +94,8 @@ public:
     }
 
 private:
-    double read(const double& setting) const
+    template <typename T>
+    T read(const T& setting) const
     {
         const std::lock_guard guard(d_mutex);
         return setting;
@@ -90,9 +108,20 @@ private:
         change_or_log(*d_logger, apply);
     }
 
+    template <typename T>
+    void reshape(T dsp::drive_shape::*field, const T& value)
+    {
+        change([&] {
+            dsp::drive_shape wanted = d_shape;
+            wanted.*field = value;
+            d_oscillator.set_waveform({wanted, d_samp_rate, d_mod_freq});
+            d_shape = std::move(wanted);
+        });
+    }
+
     void tune(double samp_rate, double mod_freq)
     {
-        dsp::require_carrier(samp_rate, mod_freq);
+        d_oscillator.set_waveform({d_shape, samp_rate, mod_freq});
         d_samp_rate = samp_rate;
         d_mod_freq = mod_freq;
         d_oscillator.set_frequency(mod_freq, samp_rate);
@@ -107,6 +136,7 @@ private:
     mutable std::mutex d_mutex;
     double d_samp_rate = 0, d_mod_freq = 0, d_depth, d_start_phase = 0;
     bool d_tag_depth;
+    dsp::drive_shape d_shape;
     std::optional<double> d_tagged_depth;
     dsp::oscillator d_oscillator;
     run_watch d_run;
@@ -115,10 +145,13 @@ private:
 } // namespace
 
 modulation_source::sptr modulation_source::make(double samp_rate, double mod_freq, double depth,
-                                                double start_phase, bool tag_depth)
+                                                double start_phase, bool tag_depth,
+                                                const std::string& waveform, double rise,
+                                                const drive_harmonics& harmonics, bool band_limited)
 {
-    return gnuradio::make_block_sptr<modulation_source_impl>(samp_rate, mod_freq, depth,
-                                                             start_phase, tag_depth);
+    return gnuradio::make_block_sptr<modulation_source_impl>(
+        samp_rate, mod_freq, depth, start_phase, tag_depth,
+        dsp::drive_shape{waveform, rise, harmonics, band_limited});
 }
 
 } // namespace gr::hpm

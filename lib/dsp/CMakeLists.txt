@@ -18,6 +18,7 @@ add_library(hpm-dsp STATIC
     drive/fringes.cc
     drive/level_servo.cc
     drive/oscillator.cc
+    drive/waveform.cc
     frontend/clip_detector.cc
     frontend/harmonic_bank.cc
     frontend/iq_rebuilder.cc

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <gnuradio/hpm/api.h>
+#include <gnuradio/hpm/drive_harmonics.h>
 #include <gnuradio/sync_block.h>
 
 namespace gr::hpm
@@ -27,9 +28,15 @@ public:
      *        rises from there, by half at a time.
      * \param response_time seconds that the drive takes to show in the status, buffers included
      * \param iq gives the complex envelope, for a transmitter that is tuned to mod_freq
+     * \param waveform "sine", "triangle" or "ramp", band-limited as in modulation_source and scaled
+     *        so that the level is its peak. With \p iq only a pure sine is possible.
+     * \param rise share of each period in which a ramp rises
+     * \param harmonics added to the waveform before that scaling
      */
     static sptr make(double samp_rate, double mod_freq, double depth, double max_level,
-                     double start_level = 0.0, double response_time = 0.7, bool iq = false);
+                     double start_level = 0.0, double response_time = 0.7, bool iq = false,
+                     const std::string& waveform = "sine", double rise = 0.9,
+                     const drive_harmonics& harmonics = {});
 
     virtual double level() const = 0;
     //! Whether max_level keeps the depth below the wanted one.

@@ -23,6 +23,30 @@ void mix(double of_cos, const double* cosines, double of_sin, const double* sine
         out[i] = float(of_cos * cosines[i] + of_sin * sines[i]);
 }
 
+// Im sum c[k] z^k from k = 1, by Horner's rule, at z = anchor * (cosines + i sines).
+void sum_series(const std::vector<std::complex<double>>& series, std::complex<double> anchor,
+                const double* cosines, const double* sines, double* out, size_t count)
+{
+    constexpr size_t batch = 64; // samples whose sums are in flight together
+    for (size_t first = 0; first < count; first += batch) {
+        const size_t run = std::min(batch, count - first);
+        std::array<double, batch> z_real, z_imag, real{}, imag{};
+        for (size_t i = 0; i < run; ++i) {
+            z_real[i] = anchor.real() * cosines[first + i] - anchor.imag() * sines[first + i];
+            z_imag[i] = anchor.imag() * cosines[first + i] + anchor.real() * sines[first + i];
+        }
+        for (size_t k = series.size(); k-- > 0;) {
+            const std::complex<double> c = series[k];
+            for (size_t i = 0; i < run; ++i) {
+                const double a = real[i] + c.real(), b = imag[i] + c.imag();
+                real[i] = a * z_real[i] - b * z_imag[i];
+                imag[i] = a * z_imag[i] + b * z_real[i];
+            }
+        }
+        std::copy_n(imag.begin(), run, out + first);
+    }
+}
+
 } // namespace gr::hpm::dsp::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -33,6 +57,7 @@ namespace
 {
 
 HWY_EXPORT(mix);
+HWY_EXPORT(sum_series);
 
 double radians(uint64_t phase) { return two_pi * std::ldexp(double(phase), -64); }
 
@@ -74,13 +99,31 @@ void oscillator::anchor()
     d_anchor_sin = std::sin(radians(d_anchor_phase) + d_start_phase);
 }
 
+void oscillator::generate_shaped(double amplitude, float* out, size_t count) const
+{
+    std::array<double, span> shape;
+    HWY_DYNAMIC_DISPATCH(sum_series)
+    (d_waveform.series(), {d_anchor_cos, d_anchor_sin}, &d_cos[d_position], &d_sin[d_position],
+     shape.data(), count);
+    for (size_t i = 0; d_waveform.has_flanks() && i < count; ++i) {
+        const uint64_t phase = d_anchor_phase + d_step * (d_position + i);
+        shape[i] += d_waveform.flanks(double(phase) * 0x1p-64 + d_start_phase / two_pi);
+    }
+    for (size_t i = 0; i < count; ++i)
+        out[i] = float(amplitude * shape[i]);
+}
+
 void oscillator::generate(double amplitude, float* out, size_t count)
 {
     while (count > 0) {
         const size_t run = std::min(count, span - d_position);
-        HWY_DYNAMIC_DISPATCH(mix)
-        (amplitude * d_anchor_sin, &d_cos[d_position], amplitude * d_anchor_cos, &d_sin[d_position],
-         out, run);
+        if (d_waveform.is_sine()) {
+            HWY_DYNAMIC_DISPATCH(mix)
+            (amplitude * d_anchor_sin, &d_cos[d_position], amplitude * d_anchor_cos,
+             &d_sin[d_position], out, run);
+        } else {
+            generate_shaped(amplitude, out, run);
+        }
         out += run;
         count -= run;
         d_position += run;

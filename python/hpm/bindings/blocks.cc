@@ -42,12 +42,18 @@ void bind_modulation_source(py::module& module)
     using block = modulation_source;
     sync_class<block> bound(module, "modulation_source",
                             "The drive, eq. 3: depth * sin(2 pi mod_freq t + start_phase).");
-    bound.def(py::init(&block::make), "samp_rate"_a, "mod_freq"_a, "depth"_a, "start_phase"_a = 0.0,
-              "tag_depth"_a = false);
+    bound
+        .def(py::init(&block::make), "samp_rate"_a, "mod_freq"_a, "depth"_a, "start_phase"_a = 0.0,
+             "tag_depth"_a = false, "waveform"_a = "sine", "rise"_a = 0.9,
+             "harmonics"_a = drive_harmonics{}, "band_limited"_a = true)
+        .def("band_limited", &block::band_limited);
     setting(bound, "samp_rate", &block::samp_rate, &block::set_samp_rate);
     setting(bound, "mod_freq", &block::mod_freq, &block::set_mod_freq);
     setting(bound, "depth", &block::depth, &block::set_depth);
     setting(bound, "start_phase", &block::start_phase, &block::set_start_phase);
+    setting(bound, "waveform", &block::waveform, &block::set_waveform);
+    setting(bound, "rise", &block::rise, &block::set_rise);
+    setting(bound, "harmonics", &block::harmonics, &block::set_harmonics);
 }
 
 void bind_interferometer(py::module& module)
@@ -184,7 +190,8 @@ void bind_depth_servo(py::module& module)
     sync_class<block> bound(module, "depth_servo", "A drive that is steered to a wanted depth.");
     bound
         .def(py::init(&block::make), "samp_rate"_a, "mod_freq"_a, "depth"_a, "max_level"_a,
-             "start_level"_a = 0.0, "response_time"_a = 0.7, "iq"_a = false)
+             "start_level"_a = 0.0, "response_time"_a = 0.7, "iq"_a = false, "waveform"_a = "sine",
+             "rise"_a = 0.9, "harmonics"_a = drive_harmonics{})
         .def("level", &block::level)
         .def("at_limit", &block::at_limit)
         .def("response_time", &block::response_time);
