@@ -14,6 +14,13 @@ namespace
 
 using settings = dsp::fringe_settings;
 
+void require_below_one(const char* name, double value, const char* otherwise)
+{
+    if (dsp::require_non_negative(name, value) >= 1)
+        throw std::invalid_argument(std::string(name) + " must be below 1, not " +
+                                    dsp::to_text(value) + ": from there on " + otherwise);
+}
+
 const settings& checked(const settings& wanted)
 {
     dsp::require_finite("offset", wanted.offset);
@@ -23,6 +30,13 @@ const settings& checked(const settings& wanted)
     dsp::require_between("fade_depth", wanted.fade_depth, 0, 1);
     dsp::require_between("fade_period", wanted.fade_period, 1, 1e15);
     dsp::require_finite("echo", wanted.echo);
+    require_below_one("repeated_echo", wanted.repeated_echo, "the round trips never die away");
+    dsp::require_finite("repeated_echo_phase", wanted.repeated_echo_phase);
+    require_below_one("feedback", wanted.feedback, "the laser hops between modes");
+    dsp::require_finite("alpha", wanted.alpha);
+    dsp::require_finite("compression_square", wanted.compression_square);
+    dsp::require_finite("compression_cube", wanted.compression_cube);
+    dsp::require_finite("power_curvature", wanted.power_curvature);
     return wanted;
 }
 
@@ -43,6 +57,13 @@ public:
     double fade_depth() const override { return current().fade_depth; }
     double fade_period() const override { return current().fade_period; }
     double echo() const override { return current().echo; }
+    double repeated_echo() const override { return current().repeated_echo; }
+    double repeated_echo_phase() const override { return current().repeated_echo_phase; }
+    double feedback() const override { return current().feedback; }
+    double alpha() const override { return current().alpha; }
+    double compression_square() const override { return current().compression_square; }
+    double compression_cube() const override { return current().compression_cube; }
+    double power_curvature() const override { return current().power_curvature; }
 
     void set_offset(double value) override { change(&settings::offset, value); }
     void set_amplitude(double value) override { change(&settings::amplitude, value); }
@@ -51,6 +72,19 @@ public:
     void set_fade_depth(double value) override { change(&settings::fade_depth, value); }
     void set_fade_period(double value) override { change(&settings::fade_period, value); }
     void set_echo(double value) override { change(&settings::echo, value); }
+    void set_repeated_echo(double value) override { change(&settings::repeated_echo, value); }
+    void set_repeated_echo_phase(double value) override
+    {
+        change(&settings::repeated_echo_phase, value);
+    }
+    void set_feedback(double value) override { change(&settings::feedback, value); }
+    void set_alpha(double value) override { change(&settings::alpha, value); }
+    void set_compression_square(double value) override
+    {
+        change(&settings::compression_square, value);
+    }
+    void set_compression_cube(double value) override { change(&settings::compression_cube, value); }
+    void set_power_curvature(double value) override { change(&settings::power_curvature, value); }
 
     bool start() override
     {
@@ -92,10 +126,16 @@ private:
 
 interferometer::sptr interferometer::make(double offset, double amplitude, double noise,
                                           uint64_t seed, double power_modulation, double fade_depth,
-                                          double fade_period, double echo)
+                                          double fade_period, double echo, double repeated_echo,
+                                          double repeated_echo_phase, double feedback, double alpha,
+                                          double compression_square, double compression_cube,
+                                          double power_curvature)
 {
     return gnuradio::make_block_sptr<interferometer_impl>(
-        settings{offset, amplitude, noise, power_modulation, fade_depth, fade_period, echo}, seed);
+        settings{offset, amplitude, noise, power_modulation, fade_depth, fade_period, echo,
+                 repeated_echo, repeated_echo_phase, feedback, alpha, compression_square,
+                 compression_cube, power_curvature},
+        seed);
 }
 
 } // namespace gr::hpm

@@ -56,10 +56,28 @@ def test_defaults_and_callbacks_work(platform, block_id):
     "block_id, parameters",
     [("hpm_ols4_demod", {"depth": "3.14159"}), ("hpm_four_plus_one_demod", {"depth": "0"}),
      ("hpm_modulation_source", {"mod_freq": "50000"}), ("hpm_carrier_sync", {"samp_rate": "0"}),
-     ("hpm_weighted_demod", {"a": "[1, 2]"})],
+     ("hpm_weighted_demod", {"a": "[1, 2]"}), ("hpm_interferometer", {"feedback": "1"}),
+     ("hpm_modulation_source", {"harmonics": "[(2, 0.1, 0)]"}),
+     ("hpm_depth_servo", {"harmonics": "[(2, 0.1)]"}),
+     ("hpm_depth_servo", {"type": "complex", "waveform": "ramp"})],
 )  # fmt: skip
 def test_asserts_catch_bad_values(platform, block_id, parameters):
     assert any("Assertion" in text for text in place(platform, block_id, **parameters)[1])
+
+
+@pytest.mark.parametrize(
+    "block_id, settings",
+    [("hpm_modulation_source",
+      {"waveform": "ramp", "rise": 0.7, "harmonics": [(2, 0.1, 0.5)], "band_limited": False}),
+     ("hpm_interferometer",
+      {"repeated_echo": 0.1, "repeated_echo_phase": 0.2, "feedback": 0.3, "alpha": 0.4,
+       "compression_square": 0.5, "compression_cube": 0.6, "power_curvature": 0.7})],
+)  # fmt: skip
+def test_drives_and_flaws_reach_their_block(platform, block_id, settings):
+    block, errors = place(platform, block_id, **{name: str(x) for name, x in settings.items()})
+    assert errors == []
+    made = eval(block.templates.render("make"), {"hpm": hpm})
+    assert {name: getattr(made, name)() for name in settings} == settings
 
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.grc")), ids=lambda path: path.stem)

@@ -57,8 +57,47 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::hpm::dsp
 {
+namespace
+{
 
 HWY_EXPORT(pure_fringes);
+
+bool is_flawless(const fringe_settings& s)
+{
+    return s.noise == 0 && s.power_modulation == 0 && s.power_curvature == 0 && s.fade_depth == 0 &&
+           s.echo == 0 && s.repeated_echo == 0 && s.feedback == 0 && s.compression_square == 0 &&
+           s.compression_cube == 0;
+}
+
+// Solves the excess-phase equation, lased + C sin(lased + lead) = angle, to within whole turns.
+double lased_phase(double angle, double feedback, double lead)
+{
+    // Half a turn on it is Kepler's, E - C sin E = M. That is convex from 0 to pi, so Newton's
+    // steps from above the root cannot overshoot, whatever C is.
+    const double mean = std::remainder(angle + lead - pi, two_pi);
+    double root = std::min(std::abs(mean) + feedback, pi);
+    for (double step = 1; step > 1e-10;) { // rad; a NaN ends it too
+        step =
+            (root - feedback * std::sin(root) - std::abs(mean)) / (1 - feedback * std::cos(root));
+        root -= step;
+    }
+    return std::copysign(root, mean) + pi - lead;
+}
+
+// Re sum ratio^(m-1) exp(i m angle + i (m-1) phase), over the round trips m = 1, 2, ...
+double round_trips(double angle, double ratio, double phase)
+{
+    const double resonance = square(1 - ratio) + 4 * ratio * square(std::sin((angle + phase) / 2));
+    return (std::cos(angle) - ratio * std::cos(phase)) / resonance;
+}
+
+// In units of Um.
+double compression_loss(double swing, const fringe_settings& s)
+{
+    return square(swing) * (s.compression_square + s.compression_cube * swing);
+}
+
+} // namespace
 
 void fringe_model::rewind() { *this = fringe_model(d_seed); }
 
@@ -66,13 +105,20 @@ void fringe_model::run(const fringe_settings& settings, const float* phase, cons
                        const float* power_drive, float* out, size_t count)
 {
     const fringe_settings& s = settings;
-    if (s.noise == 0 && s.power_modulation == 0 && s.fade_depth == 0 && s.echo == 0) {
+    if (is_flawless(s)) {
         HWY_DYNAMIC_DISPATCH(pure_fringes)(s.offset, s.amplitude, phase, modulation, out, count);
         return;
     }
+    const double lead = std::atan(s.alpha);
+    const bool compresses =
+        s.amplitude != 0 && (s.compression_square != 0 || s.compression_cube != 0);
     for (size_t i = 0; i < count; ++i) {
-        const double angle = double(phase[i]) + modulation[i];
-        double fringe = std::cos(angle);
+        double angle = double(phase[i]) + modulation[i];
+        if (s.feedback != 0)
+            angle = lased_phase(angle, s.feedback, lead);
+        double fringe = s.repeated_echo != 0
+                            ? round_trips(angle, s.repeated_echo, s.repeated_echo_phase)
+                            : std::cos(angle);
         if (s.echo != 0)
             fringe += s.echo * std::sin(2 * angle);
         if (s.fade_depth != 0) {
@@ -80,8 +126,10 @@ void fringe_model::run(const fringe_settings& settings, const float* phase, cons
             d_fade_turns = std::fmod(d_fade_turns + 1 / s.fade_period, 1.0);
         }
         double light = s.offset + s.amplitude * fringe;
-        if (s.power_modulation != 0)
-            light *= 1 + s.power_modulation * power_drive[i];
+        if (s.power_modulation != 0 || s.power_curvature != 0)
+            light *= 1 + (s.power_modulation + s.power_curvature * power_drive[i]) * power_drive[i];
+        if (compresses)
+            light -= s.amplitude * compression_loss((light - s.offset) / s.amplitude, s);
         if (s.noise != 0)
             light += s.noise * d_gaussian(d_random);
         out[i] = float(light);

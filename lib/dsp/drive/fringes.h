@@ -15,6 +15,11 @@ struct fringe_settings {
     double fade_depth = 0;            // share of Um that the deepest fade takes
     double fade_period = 1;           // samples
     double echo = 0;                  // a second round trip, relative to Um
+    double repeated_echo = 0;         // each further round trip, over the one before
+    double repeated_echo_phase = 0;   // rad, for each further round trip
+    double feedback = 0, alpha = 4;   // Acket's C, and the linewidth enhancement factor
+    double compression_square = 0, compression_cube = 0; // of the light less U0, in units of Um
+    double power_curvature = 0; // share of the power for each unit of drive squared
 };
 
 // Eq. 1, with the flaws of a real sensor. Computed in double and rounded once.

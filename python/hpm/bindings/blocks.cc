@@ -63,7 +63,9 @@ void bind_interferometer(py::module& module)
                             "A simulated sensor, eq. 1: offset + amplitude * cos(in0 + in1).");
     bound.def(py::init(&block::make), "offset"_a = 1.0, "amplitude"_a = 1.0, "noise"_a = 0.0,
               "seed"_a = 0, "power_modulation"_a = 0.0, "fade_depth"_a = 0.0,
-              "fade_period"_a = 100000.0, "echo"_a = 0.0);
+              "fade_period"_a = 100000.0, "echo"_a = 0.0, "repeated_echo"_a = 0.0,
+              "repeated_echo_phase"_a = 0.0, "feedback"_a = 0.0, "alpha"_a = 4.0,
+              "compression_square"_a = 0.0, "compression_cube"_a = 0.0, "power_curvature"_a = 0.0);
     setting(bound, "offset", &block::offset, &block::set_offset);
     setting(bound, "amplitude", &block::amplitude, &block::set_amplitude);
     setting(bound, "noise", &block::noise, &block::set_noise);
@@ -71,6 +73,15 @@ void bind_interferometer(py::module& module)
     setting(bound, "fade_depth", &block::fade_depth, &block::set_fade_depth);
     setting(bound, "fade_period", &block::fade_period, &block::set_fade_period);
     setting(bound, "echo", &block::echo, &block::set_echo);
+    setting(bound, "repeated_echo", &block::repeated_echo, &block::set_repeated_echo);
+    setting(bound, "repeated_echo_phase", &block::repeated_echo_phase,
+            &block::set_repeated_echo_phase);
+    setting(bound, "feedback", &block::feedback, &block::set_feedback);
+    setting(bound, "alpha", &block::alpha, &block::set_alpha);
+    setting(bound, "compression_square", &block::compression_square,
+            &block::set_compression_square);
+    setting(bound, "compression_cube", &block::compression_cube, &block::set_compression_cube);
+    setting(bound, "power_curvature", &block::power_curvature, &block::set_power_curvature);
 }
 
 template <typename Block>

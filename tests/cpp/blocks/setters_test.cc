@@ -68,6 +68,10 @@ TEST(blocks, take_settings_while_they_run)
         tone->set_samp_rate(tone->samp_rate());
         drive->set_depth(2.1 + nudge);
         drive->set_start_phase(nudge);
+        tone->set_waveform(tone->waveform() == "sine" && round < 100 ? "triangle" : "sine");
+        tone->set_rise(tone->rise());
+        drive->set_harmonics({{2 + int(drive->harmonics().size()), nudge, 0.0}});
+        sensor->set_feedback(nudge);
         sensor->set_offset(1 + nudge);
         sensor->set_noise(nudge);
         ols4->set_depth(longer->depth());
