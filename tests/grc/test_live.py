@@ -269,6 +269,17 @@ def test_command_keeps_its_file_whole_after_ctrl_c(card, tmp_path):
     assert_gentle_drive(card_envelope(tmp_path / "drive.f32"), CARRIER)
 
 
+def test_command_sends_a_triangle_within_its_limit(card, gr_hpm, tmp_path):
+    gr_hpm("live", "--device", "pulse", "--samp-rate", RATE, "--max-level", 0.02, "--seconds", 1,
+           "--waveform", "triangle", "--drive-harmonic", "2,0.1", env=card)  # fmt: skip
+    drive = np.fromfile(tmp_path / "drive.f32", np.float32)
+    assert 0.004 < abs(drive).max() <= 0.02
+    periods = drive[: len(drive) // 16 * 16].reshape(-1, 16)
+    levels = abs(np.fft.rfft(periods[abs(periods).max(axis=1) > 0.004]))[:, 1:6]
+    expected = [1, 0.1 * np.pi**2 / 8, 1 / 9, 0, 1 / 25]
+    assert np.median(levels / levels[:, :1], axis=0) == pytest.approx(expected, abs=1e-3)
+
+
 def test_command_runs_an_sdr(gr_hpm, tmp_path):
     radio = ("--soapy", "driver=hpm_bench,overflow_at=2", "--samp-rate", 2e5, "--max-level", 0.1)
     done = gr_hpm("live", *radio, "--seconds", 3, "-o", "phase.csv", env={**os.environ, **SOAPY})
@@ -280,7 +291,10 @@ def test_command_runs_an_sdr(gr_hpm, tmp_path):
     "arguments, cause",
     [(("--device", "hw:99,0"), "busy"), (("--soapy", "driver=hpm_absent"), "busy"),
      (("--mod-freq", 48_000), "--mod-freq 12000"), (("--soapy", "serial=1"), "name the driver"),
-     (("--depth", 2), "--max-level"), (("--raw", "old.f32"), "--force")],
+     (("--depth", 2), "--max-level"), (("--raw", "old.f32"), "--force"),
+     (("--waveform", "ramp"), "--max-level"), (("--rise", 0.5), "--waveform ramp"),
+     (("--soapy", "driver=hpm_absent", "--waveform", "ramp"), "only a sine"),
+     (("--device", "hw:99,0", "--max-level", 0.1, "--drive-harmonic", "8,0.1"), "would alias")],
 )  # fmt: skip
 def test_command_refusals(gr_hpm, tmp_path, arguments, cause):
     (tmp_path / "old.f32").write_text("a recording")

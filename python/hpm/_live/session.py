@@ -31,7 +31,14 @@ class Session:
         if options.max_level:
             depth = options.depth or 2.1
             self.servo = _native.depth_servo(
-                device.samp_rate, device.mod_freq, depth, options.max_level, iq=device.iq
+                device.samp_rate,
+                device.mod_freq,
+                depth,
+                options.max_level,
+                iq=device.iq,
+                waveform=options.waveform,
+                rise=options.rise,
+                harmonics=options.harmonics,
             )
             self.graph.msg_connect(demodulator, "status", self.servo, "status")
             stop_gently(self.graph, self.servo)

@@ -6,6 +6,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
+from .._drive_options import add_drive_options
 from .._options import count, finite, positive
 
 
@@ -37,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     drive.add_argument("--depth", type=positive, metavar="RAD", help="to hold (default: 2.1)")
     drive.add_argument("--output-device", metavar="NAME", help="(default: --device)")
+    add_drive_options(drive)
     card = parser.add_argument_group("a sound card")
     card.add_argument("--channel", type=count, default=0, metavar="N", help="the photodiode's")
     card.add_argument("--reference-channel", type=count, metavar="N", help="the drive's")

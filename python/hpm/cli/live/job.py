@@ -14,6 +14,7 @@ import time
 from gnuradio.hpm._live.devices import Radio, SoundCard
 from gnuradio.hpm._live.session import Session
 
+from .._drive_options import check_drive_options
 from .._options import require_distinct, warn
 
 SILENCE = 5.0  # s with no samples, after which the device is taken to be gone
@@ -61,7 +62,13 @@ def run(options: argparse.Namespace) -> None:
     for path in filter(None, (options.output, options.raw)):
         if path.is_file() and not options.force:
             raise ValueError(f"{path} exists, and may be a recording; --force overwrites it")
-    if (options.depth or options.output_device) and not options.max_level:
+    check_drive_options(options)
+    shaped = options.waveform != "sine" or options.harmonics
+    if shaped and options.soapy:
+        raise ValueError(
+            "an SDR sends only a sine: --waveform and --drive-harmonic need a sound card"
+        )
+    if (options.depth or options.output_device or shaped) and not options.max_level:
         raise ValueError("the drive is off without --max-level, the most that the modulator takes")
     device = Radio(options) if options.soapy else SoundCard(options)
     try:
