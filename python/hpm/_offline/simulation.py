@@ -18,10 +18,21 @@ from .._blocks.converter import converter
 from .._csv import format_rows
 from .._files import replacing
 from .._plots import drawing
+from .oversampling import alias_free_oversampling
 from .streaming import Pipeline
 
 OFFSET = 1.25  # U0 over Um: a fringe visibility of 0.8
 PIECE = 2**16
+# Options that bend the fringes, and that the interferometer takes under the same names.
+FRINGE_FLAWS = (
+    "echo",
+    "repeated_echo",
+    "repeated_echo_phase",
+    "feedback",
+    "alpha",
+    "compression_square",
+    "compression_cube",
+)
 
 
 class Bench:
@@ -35,11 +46,24 @@ class Bench:
         self.frames = round(options.seconds * options.samp_rate)
         if self.frames < 1 or options.drop > self.frames // 2:
             raise ValueError("--seconds is too short to hold a sample, or those that --drop takes")
-        self.oversampling = 1 if options.unfiltered and not options.bandwidth else 8
+        self.carrier = options.mod_freq * (1 + 1e-6 * options.ppm)
+        self.fringe_flaws = {name: getattr(options, name) for name in FRINGE_FLAWS}
+        self.shape = {name: getattr(options, name) for name in ("waveform", "rise", "harmonics")}
+        self.oversampling = self._oversampling()
         # Samples run before the first, while the filters settle.
         self.lead_in = (
             0 if self.oversampling == 1 else min(50_000, round(options.samp_rate / 4)) + 200
         )
+
+    def _oversampling(self) -> int:
+        o = self.options
+        # The block refuses a bad shape by name, before anything is computed from it.
+        _native.modulation_source(o.samp_rate, o.mod_freq, 1, **self.shape, band_limited=False)
+        if o.unfiltered and not o.bandwidth:
+            return 1
+        shaped = o.waveform != "sine" or o.harmonics
+        bent = o.repeated_echo or o.feedback or o.compression_square or o.compression_cube
+        return alias_free_oversampling(o, self.fringe_flaws) if shaped or bent else 8
 
     def phase(self, t: NDArray[Any]) -> NDArray[Any]:
         """At the bench's time, which runs on through lost samples."""
@@ -51,43 +75,62 @@ class Bench:
         o = self.options
         return self.phase(t + (t >= self.frames // 2 / o.samp_rate) * o.drop / o.samp_rate)
 
-    def _slow_inputs(self) -> Iterator[NDArray[Any]]:
-        """The phase, wrapped so that float32 keeps it exact, and the depth."""
+    def _power_swing(self, t: NDArray[Any]) -> NDArray[Any]:
+        o = self.options
+        x = 2 * np.pi * self.carrier * t + o.start_phase
+        second = o.power_harmonic * np.sin(2 * x + o.power_harmonic_phase)
+        return np.asarray(o.power_modulation * np.sin(x + o.power_phase) + second)
+
+    def _computed_inputs(self) -> Iterator[NDArray[Any]]:
+        """The phase, wrapped so that float32 keeps it exact; the depth; perhaps the power."""
         o = self.options
         start = -self.lead_in * self.oversampling
         while True:
             t = np.arange(start, start + PIECE) / (o.samp_rate * self.oversampling)
             wrapped = (self.phase(t) + np.pi) % (2 * np.pi) - np.pi
-            yield np.column_stack([wrapped, o.depth + o.depth_drift * t])
+            power = [self._power_swing(t)] if o.power_harmonic else []
+            yield np.column_stack([wrapped, o.depth + o.depth_drift * t, *power])
             start += PIECE
 
-    def _carrier(self, amplitude: float, lead: float = 0.0) -> Any:
+    def _source(self, amplitude: float, lead: float = 0.0, **shape: Any) -> Any:
         o = self.options
-        frequency = o.mod_freq * (1 + 1e-6 * o.ppm)
-        start = o.start_phase + lead - 2 * np.pi * frequency * self.lead_in / o.samp_rate
+        start = o.start_phase + lead - 2 * np.pi * self.carrier * self.lead_in / o.samp_rate
         return _native.modulation_source(
-            o.samp_rate * self.oversampling, frequency, amplitude, start
+            o.samp_rate * self.oversampling,
+            self.carrier,
+            amplitude,
+            start,
+            **shape,
+            band_limited=self.oversampling > 1,
         )
+
+    def _reference(self) -> Any:
+        """The drive at half of full scale, or less if its harmonics could make that clip."""
+        peak = 1 + sum(abs(level) for _, level, _ in self.options.harmonics)
+        return self._source(min(0.5, 0.8 / peak), **self.shape)
 
     def _pieces(self) -> Iterator[NDArray[Any]]:
         o = self.options
         pipeline = Pipeline()
         graph = pipeline.graph
-        slow = pipeline.source(self._slow_inputs(), [np.float32] * 2)
+        computed = pipeline.source(
+            self._computed_inputs(), [np.float32] * (3 if o.power_harmonic else 2)
+        )
         modulation = blocks.multiply_ff()
         sensor = _native.interferometer(
             OFFSET * o.level,
             o.level,
-            power_modulation=o.power_modulation,
+            power_modulation=1 if o.power_harmonic else o.power_modulation,
             fade_depth=o.fade_depth,
             fade_period=o.fade_period * o.samp_rate * self.oversampling,
-            echo=o.echo,
+            **self.fringe_flaws,
         )
-        graph.connect((slow, 0), (sensor, 0))
-        graph.connect((slow, 1), modulation, (sensor, 1))
-        graph.connect(self._carrier(1), (modulation, 1))
-        graph.connect(self._carrier(1, o.power_phase), (sensor, 2))
-        channels = [sensor, self._carrier(0.5)] if o.reference else [sensor]
+        graph.connect((computed, 0), (sensor, 0))
+        graph.connect((computed, 1), modulation, (sensor, 1))
+        graph.connect(self._source(1, **self.shape), (modulation, 1))
+        power = (computed, 2) if o.power_harmonic else self._source(1, o.power_phase)
+        graph.connect(power, (sensor, 2))
+        channels = [sensor, self._reference()] if o.reference else [sensor]
         sink = pipeline.sink([np.float32] * len(channels))
         for port, channel in enumerate(channels):
             sampler = converter(

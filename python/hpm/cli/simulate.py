@@ -6,6 +6,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
+from ._drive_options import add_drive_options, check_drive_options
 from ._options import (
     add_plot_option,
     count,
@@ -34,7 +35,15 @@ FLAWS = (
     ("--depth-drift", finite, 0.0, "RAD/S", "of the modulation depth"),
     ("--power-modulation", non_negative, 0.0, "SHARE", "of the laser, at the carrier frequency"),
     ("--power-phase", finite, 0.0, "RAD", "by which that leads the phase modulation"),
+    ("--power-harmonic", non_negative, 0.0, "SHARE", "the same at twice the carrier frequency"),
+    ("--power-harmonic-phase", finite, 0.0, "RAD", "of that, against twice the carrier's phase"),
     ("--echo", finite, 0.0, "SHARE", "a second round trip, which bends the fringes"),
+    ("--repeated-echo", non_negative, 0.0, "SHARE", "each further round trip over the one before"),
+    ("--repeated-echo-phase", finite, 0.0, "RAD", "that each further round trip adds"),
+    ("--feedback", non_negative, 0.0, "C", "Acket's parameter of a self-mixing laser, below 1"),
+    ("--alpha", finite, 4.0, "ALPHA", "that laser's linewidth enhancement factor"),
+    ("--compression-square", finite, 0.0, "SHARE", "lost by the detector at a fringe's crest"),
+    ("--compression-cube", finite, 0.0, "SHARE", "the same, growing with the cube of the swing"),
     ("--fade-depth", non_negative, 0.0, "SHARE", "of the fringes that a fade takes, up to 1"),
     ("--fade-period", positive, 1.0, "S", "from one fade to the next"),
     ("--bandwidth", non_negative, 0.0, "HZ", "of the photodiode; 0 is unlimited"),
@@ -65,11 +74,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         for flag, kind, default, unit, meaning in rows:
             explanation = f"{meaning} (default: {default:g})"
             group.add_argument(flag, type=kind, default=default, metavar=unit, help=explanation)
+    add_drive_options(parser.add_argument_group("drive"))
 
 
 def run(options: argparse.Namespace) -> None:
     from gnuradio.hpm._offline.simulation import Bench
 
+    check_drive_options(options)
     truth = options.truth or options.output.with_suffix(".truth.csv")
     plot = plot_path(options)
     require_distinct([], [options.output, truth, plot])
