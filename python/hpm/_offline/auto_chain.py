@@ -3,7 +3,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator, Mapping
+from contextlib import closing
 from typing import Any
 
 import numpy as np
@@ -11,32 +12,40 @@ import numpy as np
 from .. import _native
 from .request import Request
 from .rows import HeldTags, Rows
-from .streaming import BUFFER_ITEMS, Pipeline
+from .streaming import BUFFER_ITEMS, Batch, Pipeline
 
 FIGURES = ("depth", "carrier_offset", "amplitude", "phase_error")
-PROMPT_LOCK = 16  # periods
-LONGEST_SEARCH = 2**21  # periods
 
 
 class AutoChain:
     def __init__(self, request: Request) -> None:
         self._request = request
-        options = request.options
-        if options.depth:
+        settings, channels = request.settings, len(request.channels)
+        if settings.depth:
             raise ValueError("auto measures the depth itself; drop --depth, or add --algorithm 4+1")
-        if options.freeze and not options.calibration:
+        if settings.freeze and not any(settings.calibration):
             raise ValueError("--freeze needs the --calibration to hold")
-        self.signed = options.reference_channel is not None
-        self._decimation = options.decimate or 1
-        self.row_rate = request.mod_freq / self._decimation
-        self.blocks = self._make(self._decimation, options.highpass or 0.0)
+        if settings.calibration and len(settings.calibration) != channels:
+            raise ValueError(
+                f"{channels} channel(s) need a list of as many calibrations, "
+                f"not {len(settings.calibration)}"
+            )
+        self.signed = settings.reference_channel is not None
+        decimation = settings.decimate or 1
+        self.row_rate = request.mod_freq / decimation
+        self.blocks = self._make(decimation, settings.highpass or 0.0)
+        for block, known in zip(self.blocks, settings.calibration):
+            if isinstance(known, Mapping):
+                block.set_calibration(dict(known))
+            elif known:
+                block.load_calibration(known)
+            block.set_frozen(settings.freeze)
 
     def cautions(self) -> list[str]:
         return []
 
     def _make(self, decimation: int, highpass: float) -> list[Any]:
-        request = self._request
-        recording, options = request.recording, request.options
+        request, recording = self._request, self._request.recording
         interval = min(recording.frames / recording.samp_rate / 500, 0.1)
         blocks = [
             _native.auto_demod(
@@ -45,11 +54,9 @@ class AutoChain:
                 decimation,
                 highpass=highpass,
                 float64=True,
-                reference_phase=options.reference_phase,
+                reference_phase=request.settings.reference_phase,
                 clip_level=recording.clip_level,
                 report_interval=max(120 / request.mod_freq, interval),
-                calibration=options.calibration or "",
-                frozen=options.freeze,
             )
             for _ in request.channels
         ]
@@ -57,44 +64,41 @@ class AutoChain:
             block.set_min_output_buffer(max(BUFFER_ITEMS // 4 // len(blocks), 4096))
         return blocks
 
-    def _run(
-        self, blocks: list[Any], rate: float, frames: int | None
-    ) -> Generator[list[Rows], None, None]:
+    def _run(self, blocks: list[Any]) -> Generator[Batch, None, None]:
         pipeline = Pipeline()
-        self._request.feed(pipeline, blocks, frames)
+        self._request.feed(pipeline, blocks)
         sink = pipeline.sink([np.float64] * len(blocks))
         for port, block in enumerate(blocks):
             pipeline.graph.connect(block, (sink, port))
-        held = [HeldTags(port, **dict.fromkeys(FIGURES, np.nan)) for port in range(len(blocks))]
-        done = 0
-        for batch in pipeline.run():
-            time = np.arange(done, done + len(batch.streams[0])) / rate
-            done += len(time)
-            tagged = [tags.expand(batch) for tags in held]
-            yield [
-                Rows(time, phase, figures.pop("fault"), figures)
-                for phase, figures in zip(batch.streams, tagged)
-            ]
+        return pipeline.run()
 
-    def _acquire_first(self) -> None:
-        """Where the lock comes late, hands the calibration back to the file's beginning."""
-        request = self._request
-        waiting, periods = set(range(len(self.blocks))), 512
-        while waiting and periods <= LONGEST_SEARCH:
-            scouts, frames = self._make(1, 0.0), round(periods * request.samples_per_period)
-            first_valid = np.full(len(scouts), np.inf)  # periods
-            for batch in self._run(scouts, 1, frames):
-                found = [rows.time[rows.valid].min(initial=np.inf) for rows in batch]
-                first_valid = np.minimum(first_valid, found)
-            for port in [port for port in waiting if np.isfinite(first_valid[port])]:
-                waiting.remove(port)
-                if first_valid[port] > PROMPT_LOCK:
-                    self.blocks[port].set_calibration(scouts[port].calibration())
-            if frames >= request.recording.frames:
-                return
-            periods *= 4
+    def calibrate(self, reached: Callable[[float], object]) -> None:
+        """Learns each channel that has no calibration from the whole record.
+
+        `reached` is called with the seconds of signal that are done.
+        """
+        known = self._request.settings.calibration or [None] * len(self.blocks)
+        if all(known):
+            return
+        scouts, periods = self._make(1, 0.0), 0
+        with closing(self._run(scouts)) as batches:
+            for batch in batches:
+                periods += len(batch.streams[0])
+                reached(periods / self._request.mod_freq)
+        for block, scout, given in zip(self.blocks, scouts, known):
+            if not given and (record := scout.calibration()):
+                block.set_calibration(record)
 
     def rows(self) -> Generator[list[Rows], None, None]:
-        if not self._request.options.calibration:
-            self._acquire_first()
-        return self._run(self.blocks, self.row_rate, None)
+        ports = range(len(self.blocks))
+        held = [HeldTags(port, **dict.fromkeys(FIGURES, np.nan)) for port in ports]
+        done = 0
+        with closing(self._run(self.blocks)) as batches:
+            for batch in batches:
+                time = np.arange(done, done + len(batch.streams[0])) / self.row_rate
+                done += len(time)
+                tagged = [tags.expand(batch) for tags in held]
+                yield [
+                    Rows(time, phase, figures.pop("fault"), figures)
+                    for phase, figures in zip(batch.streams, tagged)
+                ]

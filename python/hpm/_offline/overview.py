@@ -4,18 +4,15 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import analysis
-from .._plots import result
+from .._plots.result import Sketch, Stretch
 from .request import Request
 from .rows import Rows
-
-if TYPE_CHECKING:
-    from .truth import Comparison
 
 MOST_POINTS = 40_000
 LONGEST_STRETCH = 2**18  # rows that the spectrum is taken from
@@ -60,43 +57,30 @@ class Overview:
             if end - start > len(self.stretch or ()):
                 self.stretch = joined[start : min(end, start + LONGEST_STRETCH)]
 
+    def sketch(self, request: Request, error: tuple[NDArray[Any], NDArray[Any]] | None) -> Sketch:
+        """`error` is the true one, if known: its times and its values."""
+        traces = [
+            (self.time, self.traces[name], label)
+            for name, label in LABELS.items()
+            if name in self.traces
+        ]
+        if error:
+            traces.insert(0, (*error, "error (rad)"))
+        stretch = None
+        if self.stretch and len(self.stretch) >= analysis.LEAST_SAMPLES:
+            stretch = _with_samples(self.stretch, request)
+        title = f"{Path(request.recording.name).name}, {request.settings.algorithm_name}"
+        return Sketch(title, self.time, self.traces["phase"], stretch, traces)
 
-def _first_harmonics(request: Request, stretch: Rows) -> list[NDArray[Any]]:
-    """The second and the first as recorded, before any correction."""
-    from scipy import signal
 
+def _with_samples(rows: Rows, request: Request) -> Stretch:
     ratio, rate = request.samples_per_period, request.recording.samp_rate
-    first = round(stretch.time[0] * rate)
+    first = round(rows.time[0] * rate)
     last = min(
-        round(stretch.time[-1] * rate),
+        round(rows.time[-1] * rate),
         first + min(round(4000 * ratio), 2**20, 2**24 // request.recording.channels),
     )
-    samples = request.recording.between(first, last)[:, request.channels[0]].astype(float)
-    offset = np.mean(stretch.figures.get("carrier_offset", np.zeros(1))[:4000])
-    carrier = 2 * np.pi * (1 + 1e-6 * offset) * np.arange(len(samples)) / ratio
-    if len(samples) < 12 * ratio:
-        return []
-    taps = signal.firwin(2 * round(4 * ratio) + 1, 1 / ratio, window=("kaiser", 8))
-    axes = []
-    for order in (2, 1):
-        mixed = (samples - samples.mean()) * np.exp(-1j * order * carrier)
-        harmonic = 2 * signal.fftconvolve(mixed, taps, "valid")[:: round(ratio)]
-        axes.append((harmonic * np.exp(-0.5j * np.angle(np.sum(harmonic**2)))).real)
-    return axes
-
-
-def draw(request: Request, overview: Overview, comparison: Comparison | None) -> Any:
-    """Returns the figure."""
-    traces = [
-        (overview.time, overview.traces[name], label)
-        for name, label in LABELS.items()
-        if name in overview.traces
-    ]
-    if comparison:
-        traces.insert(0, (*comparison.error(), "error (rad)"))
-    stretch, close_up = overview.stretch, None
-    if stretch and len(stretch) >= analysis.LEAST_SAMPLES:
-        rate = 1 / np.mean(np.diff(stretch.time))
-        close_up = result.Stretch(stretch.phase, rate, _first_harmonics(request, stretch))
-    title = f"{Path(request.recording.name).name}, {request.options.algorithm}"
-    return result.draw(title, overview.time, overview.traces["phase"], close_up, traces)
+    samples = request.recording.between(first, last)[:, request.channels[0]].copy()
+    offset = np.mean(rows.figures.get("carrier_offset", np.zeros(1))[:4000])
+    row_rate = 1 / np.mean(np.diff(rows.time))
+    return Stretch(rows.phase, row_rate, samples, ratio / (1 + 1e-6 * offset))

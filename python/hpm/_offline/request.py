@@ -3,7 +3,6 @@
 
 from __future__ import annotations
 
-import argparse
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -15,6 +14,7 @@ from numpy.typing import NDArray
 from .. import _native
 from ..recordings import Recording
 from . import carrier_finder
+from .settings import Settings
 from .streaming import BUFFER_ITEMS, Pipeline
 
 
@@ -23,26 +23,20 @@ class Request:
     recording: Recording  # real, whatever the file was
     mod_freq: float
     channels: list[int]
-    options: argparse.Namespace
+    settings: Settings
     from_iq: bool = False
 
     @property
     def samples_per_period(self) -> float:
         return self.recording.samp_rate / self.mod_freq
 
-    def feed(self, pipeline: Pipeline, blocks: Sequence[Any], frames: int | None = None) -> None:
-        """Connects a block to each channel, and to the reference, for all or the first `frames`."""
-        reference = self.options.reference_channel
+    def feed(self, pipeline: Pipeline, blocks: Sequence[Any]) -> None:
+        """Connects a block to each channel, and to the reference."""
+        reference = self.settings.reference_channel
         columns = [*self.channels, *([] if reference is None else [reference])]
 
-        def pieces() -> Iterator[NDArray[Any]]:
-            left = self.recording.frames if frames is None else frames
-            for piece in self.recording.pieces():
-                yield piece[:left, columns]
-                if (left := left - len(piece)) <= 0:
-                    return
-
-        source = pipeline.source(pieces(), [np.float32] * len(columns))
+        pieces = (piece[:, columns] for piece in self.recording.pieces())
+        source = pipeline.source(pieces, [np.float32] * len(columns))
         for port, block in enumerate(blocks):
             pipeline.graph.connect((source, port), block)
             if reference is not None:
@@ -72,16 +66,9 @@ def _paired(recording: Recording) -> Recording:
     return replace(recording, channels=recording.channels // 2, pieces=pieces, is_complex=True)
 
 
-def _rebuilt(recording: Recording, options: argparse.Namespace) -> Recording:
+def _rebuilt(recording: Recording, mod_freq: float, centre: float) -> Recording:
     """The real signal that iq_frontend makes of each channel."""
-    centre = recording.center_freq if options.center_freq is None else options.center_freq
-    if centre is None or not options.mod_freq:
-        raise ValueError(f"{recording.name} is IQ, which needs --mod-freq and --center-freq")
-    if options.reference_channel is not None:
-        raise ValueError(
-            "a tuned receiver does not keep the drive's phase; drop --reference-channel"
-        )
-    rates = recording.samp_rate, options.mod_freq, centre
+    rates = recording.samp_rate, mod_freq, centre
 
     def pieces() -> Iterator[NDArray[Any]]:
         pipeline = Pipeline()
@@ -100,9 +87,9 @@ def _rebuilt(recording: Recording, options: argparse.Namespace) -> Recording:
     )
 
 
-def _channels(recording: Recording, options: argparse.Namespace) -> list[int]:
-    reference = options.reference_channel
-    channels = options.channel or [c for c in range(recording.channels) if c != reference]
+def _channels(recording: Recording, settings: Settings) -> list[int]:
+    reference = settings.reference_channel
+    channels = list(settings.channel) or [c for c in range(recording.channels) if c != reference]
     for flag, numbers in (("--channel", channels), ("--reference-channel", [reference or 0])):
         if max(numbers, default=0) >= recording.channels:
             raise ValueError(
@@ -114,13 +101,21 @@ def _channels(recording: Recording, options: argparse.Namespace) -> list[int]:
     return channels
 
 
-def settle(recording: Recording, options: argparse.Namespace) -> Request:
-    recording = _paired(recording) if options.iq else recording
-    channels = _channels(recording, options)
+def settle(recording: Recording, settings: Settings) -> Request:
+    recording = _paired(recording) if settings.iq else recording
+    channels = _channels(recording, settings)
     if recording.is_complex:
-        return Request(_rebuilt(recording, options), options.mod_freq, channels, options, True)
-    if options.center_freq is not None:
+        centre = recording.center_freq if settings.center_freq is None else settings.center_freq
+        if centre is None or not settings.mod_freq:
+            raise ValueError(f"{recording.name} is IQ, which needs --mod-freq and --center-freq")
+        if settings.reference_channel is not None:
+            raise ValueError(
+                "a tuned receiver does not keep the drive's phase; drop --reference-channel"
+            )
+        real = _rebuilt(recording, settings.mod_freq, centre)
+        return Request(real, settings.mod_freq, channels, settings, True)
+    if settings.center_freq is not None:
         raise ValueError("--center-freq is for IQ; add --iq if the file's channels are I and Q")
-    mod_freq = options.mod_freq or find_carrier(recording, channels[0])
+    mod_freq = settings.mod_freq or find_carrier(recording, channels[0])
     _native.require_carrier(recording.samp_rate, mod_freq)
-    return Request(recording, mod_freq, channels, options)
+    return Request(recording, mod_freq, channels, settings)

@@ -6,6 +6,7 @@ from __future__ import annotations
 import json
 import struct
 from collections.abc import Sequence
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,6 +15,8 @@ from numpy.typing import NDArray
 
 from .. import _native
 from .._csv import format_rows
+from .._files import replacing
+from .job import Job, Progress
 
 Columns = Sequence[NDArray[Any]]  # time_s first
 DIGITS = {"time": "%.15g", "phase": "%.9f", "valid": "%d", "displacement": "%.12e"}
@@ -122,7 +125,22 @@ class Destination:
         elif (output.exists() and not output.is_file()) or str(output).startswith("/dev/"):
             self.notes = None
 
-    def notes_text(self, report: dict[str, Any], writer: Writer) -> str:
+    def write(self, job: Job, progress: Progress) -> dict[str, Any]:
+        """Runs the job, and returns its report. No file takes its name until all are whole."""
+        with ExitStack() as files:
+            notes = self.notes and files.enter_context(replacing(self.notes))
+            data = files.enter_context(replacing(self.data))
+            with data.open("wb") as file, closing(job.batches(progress)) as batches:
+                writer = self.writer(file, job.column_names(), job.chain.row_rate)
+                for batch in batches:
+                    writer.write(job.columns(batch))
+                writer.finish()
+            report = job.report()
+            if notes:
+                notes.write_text(self._notes_text(report, writer))
+        return report
+
+    def _notes_text(self, report: dict[str, Any], writer: Writer) -> str:
         if self.writer is SigmfData:
             about = {
                 "core:datatype": "rf64_le",

@@ -5,7 +5,7 @@ from __future__ import annotations
 
 import queue
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -97,7 +97,7 @@ class Pipeline:
         gr.top_block_wait_unlocked(self.graph._impl)
         self._batches.put(None)
 
-    def run(self) -> Iterator[Batch]:
+    def run(self) -> Generator[Batch, None, None]:
         self.graph.start()
         threading.Thread(target=self._await_end, daemon=True).start()
         ended = False

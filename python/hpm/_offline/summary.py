@@ -20,6 +20,7 @@ CURES = {
     "and check --depth",
     "stream_edge": "the recording is too short; it needs 70 carrier periods or more",
 }
+COARSE = 0.03  # rad rms
 FIGURES = {
     "depth": "depth {:.4f} rad",
     "carrier_offset": "carrier offset {:+.1f} ppm",
@@ -52,6 +53,10 @@ class Summary:
 
     def fields(self) -> dict[str, object]:
         return {"rows": self.rows, "valid_rows": self.valid, **self.means(), "faults": self.faults}
+
+    def warnings(self) -> Iterator[str]:
+        if (error := self.means().get("phase_error", 0.0)) > COARSE:
+            yield f"the result is coarse: noise and flaws cost about {error:.2g} rad rms"
 
     def main_cause(self) -> str:
         """Why there is no valid row."""

@@ -3,7 +3,6 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,10 +10,11 @@ from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 
 from .rows import Rows
+from .settings import FilePath
 
 
 class Comparison:
-    def __init__(self, path: Path, signed: bool) -> None:
+    def __init__(self, path: FilePath, signed: bool) -> None:
         try:
             table = np.loadtxt(path, delimiter=",", skiprows=1, usecols=(0, 1), ndmin=2)
             self._truth = CubicSpline(table[:, 0], table[:, 1], extrapolate=False)

@@ -15,6 +15,7 @@ from .. import _native, design, theory
 from ..design._paper import by_name
 from .request import Request
 from .rows import VALID, HeldTags, Rows
+from .settings import Settings
 from .streaming import BUFFER_ITEMS, Pipeline
 
 DEMODULATORS = {"4+1": _native.four_plus_one_demod, "ols4": _native.ols4_demod}
@@ -22,28 +23,34 @@ WORST_ERROR = 0.4  # rad rms; beyond it a fringe may be lost
 LEAST_OVERSAMPLING = 7
 
 
+def _designed(settings: Settings) -> design.Algorithm:
+    chosen = settings.algorithm
+    if isinstance(chosen, str) and not Path(chosen).exists():
+        raise ValueError(f"--algorithm {chosen} is none of auto, 4+1, ols4, nor a file")
+    if settings.depth:
+        raise ValueError("a saved algorithm has its own depth; leave --depth out")
+    return design.load(chosen) if isinstance(chosen, str) else chosen
+
+
 class WeightedChain:
     def __init__(self, request: Request) -> None:
         self._request = request
-        name, self._depth = request.options.algorithm, request.options.depth
-        if name in DEMODULATORS:
+        settings = request.settings
+        name, self._depth = settings.algorithm_name, settings.depth
+        if isinstance(settings.algorithm, str) and name in DEMODULATORS:
             self._algorithm = by_name(name, self._depth or 1.8)
             self._demodulator = DEMODULATORS[name](self._algorithm.depth)
+            fixed = self._depth is not None
         else:
-            if not Path(name).exists():
-                raise ValueError(f"--algorithm {name} is none of auto, 4+1, ols4, nor a file")
-            if self._depth:
-                raise ValueError("a saved algorithm has its own depth; leave --depth out")
-            self._algorithm = saved = design.load(name)
-            self._depth = saved.depth
+            self._algorithm = saved = _designed(settings)
+            self._depth, fixed = saved.depth, True
             self._demodulator = _native.weighted_demod(saved.a, saved.b, saved.samples_per_period)
         self._period = self._algorithm.samples_per_period
         self.row_rate = request.mod_freq
         self._centre = (self._algorithm.window - 1) / 2  # eq. 8
-        fixed = self._depth is not None or name not in DEMODULATORS
         self._direct = fixed and abs(request.samples_per_period / self._period - 1) < 1e-6
-        self.signed = self._direct or request.options.reference_channel is not None
-        if self._direct and request.options.reference_channel is not None:
+        self.signed = self._direct or request.settings.reference_channel is not None
+        if self._direct and request.settings.reference_channel is not None:
             raise ValueError("these samples go straight to the algorithm; drop --reference-channel")
         if not self._direct and request.samples_per_period < LEAST_OVERSAMPLING:
             raise ValueError(
@@ -111,7 +118,7 @@ class WeightedChain:
             request.recording.samp_rate,
             request.mod_freq,
             period,
-            request.options.reference_phase,
+            request.settings.reference_phase,
             request.recording.clip_level,
             self._algorithm.start_phase,
             request.from_iq,

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What every saved plot shares. Uses no pyplot, so it needs no display and is safe in a thread."""
+"""What every plot shares."""
 
 from __future__ import annotations
 
@@ -18,10 +18,16 @@ def check_image_name(path: str | os.PathLike[str]) -> None:
         raise ValueError(f"a plot must be a .png, .svg or .pdf file, not {os.fspath(path)}")
 
 
-def panels(rows: int, title: str, columns: int = 1, height: float = 2.3) -> tuple[Any, Any]:
-    from matplotlib.figure import Figure
+def panels(
+    rows: int, title: str, columns: int = 1, height: float = 2.3, shown: bool = False
+) -> tuple[Any, Any]:
+    """Only a `shown` figure uses pyplot; any other needs no display and is safe in a thread."""
+    if shown:
+        from matplotlib.pyplot import figure as make
+    else:
+        from matplotlib.figure import Figure as make
 
-    figure = Figure(figsize=(7 + 2 * columns, 0.8 + height * rows), layout="constrained")
+    figure = make(figsize=(7 + 2 * columns, 0.8 + height * rows), layout="constrained")
     # A file's name may hold bytes that are no text, or a $ that is no mathematics.
     figure.suptitle(title.encode(errors="replace").decode(), parse_math=False)
     made = figure.subplots(rows, columns, squeeze=False).ravel()

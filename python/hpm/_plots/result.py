@@ -19,18 +19,42 @@ class Stretch:
 
     phase: NDArray[Any]
     rate: float
-    harmonics: Sequence[NDArray[Any]]  # the second and the first, or none
+    samples: NDArray[Any]  # the first of those that the rows come from
+    samples_per_period: float
 
 
-def draw(
-    title: str,
-    time: NDArray[Any],
-    phase: NDArray[Any],
-    stretch: Stretch | None,
-    traces: Sequence[tuple[NDArray[Any], NDArray[Any], str]],
-) -> Any:
-    """`phase` is NaN where it is not valid. Each trace is its times, its values and its label."""
-    figure, panels = drawing.panels((len(traces) + 4) // 2, title, columns=2, height=2.1)
+@dataclass(frozen=True)
+class Sketch:
+    title: str
+    time: NDArray[Any]
+    phase: NDArray[Any]  # NaN where it is not valid
+    stretch: Stretch | None
+    traces: Sequence[tuple[NDArray[Any], NDArray[Any], str]]  # times, values and a label
+
+
+def _draw_lissajous(panel: Any, samples: NDArray[Any], ratio: float) -> None:
+    """The first two harmonics as recorded, before any correction."""
+    from scipy import signal
+
+    if len(samples) < 12 * ratio:
+        return
+    carrier = 2 * np.pi * np.arange(len(samples)) / ratio
+    taps = signal.firwin(2 * round(4 * ratio) + 1, 1 / ratio, window=("kaiser", 8))
+    axes = []
+    for order in (2, 1):
+        mixed = (samples - samples.mean()) * np.exp(-1j * order * carrier)
+        harmonic = 2 * signal.fftconvolve(mixed, taps, "valid")[:: round(ratio)]
+        axes.append((harmonic * np.exp(-0.5j * np.angle(np.sum(harmonic**2)))).real)
+    panel.plot(*axes, ".", markersize=2)
+    panel.plot(0, 0, "k+")
+    panel.set(xlabel="second harmonic", ylabel="first harmonic")
+    panel.set_aspect("equal", "datalim")
+
+
+def draw(sketch: Sketch, shown: bool = False) -> Any:
+    time, phase, stretch, traces = sketch.time, sketch.phase, sketch.stretch, sketch.traces
+    rows = (len(traces) + 4) // 2
+    figure, panels = drawing.panels(rows, sketch.title, columns=2, height=2.1, shown=shown)
     phase_panel, spectrum, lissajous, *others = panels
     phase_panel.plot(time, phase, linewidth=0.7)
     across = phase_panel.get_xaxis_transform()
@@ -38,11 +62,7 @@ def draw(
     phase_panel.set(xlabel="time (s); red is not valid", ylabel="phase (rad)")
     if stretch:
         drawing.draw_density(spectrum, stretch.phase, stretch.rate)
-    if stretch and stretch.harmonics:
-        lissajous.plot(*stretch.harmonics, ".", markersize=2)
-        lissajous.plot(0, 0, "k+")
-        lissajous.set(xlabel="second harmonic", ylabel="first harmonic")
-        lissajous.set_aspect("equal", "datalim")
+        _draw_lissajous(lissajous, stretch.samples.astype(float), stretch.samples_per_period)
     for panel, (times, values, label) in zip(others, traces):
         panel.plot(times, values, linewidth=0.7, color="C1")
         panel.set(xlabel="time (s)", ylabel=label)

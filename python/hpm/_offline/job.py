@@ -1,0 +1,153 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""One demodulation of a recording, for `recover` and `gr_hpm demod` alike."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator, Iterator
+from contextlib import AbstractContextManager, closing, nullcontext, suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _calibration, _native
+from .._plots.result import Sketch
+from .auto_chain import AutoChain
+from .overview import Overview
+from .request import Request, find_carrier
+from .rows import Rows
+from .summary import Summary
+from .weighted_chain import WeightedChain
+
+# Takes a task's name, and yields a function that takes the share done.
+Progress = Callable[[str], AbstractContextManager[Callable[[float], object]]]
+
+
+def _unseen(task: str) -> AbstractContextManager[Callable[[float], object]]:
+    return nullcontext(lambda _: None)
+
+
+def _chain(request: Request) -> AutoChain | WeightedChain:
+    if request.settings.algorithm == "auto":
+        return AutoChain(request)
+    for name in ("decimate", "highpass", "calibration", "freeze"):
+        if getattr(request.settings, name):
+            raise ValueError(f"--{name} needs --algorithm auto")
+    if len(request.channels) > 1:
+        raise ValueError(
+            "several channels need --algorithm auto, which keeps them on one time grid"
+        )
+    return WeightedChain(request)
+
+
+class Job:
+    """Exhaust `batches()`, then ask for the rest. It keeps no rows."""
+
+    def __init__(self, request: Request, sketched: bool) -> None:
+        self.request, self.settings = request, request.settings
+        self.chain = _chain(request)
+        self.blocks = self.chain.blocks if isinstance(self.chain, AutoChain) else []
+        self._summaries = [Summary() for _ in request.channels]
+        self._overview = Overview() if sketched else None
+        self._comparison = None
+        if self.settings.truth:
+            from .truth import Comparison  # SciPy is slow to import
+
+            self._comparison = Comparison(self.settings.truth, self.chain.signed)
+
+    def batches(self, progress: Progress = _unseen) -> Generator[list[Rows], None, None]:
+        """Rows for each channel. Raises ValueError at the end if none was valid."""
+        seconds = self.request.recording.frames / self.request.recording.samp_rate
+        if isinstance(self.chain, AutoChain):
+            with progress("calibrating") as show:
+                self.chain.calibrate(lambda reached: show(reached / seconds))
+        with progress("demodulating") as show, closing(self.chain.rows()) as batches:
+            for batch in (batch for batch in batches if batch[0]):
+                for rows, summary in zip(batch, self._summaries):
+                    summary.add(rows)
+                for watcher in (self._comparison, self._overview):
+                    if watcher:
+                        watcher.add(batch[0])
+                yield batch
+                show(batch[0].time[-1] / seconds)
+        if not any(summary.valid for summary in self._summaries):
+            raise self._no_phase()
+
+    def _no_phase(self) -> ValueError:
+        request = self.request
+        message = f"{request.recording.name} gave no valid phase: {self._summaries[0].main_cause()}"
+        with suppress(ValueError):
+            found = find_carrier(request.recording, request.channels[0])
+            if abs(found / request.mod_freq - 1) > 1e-3:
+                message += f". There is a carrier at {found:.7g} Hz"
+        return ValueError(message)
+
+    def displacement(self, phase: NDArray[np.float64]) -> NDArray[np.float64] | None:
+        wavelength = self.settings.wavelength
+        return phase * wavelength / (2 * np.pi * self.settings.passes) if wavelength else None
+
+    def column_names(self) -> list[str]:
+        kinds = ["phase_rad", "valid", *(["displacement_m"] if self.settings.wavelength else [])]
+        several = len(self.request.channels) > 1
+        return ["time_s"] + [
+            f"{k}_{c}" if several else k for c in self.request.channels for k in kinds
+        ]
+
+    def columns(self, batch: list[Rows]) -> list[NDArray[Any]]:
+        kinds = [(rows.phase, rows.valid, self.displacement(rows.phase)) for rows in batch]
+        return [batch[0].time, *(c for columns in kinds for c in columns if c is not None)]
+
+    def _for_each_channel(self, say: Callable[[Summary], Iterator[str]]) -> Iterator[str]:
+        for channel, summary in zip(self.request.channels, self._summaries):
+            prefix = f"channel {channel}: " if len(self._summaries) > 1 else ""
+            yield from (prefix + line for line in say(summary))
+
+    def warnings(self) -> list[str]:
+        """About the rows; the recording and the chain have their own."""
+        return list(self._for_each_channel(Summary.warnings))
+
+    def report(self) -> dict[str, Any]:
+        request = self.request
+        channels = [
+            {"channel": channel, **summary.fields()}
+            for channel, summary in zip(request.channels, self._summaries)
+        ]
+        for entry, block in zip(channels, self.blocks):
+            entry["calibration"] = _calibration.fields_of(block) if block.calibration() else None
+        return {
+            "format": "gr-hpm result",
+            "version": 1,
+            "gr_hpm_version": _native.version,
+            "input": request.recording.name,
+            "samp_rate": request.recording.samp_rate,
+            "mod_freq": request.mod_freq,
+            "settings": self.settings.fields(),
+            "columns": self.column_names(),
+            "row_rate": self.chain.row_rate,
+            "first_time_s": self._summaries[0].first_time,
+            "sign_known": self.chain.signed,
+            "channels": channels,
+            "warnings": [*self.chain.cautions(), *request.recording.warnings, *self.warnings()],
+            **({"error": self._comparison.figures()} if self._comparison else {}),
+        }
+
+    def lines(self) -> Iterator[str]:
+        """The report, for people to read."""
+        found = "" if self.settings.mod_freq else ", found in the signal"
+        yield f"{self.settings.algorithm_name}, carrier {self.request.mod_freq:.9g} Hz{found}"
+        yield from self._for_each_channel(Summary.lines)
+        if not self.chain.signed:
+            yield "the sign of the phase is unknown; --reference-channel settles it"
+        if self._comparison:
+            error = self._comparison.figures()
+            yield "error {rms:.2e} rad rms, {peak:.2e} rad peak".format(**error)
+            if error["undelayed"] < error["rms"] / 2:
+                yield "all but {undelayed:.2e} rad rms of it is a delay of {delay:.2e} s".format(
+                    **error
+                )
+
+    def sketch(self) -> Sketch:
+        """Of the first channel."""
+        assert self._overview
+        error = self._comparison.error() if self._comparison else None
+        return self._overview.sketch(self.request, error)

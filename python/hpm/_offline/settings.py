@@ -1,0 +1,49 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The choices that shape a demodulation."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Union
+
+from ..design import Algorithm
+
+FilePath = Union[str, "os.PathLike[str]"]
+KnownCalibration = Union[FilePath, Mapping[str, Sequence[float]]]
+
+RECORDED = (
+    "algorithm", "depth", "reference_channel", "reference_phase", "center_freq", "variable",
+    "decimate", "highpass", "wavelength", "passes", "freeze",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Named as the flags of `gr_hpm demod` are, which is also how messages name them."""
+
+    mod_freq: float | None
+    algorithm: str | Algorithm
+    depth: float | None
+    channel: Sequence[int]  # empty for all
+    reference_channel: int | None
+    reference_phase: float
+    iq: bool
+    center_freq: float | None
+    decimate: int | None
+    highpass: float | None
+    wavelength: float | None
+    passes: float
+    calibration: Sequence[KnownCalibration | None]  # one for each channel, or empty
+    freeze: bool
+    truth: FilePath | None
+    variable: str | None = None  # only recorded; the file is open by now
+
+    @property
+    def algorithm_name(self) -> str:
+        return self.algorithm if isinstance(self.algorithm, str) else self.algorithm.name
+
+    def fields(self) -> dict[str, Any]:
+        """Those that a result keeps."""
+        return {name: getattr(self, name) for name in RECORDED} | {"algorithm": self.algorithm_name}
