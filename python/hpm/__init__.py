@@ -34,6 +34,7 @@ from ._native import (
 )
 from ._offline.carrier_finder import find_carrier
 from ._offline.demodulate import demodulate
+from ._offline.recover import recover
 
 __version__: str = _native.version
 
@@ -56,6 +57,7 @@ __all__ = [
     "phase_recorder",
     "phase_unwrap",
     "recordings",
+    "recover",
     "stop_gently",
     "theory",
     "weighted_demod",

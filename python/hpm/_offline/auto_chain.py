@@ -12,7 +12,7 @@ import numpy as np
 from .. import _native
 from .request import Request
 from .rows import HeldTags, Rows
-from .streaming import BUFFER_ITEMS, Batch, Pipeline
+from .streaming import BUFFER_ITEMS, Batch, Pipeline, enlarge_buffers
 
 FIGURES = ("depth", "carrier_offset", "amplitude", "phase_error")
 
@@ -61,7 +61,7 @@ class AutoChain:
             for _ in request.channels
         ]
         for block in blocks:
-            block.set_min_output_buffer(max(BUFFER_ITEMS // 4 // len(blocks), 4096))
+            enlarge_buffers(block, max(BUFFER_ITEMS // 4 // len(blocks), 4096))
         return blocks
 
     def _run(self, blocks: list[Any]) -> Generator[Batch, None, None]:

@@ -63,7 +63,9 @@ class Job:
                 self.chain.calibrate(lambda reached: show(reached / seconds))
         with progress("demodulating") as show, closing(self.chain.rows()) as batches:
             for batch in (batch for batch in batches if batch[0]):
-                for rows, summary in zip(batch, self._summaries):
+                for rows, channel, summary in zip(batch, self.request.channels, self._summaries):
+                    if "amplitude" in rows.figures:
+                        rows.figures["amplitude"] /= self.request.gain(channel)
                     summary.add(rows)
                 for watcher in (self._comparison, self._overview):
                     if watcher:

@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 from .. import _native
 from ..recordings import Recording
 from . import carrier_finder
+from .arrays import ScaledRecording
 from .settings import Settings
-from .streaming import BUFFER_ITEMS, Pipeline
+from .streaming import BUFFER_ITEMS, Pipeline, enlarge_buffers
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,10 @@ class Request:
     @property
     def samples_per_period(self) -> float:
         return self.recording.samp_rate / self.mod_freq
+
+    def gain(self, channel: int) -> float:
+        """By which the blocks' samples exceed the caller's."""
+        return self.recording.gains[channel] if isinstance(self.recording, ScaledRecording) else 1.0
 
     def feed(self, pipeline: Pipeline, blocks: Sequence[Any]) -> None:
         """Connects a block to each channel, and to the reference."""
@@ -76,7 +81,7 @@ def _rebuilt(recording: Recording, mod_freq: float, centre: float) -> Recording:
         sink = pipeline.sink([np.float32] * recording.channels)
         for port in range(recording.channels):
             frontend = _native.iq_frontend(*rates)
-            frontend.set_min_output_buffer(BUFFER_ITEMS)
+            enlarge_buffers(frontend, BUFFER_ITEMS)
             pipeline.graph.connect((source, port), frontend, (sink, port))
         return (np.column_stack(batch.streams) for batch in pipeline.run())
 
@@ -87,15 +92,19 @@ def _rebuilt(recording: Recording, mod_freq: float, centre: float) -> Recording:
     )
 
 
+def require_channels(recording: Recording, option: str, numbers: Sequence[int]) -> None:
+    if max(numbers, default=0) >= recording.channels:
+        raise ValueError(
+            f"{option} {max(numbers)} does not exist: {recording.name} has "
+            f"{recording.channels} channel(s), counted from 0 and without time or index columns"
+        )
+
+
 def _channels(recording: Recording, settings: Settings) -> list[int]:
     reference = settings.reference_channel
     channels = list(settings.channel) or [c for c in range(recording.channels) if c != reference]
-    for flag, numbers in (("--channel", channels), ("--reference-channel", [reference or 0])):
-        if max(numbers, default=0) >= recording.channels:
-            raise ValueError(
-                f"{flag} {max(numbers)} does not exist: {recording.name} has "
-                f"{recording.channels} channel(s), counted from 0 and without time or index columns"
-            )
+    require_channels(recording, "--channel", channels)
+    require_channels(recording, "--reference-channel", [reference or 0])
     if reference in channels or not channels:
         raise ValueError("--channel and --reference-channel must differ")
     return channels

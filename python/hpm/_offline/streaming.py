@@ -34,10 +34,16 @@ class Batch:
     tags: list[Tag]
 
 
+def enlarge_buffers(block: Any, items: int) -> None:
+    """Port by port, since the call for all ports prints a line of log in the caller's program."""
+    for port in range(block.output_signature().max_streams()):
+        block.set_min_output_buffer(port, items)
+
+
 class _Source(gr.sync_block):  # type: ignore[misc]
     def __init__(self, pieces: Iterator[NDArray[Any]], dtypes: Sequence[Any]) -> None:
         super().__init__("pieces", None, list(dtypes))
-        self.set_min_output_buffer(max(BUFFER_ITEMS // len(dtypes), 16384))
+        enlarge_buffers(self, max(BUFFER_ITEMS // len(dtypes), 16384))
         self.pieces = pieces
         self.rest: NDArray[Any] = np.empty((0, len(dtypes)))
         self.failure: Exception | None = None

@@ -16,7 +16,7 @@ from ..design._paper import by_name
 from .request import Request
 from .rows import VALID, HeldTags, Rows
 from .settings import Settings
-from .streaming import BUFFER_ITEMS, Pipeline
+from .streaming import BUFFER_ITEMS, Pipeline, enlarge_buffers
 
 DEMODULATORS = {"4+1": _native.four_plus_one_demod, "ols4": _native.ols4_demod}
 WORST_ERROR = 0.4  # rad rms; beyond it a fringe may be lost
@@ -80,7 +80,7 @@ class WeightedChain:
     def _connect(self, pipeline: Pipeline, second_port: Any) -> Any:
         unwrap, sink = _native.phase_unwrap(float64=True), pipeline.sink([np.float64, second_port])
         for block in (self._demodulator, unwrap):
-            block.set_min_output_buffer(BUFFER_ITEMS // 4)
+            enlarge_buffers(block, BUFFER_ITEMS // 4)
         pipeline.graph.connect(self._demodulator, unwrap, sink)
         return sink
 
@@ -123,7 +123,7 @@ class WeightedChain:
             self._algorithm.start_phase,
             request.from_iq,
         )
-        sync.set_min_output_buffer(BUFFER_ITEMS)
+        enlarge_buffers(sync, BUFFER_ITEMS)
         request.feed(pipeline, [sync])
         sink = self._connect(pipeline, (np.float64, period))
         untagged = [blocks.tag_gate(gr.sizeof_float)] if self._depth else []
