@@ -4,6 +4,7 @@ find_package(pybind11 REQUIRED)
 pybind11_add_module(_native NO_EXTRAS
     bindings/blocks.cc
     bindings/internals.cc
+    bindings/lifetime.cc
     bindings/module.cc)
 target_link_libraries(_native PRIVATE gnuradio-hpm hpm-dsp)
 target_compile_definitions(_native PRIVATE HPM_VERSION="${PROJECT_VERSION}")

@@ -9,13 +9,13 @@ import numpy as np
 from gnuradio import gr
 from numpy.typing import NDArray
 
-from .lifetime import keep_alive
+from .lifetime import KeptAlive
 
 FRAME = 2048  # samples
 BINS = FRAME // 2  # all but 0 Hz
 
 
-class FrameAnalyser(gr.sync_block):  # type: ignore[misc]
+class FrameAnalyser(KeptAlive, gr.sync_block):  # type: ignore[misc]
     """Frames of phase and amplitude in; the spectrum in dB rad and the Lissajous figure out."""
 
     def __init__(self) -> None:
@@ -23,7 +23,6 @@ class FrameAnalyser(gr.sync_block):  # type: ignore[misc]
         super().__init__("frame_analyser", frames, [(np.float32, BINS), (np.complex64, FRAME)])
         window = np.kaiser(FRAME, 16)
         self._window = 2 * window / window.sum()  # a tone on a bin reads as its amplitude
-        keep_alive(self)
 
     def work(self, inputs: list[NDArray[Any]], outputs: list[NDArray[Any]]) -> int:
         # Qt's sinks average, so one NaN or infinity would blank them for good.

@@ -5,9 +5,19 @@ from __future__ import annotations
 
 from typing import Any
 
-_alive: list[Any] = []
+from .. import _native
 
 
-def keep_alive(block: Any) -> None:
-    """A Python block that loses its last reference while connected crashes the process."""
-    _alive.append(block)
+class KeptAlive:
+    """A Python block that loses its last reference while connected crashes the process.
+
+    With this as its first base, it is held from when it is connected until the first garbage
+    collection after every flowgraph has let it go.
+    """
+
+    gateway: Any
+
+    def to_basic_block(self) -> Any:
+        """Every kind of connection asks for this."""
+        _native.keep_alive(self, self.gateway)
+        return self.gateway.to_basic_block()

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 
 from .. import _native
 from .._csv import format_rows
-from .lifetime import keep_alive
+from .lifetime import KeptAlive
 
 
-class phase_recorder(gr.sync_block):  # type: ignore[misc]
+class phase_recorder(KeptAlive, gr.sync_block):  # type: ignore[misc]
     """Writes rows of time_s, phase_rad and valid, for a phase at `samp_rate`.
 
     A row is valid unless the latest `lock` tag is false. The file only ever holds whole rows,
@@ -34,7 +34,6 @@ class phase_recorder(gr.sync_block):  # type: ignore[misc]
         self._rows = self._size = 0
         self._failure = ""
         self._file = os.open(path, os.O_WRONLY | os.O_CREAT, 0o666) if self._path else None
-        keep_alive(self)
 
     def rows(self) -> int:
         return self._rows

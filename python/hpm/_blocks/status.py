@@ -8,7 +8,7 @@ from typing import Any
 import pmt
 from gnuradio import gr
 
-from .lifetime import keep_alive
+from .lifetime import KeptAlive
 
 CURES = {
     "no_carrier": "no carrier: the input is silent, or the carrier frequency or channel is wrong",
@@ -25,7 +25,7 @@ CURES = {
 }
 
 
-class StatusWatcher(gr.basic_block):  # type: ignore[misc]
+class StatusWatcher(KeptAlive, gr.basic_block):  # type: ignore[misc]
     """Keeps the latest message of its port `status`."""
 
     def __init__(self) -> None:
@@ -34,7 +34,6 @@ class StatusWatcher(gr.basic_block):  # type: ignore[misc]
         self.breaks = 0  # times that the lock was lost
         self.message_port_register_in(pmt.intern("status"))
         self.set_msg_handler(pmt.intern("status"), self.take)
-        keep_alive(self)
 
     def take(self, message: Any) -> None:
         status = pmt.to_python(message)

@@ -5,3 +5,4 @@
 
 void bind_blocks(pybind11::module& module);
 void bind_internals(pybind11::module& module);
+void bind_lifetime(pybind11::module& module);

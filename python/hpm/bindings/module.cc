@@ -7,4 +7,5 @@ PYBIND11_MODULE(_native, module)
     module.attr("version") = HPM_VERSION;
     bind_blocks(module);
     bind_internals(module);
+    bind_lifetime(module);
 }
