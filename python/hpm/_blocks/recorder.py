@@ -4,6 +4,9 @@
 from __future__ import annotations
 
 import os
+import stat
+import weakref
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,7 +23,8 @@ class phase_recorder(KeptAlive, gr.sync_block):  # type: ignore[misc]
     """Writes rows of time_s, phase_rad and valid, for a phase at `samp_rate`.
 
     A row is valid unless the latest `lock` tag is false. The file only ever holds whole rows,
-    however the program ends. An empty `path` records nothing.
+    however the program ends. It is closed when the flowgraph stops, and continued if that starts
+    again. An empty `path` records nothing.
     """
 
     def __init__(
@@ -33,7 +37,10 @@ class phase_recorder(KeptAlive, gr.sync_block):  # type: ignore[misc]
         self._ramping_down = False  # set by stop_gently
         self._rows = self._size = 0
         self._failure = ""
-        self._file = os.open(path, os.O_WRONLY | os.O_CREAT, 0o666) if self._path else None
+        self._file: int | None = None
+        if self._path:
+            self._open(self._path)
+            self._full_path = Path(self._path).absolute()  # the program may change its folder
 
     def rows(self) -> int:
         return self._rows
@@ -42,20 +49,49 @@ class phase_recorder(KeptAlive, gr.sync_block):  # type: ignore[misc]
         """Why recording has stopped, or an empty text."""
         return self._failure
 
+    def _open(self, path: str | Path) -> None:
+        self._file = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
+        self._close = weakref.finalize(self, os.close, self._file)
+        self._close.atexit = False  # the flowgraph may still be running then
+        found = os.fstat(self._file)
+        self._regular = stat.S_ISREG(found.st_mode)
+        self._size = found.st_size if self._rows else 0
+
+    def _fail(self, problem: OSError) -> None:
+        self._failure = f"{self._path}: {problem.strerror}"
+        gr.logger("phase_recorder").error(f"{self._failure}; the rows so far are kept")
+
+    def start(self) -> bool:
+        if self._path and self._file is None and not self._failure:
+            try:
+                self._open(self._full_path)
+            except OSError as problem:
+                self._fail(problem)
+        return True
+
+    def stop(self) -> bool:
+        # unlock() stops and starts too, which a pipe's reader would take for the end.
+        if self._file is not None and self._regular:
+            self._file = None
+            try:
+                self._close()
+            except OSError as problem:  # a network disk may report a failed write only now
+                self._fail(problem)
+        return True
+
     def _append(self, file: int, text: str) -> None:
         rest = text.encode()
         try:
             # An earlier recording is kept until there is something to replace it.
-            if not self._size and os.path.isfile(self._path):
+            if not self._size and self._regular:
                 os.ftruncate(file, 0)
             while rest:
                 rest = rest[os.write(file, rest) :]
             self._size += len(text)
         except OSError as problem:
-            if os.path.isfile(self._path):
+            if self._regular:
                 os.ftruncate(file, self._size)
-            self._failure = f"{self._path}: {problem.strerror}"
-            gr.logger("phase_recorder").error(f"{self._failure}; the rows so far are kept")
+            self._fail(problem)
 
     def work(self, inputs: list[NDArray[Any]], _: Any) -> int:
         phase = inputs[0]
