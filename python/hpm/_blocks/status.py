@@ -10,7 +10,7 @@ from gnuradio import gr
 
 from .lifetime import KeptAlive
 
-CURES = {
+CURES: dict[str, str] = {
     "no_carrier": "no carrier: the input is silent, or the carrier frequency or channel is wrong",
     "acquiring": "a carrier is there but fits no sensor yet",
     "fading": "the fringes faded; adjust the polarisation or raise the light",
