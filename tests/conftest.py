@@ -1,5 +1,7 @@
 import os
 import subprocess
+from fnmatch import fnmatchcase
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
@@ -8,6 +10,14 @@ os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stdout")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    lines = Path(__file__).with_name("slow.txt").read_text().splitlines()
+    patterns = [line.replace("[", "[[]") for line in lines if line and not line.startswith("#")]
+    for item in items:
+        if any(fnmatchcase(f"{item.path.name}::{item.name}", pattern) for pattern in patterns):
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture
