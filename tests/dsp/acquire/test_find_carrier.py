@@ -26,3 +26,14 @@ def test_few_and_many_samples_a_period(bench):
 def test_says_when_there_is_none(samples):
     with pytest.raises(ValueError, match="no carrier"):
         hpm.find_carrier(samples, 1.0)
+
+
+def test_gaps_and_overflow_marks_on_a_large_offset():
+    samples = Bench().samples() + 1e6
+    samples[3000:3100], samples[12_000] = np.nan, 9.9e37
+    assert hpm.find_carrier(samples, 16_000) == pytest.approx(1000, rel=2e-5)
+
+
+def test_a_sensor_that_starts_late():
+    samples = np.r_[np.full(12_000, 1.25), Bench().samples()]
+    assert hpm.find_carrier(samples, 16_000) == pytest.approx(1000, rel=2e-5)
