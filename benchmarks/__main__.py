@@ -7,10 +7,19 @@ from pathlib import Path
 
 import accuracy
 import deep_fm
+import flaws
+import release
 import scaling
 import speed
 
-PARTS = {"speed": speed, "deepfmkit": deep_fm, "scaling": scaling, "accuracy": accuracy}
+PARTS = {
+    "speed": speed,
+    "flaws": flaws,
+    "release": release,
+    "deepfmkit": deep_fm,
+    "scaling": scaling,
+    "accuracy": accuracy,
+}
 
 if set(sys.argv[1:]) - set(PARTS):
     sys.exit(f"usage: scripts/benchmark [{' | '.join(PARTS)}]...")

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from flowgraphs import run
 from gnuradio import hpm
-from scipy import special
+from scipy import optimize, special
 from signals import Bench, smooth_step
 
 MOTIONS = ("sweeping", "moderate", "resting")
@@ -67,7 +67,7 @@ class Outcome:
 
     @property
     def wrong(self):
-        return self.peak > self.allowed
+        return not self.peak <= self.allowed
 
 
 def stretch_errors(phase, valid, truth, signs=(1, -1)):
@@ -81,10 +81,17 @@ def stretch_errors(phase, valid, truth, signs=(1, -1)):
 
 def errors_behind_photodiode(bench, time, phase, valid, signs=(1, -1)):
     """The photodiode delays the phase as it does the harmonics; that is no fault of the block's."""
-    delays = np.linspace(0, 1 / (2 * np.pi * bench.corner), 21) if bench.corner else [0]
-    return min(
-        (stretch_errors(phase, valid, bench.phase(time - d), signs) for d in delays), key=np.std
+
+    def errors(delay):
+        return stretch_errors(phase, valid, bench.phase(time - delay), signs)
+
+    if not bench.corner:
+        return errors(0)
+    bounds = (0, 1 / (2 * np.pi * bench.corner))
+    best = optimize.minimize_scalar(
+        lambda delay: errors(delay).var(), bounds=bounds, method="bounded", options={"xatol": 1e-7}
     )
+    return errors(best.x)
 
 
 def trial(seed, echo=0.0):

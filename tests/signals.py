@@ -57,15 +57,21 @@ class Bench:
     depth_drift: float = 0.0  # rad in a period
     theta: float = 0.9
     ppm: float = 0.0
+    rise: float = 0.0  # share of a period, for a ramp drive; 0 is a sine
+    harmonics: tuple = ()  # complex d2, d3 and so on; each adds Im(d e^(ihx)) to the drive
     rest: float = 0.6
     swing: float = 3.0  # rad
     tone: float = 0.004  # cycles in a period
     drift: float = 0.0  # rad in a period
     power: float = 0.0
     power_phase: float = 0.7
+    power_2: complex = 0  # adds Im(power_2 e^(2ix))
     corner: float = 0.0  # of the photodiode, in harmonics
     coupling: float = 0.0  # corner of the high-pass, in harmonics
-    echo: float = 0.0
+    echo: float = 0.0  # a second harmonic of the fringe, alone
+    round_trip: complex = 0  # an etalon's: each beam over the one before
+    feedback: float = 0.0  # Acket's C, with a linewidth enhancement of 3
+    compression: tuple = (0.0, 0.0)  # the detector's square and cube
     noise: float = 0.0  # over Um
     filtered: bool = True
     fringe_level: object = None  # a function of time
@@ -87,17 +93,37 @@ class Bench:
     def drive(self):
         return np.sin(self.carrier(np.arange(round(self.periods * self.ratio)) / self.ratio))
 
+    def waveform(self, x):
+        """A ramp rises through 0 where the sine does, and has the same peak."""
+        shape = signal.sawtooth(x + np.pi * self.rise, self.rise) if self.rise else np.sin(x)
+        return shape + sum((d * np.exp(1j * h * x)).imag for h, d in enumerate(self.harmonics, 2))
+
+    def fringe(self, total):
+        if self.feedback:  # the excess-phase equation, read backwards from a table
+            lased = np.linspace(-5, 5, 2**17)
+            pull = self.feedback * np.sin(lased + np.arctan(3))
+            total = total - np.interp(wrap(total), lased + pull, pull)
+        if self.round_trip:
+            return (1 / (np.exp(-1j * total) - self.round_trip)).real
+        return np.cos(total) + self.echo * np.sin(2 * total)
+
     def samples(self):
-        over = int(np.ceil(96 / self.ratio)) if self.filtered else 1
+        fine = 768 if self.rise else 384 if self.feedback or self.round_trip else 96
+        over = int(np.ceil(fine / self.ratio)) if self.filtered else 1
         count, margin = round(self.periods * self.ratio), 200 + round(10 * self.ratio)
         t = np.arange(-margin * over, (count + margin) * over) / (self.ratio * over)
         carrier = self.carrier(t)
         level = self.drive_level(t) if self.drive_level else 1
-        total = self.phase(t) + level * (self.depth + self.depth_drift * t) * np.sin(carrier)
-        fringe = np.cos(total) + self.echo * np.sin(2 * total)
+        depth = level * (self.depth + self.depth_drift * t)
+        fringe = self.fringe(self.phase(t) + depth * self.waveform(carrier))
         if self.fringe_level:
             fringe *= self.fringe_level(t)
-        light = (1.25 + fringe) * (1 + level * self.power * np.sin(carrier + self.power_phase))
+        power = self.power * np.sin(carrier + self.power_phase)
+        if self.power_2:
+            power += (self.power_2 * np.exp(2j * carrier)).imag
+        light = (1.25 + fringe) * (1 + level * power)
+        if any(self.compression):
+            light -= (light - 1.25) ** 2 * np.polyval(self.compression[::-1], light - 1.25)
         rate = self.ratio * over
         if self.corner:
             light = signal.lfilter(*signal.butter(1, self.corner, fs=rate), light)

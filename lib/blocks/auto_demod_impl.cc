@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "dsp/carrier/calibration_record.h"
 #include "dsp/checks.h"
+#include "dsp/model/calibration_record.h"
 #include "dsp/track/phase_decimator.h"
+#include "dsp/track/tracker.h"
 #include "dsp/track/unwrapper.h"
 #include "tracking_block.h"
 
@@ -86,13 +87,14 @@ public:
     {
         const std::lock_guard guard(d_mutex);
         const std::optional<dsp::calibration> current = d_tracker->current_calibration();
-        return current ? dsp::to_record(*current, d_settings) : calibration_record{};
+        return current ? dsp::to_record(*current, d_settings.samp_rate, d_settings.mod_freq)
+                       : calibration_record{};
     }
 
     void set_calibration(const calibration_record& record) override
     {
         const std::lock_guard guard(d_mutex);
-        d_restored = dsp::from_record(record, d_settings);
+        d_restored = dsp::from_record(record, d_settings.samp_rate, d_settings.mod_freq);
         d_tracker->restore(*d_restored);
     }
 
@@ -128,8 +130,7 @@ private:
             // Where the phase cannot be followed it holds still, and resumes on the nearest turn.
             if (!std::isnan(from.phase[d_index]))
                 d_held = d_unwrapper.next(from.phase[d_index]);
-            d_amplitude = from.amplitude[d_index];
-            put({d_held, from.faults[d_index]}, outputs, at);
+            put({d_held, from.amplitude[d_index], from.faults[d_index]}, outputs, at);
         }
         return d_index == from.count;
     }
@@ -137,7 +138,7 @@ private:
     bool write_rest(gr_vector_void_star& outputs, int& at, int room) override
     {
         for (; d_padding > 0 && at < room; --d_padding)
-            put({d_held, dsp::fault::stream_edge}, outputs, at);
+            put({d_held, 0, dsp::fault::stream_edge}, outputs, at);
         return d_padding == 0;
     }
 
@@ -184,7 +185,7 @@ private:
         if (outputs.size() > 1)
             static_cast<float*>(outputs[1])[at] = valid;
         if (outputs.size() > 2)
-            static_cast<float*>(outputs[2])[at] = d_amplitude;
+            static_cast<float*>(outputs[2])[at] = float(next->amplitude);
 
         const auto periods_done = double(++d_outputs * d_decimator.factor());
         relay_tags(at, periods_done * d_tracker->layout().samples_per_period);
@@ -204,7 +205,6 @@ private:
 
     bool d_float64, d_frozen = false;
     double d_scale = 1, d_held = 0;
-    float d_amplitude = 0;
     dsp::unwrapper d_unwrapper;
     dsp::phase_decimator d_decimator;
     std::optional<dsp::calibration> d_restored;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/checks.h"
 #include "dsp/track/carrier_resampler.h"
+#include "dsp/track/tracker.h"
 #include "tracking_block.h"
 
 #include <gnuradio/hpm/carrier_sync.h>

@@ -2,6 +2,7 @@
 #include "tracking_block.h"
 
 #include "dsp/checks.h"
+#include "dsp/track/tracker.h"
 
 namespace gr::hpm
 {
@@ -12,12 +13,14 @@ double tracking_block::status::snr() const
 }
 
 tracking_block::tracking_block(const dsp::tracker_settings& settings, double report_interval)
-    : d_settings(settings), d_tracker(std::make_unique<dsp::carrier_tracker>(settings)),
+    : d_settings(settings), d_tracker(std::make_unique<dsp::tracker>(settings)),
       d_report_periods(dsp::require_positive("report_interval", report_interval) *
                        settings.mod_freq)
 {
     message_port_register_out(keys().status);
 }
+
+tracking_block::~tracking_block() = default;
 
 bool tracking_block::check_topology(int inputs, int)
 {
@@ -29,7 +32,7 @@ void tracking_block::begin_run()
 {
     if (d_used || inputs_have_changed()) {
         d_settings.with_reference = d_with_reference;
-        d_tracker = std::make_unique<dsp::carrier_tracker>(d_settings);
+        d_tracker = std::make_unique<dsp::tracker>(d_settings);
     }
     d_used = true;
     d_ended = false;
@@ -37,6 +40,7 @@ void tracking_block::begin_run()
     d_announced.reset();
     d_last_time.reset();
     d_status = {};
+    show();
     begin_tracking();
 }
 
@@ -75,6 +79,7 @@ bool tracking_block::write(gr_vector_void_star& outputs, int& at, int room)
         if (!d_segment)
             return !d_ended || write_rest(outputs, at, room);
         d_status.signal = d_segment->state;
+        show();
         begin_segment(*d_segment);
     }
     return false;
@@ -103,6 +108,7 @@ bool tracking_block::report(int at, dsp::fault cause, double period)
     // The end of a stream says nothing of the signal, so the getters keep the state before it.
     if (cause != dsp::fault::stream_edge)
         d_status.cause = cause;
+    show();
 
     if (pmt::is_null(message_subscribers(keys().status)))
         return true;
@@ -124,8 +130,14 @@ bool tracking_block::report(int at, dsp::fault cause, double period)
 
 tracking_block::status tracking_block::latest() const
 {
-    const std::lock_guard guard(d_mutex);
-    return d_status;
+    const std::lock_guard guard(d_shown_mutex);
+    return d_shown;
+}
+
+void tracking_block::show()
+{
+    const std::lock_guard guard(d_shown_mutex);
+    d_shown = d_status;
 }
 
 } // namespace gr::hpm

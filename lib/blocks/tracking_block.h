@@ -1,16 +1,22 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/carrier/carrier_tracker.h"
+#include "dsp/angles.h"
+#include "dsp/track/segment.h"
 #include "holding_block.h"
 
 namespace gr::hpm
 {
+namespace dsp
+{
+class tracker;
+}
 
 // What the blocks that are built on the carrier tracker share: its state as tags and messages.
 class tracking_block : public holding_block
 {
 public:
+    ~tracking_block() override;
     bool check_topology(int inputs, int outputs) override;
 
 protected:
@@ -56,8 +62,8 @@ protected:
     status latest() const;
 
     dsp::tracker_settings d_settings;
-    std::unique_ptr<dsp::carrier_tracker> d_tracker;
-    status d_status;
+    std::unique_ptr<dsp::tracker> d_tracker;
+    status d_status; // written with d_mutex held, and then shown to latest()
 
 private:
     bool inputs_have_changed() const final { return d_with_reference != d_settings.with_reference; }
@@ -66,7 +72,12 @@ private:
     void notice(const tag_t& tag, uint64_t position) final;
     void end_input() final;
     bool write(gr_vector_void_star& outputs, int& at, int room) final;
+    void show();
     bool report(int at, dsp::fault cause, double period);
+
+    // Apart from d_mutex, so that a getter never waits for a search.
+    mutable std::mutex d_shown_mutex;
+    status d_shown;
 
     const dsp::segment* d_segment = nullptr;
     bool d_with_reference = false, d_used = false, d_ended = false;

@@ -1,19 +1,20 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 find_package(hwy 1.0 REQUIRED)
+find_package(Eigen3 3.4 REQUIRED NO_MODULE)
+find_path(HPM_BOOST_INCLUDE_DIR boost/math/distributions/chi_squared.hpp REQUIRED)
 
 add_library(hpm-dsp STATIC
-    carrier/block_fit.cc
-    carrier/calibration_record.cc
-    carrier/calibrator.cc
-    carrier/carrier_search.cc
-    carrier/carrier_tracker.cc
-    carrier/drift_filter.cc
-    carrier/false_locks.cc
-    carrier/harmonic_model.cc
-    carrier/period_judge.cc
-    carrier/row_math.cc
-    carrier/settling_watch.cc
-    carrier/sign_keeper.cc
+    acquire/carrier_finder.cc
+    acquire/search.cc
+    acquire/search_schedule.cc
+    acquire/seeder.cc
+    acquire/verdict.cc
+    calibrate/calibrator.cc
+    calibrate/drift_filter.cc
+    calibrate/estimate.cc
+    calibrate/minimiser.cc
+    calibrate/observations.cc
+    calibrate/residuals.cc
     checks.cc
     drive/fringes.cc
     drive/level_servo.cc
@@ -21,17 +22,34 @@ add_library(hpm-dsp STATIC
     drive/waveform.cc
     frontend/clip_detector.cc
     frontend/harmonic_bank.cc
+    frontend/high_pass.cc
     frontend/iq_rebuilder.cc
     frontend/oscillator_phase.cc
     frontend/period_source.cc
+    frontend/row_math.cc
     frontend/sinc_kernel.cc
+    model/calibration.cc
+    model/calibration_record.cc
+    model/fringe_shape.cc
+    model/linear_algebra.cc
+    model/paper_view.cc
+    model/signal_model.cc
+    model/terms.cc
+    monitor/monitor.cc
     simd/simd.cc
     track/carrier_resampler.cc
+    track/demodulator.cc
     track/phase_decimator.cc
+    track/projection.cc
+    track/recalibrator.cc
+    track/sign_resolver.cc
+    track/tracker.cc
+    tuning.cc
     weighted/error_tally.cc
     weighted/weighted_kernel.cc)
 target_include_directories(hpm-dsp PUBLIC ${CMAKE_CURRENT_SOURCE_DIR}/..)
-target_link_libraries(hpm-dsp PUBLIC hwy::hwy)
+target_link_libraries(hpm-dsp PUBLIC hwy::hwy Eigen3::Eigen)
+target_include_directories(hpm-dsp SYSTEM PRIVATE ${HPM_BOOST_INCLUDE_DIR})
 # The kernels keep vectors in arrays, which ARM's vectors of no fixed length do not allow.
 target_compile_definitions(hpm-dsp PRIVATE
     "HWY_DISABLED_TARGETS=(HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128)")

@@ -10,7 +10,7 @@ from typing import Any
 
 from ._files import replacing
 
-VERSION = 1
+VERSIONS = {"algorithm": 1, "calibration": 2}  # the newest; every older one still loads
 LARGEST = 64 * 2**20  # bytes; the longest window takes less
 
 
@@ -49,7 +49,7 @@ class Fields:
 def save(path: str | os.PathLike[str], kind: str, fields: Mapping[str, Any]) -> None:
     import yaml
 
-    document = {"format": f"gr-hpm {kind}", "version": VERSION, **fields}
+    document = {"format": f"gr-hpm {kind}", "version": VERSIONS[kind], **fields}
     text = yaml.safe_dump(document, sort_keys=False, default_flow_style=None, width=100)
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8")
@@ -82,10 +82,10 @@ def loading(
         if not isinstance(document, dict) or document.get("format") != f"gr-hpm {kind}":
             raise ValueError(f"it lacks the line 'format: gr-hpm {kind}'")
         fields = Fields(document)
-        if fields.number("version") != VERSION:
+        if fields.number("version") not in range(1, VERSIONS[kind] + 1):
             raise ValueError(
-                f"it is of version {fields.number('version'):g}, and this gr-hpm reads version "
-                f"{VERSION}; upgrade gr-hpm"
+                f"it is of version {fields.number('version'):g}, and this gr-hpm reads up to "
+                f"version {VERSIONS[kind]}; upgrade gr-hpm"
             )
         if missing := [key for key in required if key not in document]:
             raise ValueError(f"it lacks {', '.join(missing)}")

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "dsp/carrier/carrier_tracker.h"
 #include "dsp/simd/simd.h"
+#include "dsp/track/tracker.h"
 
 #include <gtest/gtest.h>
 
@@ -10,18 +10,18 @@
 
 using namespace gr::hpm::dsp;
 
-// The sanitizers bring their own operator new.
-#if !defined(__SANITIZE_ADDRESS__) && !defined(__SANITIZE_THREAD__)
+// Eigen calls malloc, as operator new does. The sanitizers bring their own.
+#if defined(__GLIBC__) && !defined(__SANITIZE_ADDRESS__) && !defined(__SANITIZE_THREAD__)
 #define COUNTS_ALLOCATIONS
 static std::atomic<long> allocations;
 
-__attribute__((noinline)) void* operator new(size_t size)
+extern "C" void* __libc_malloc(size_t size); // NOLINT(bugprone-reserved-identifier)
+
+extern "C" __attribute__((visibility("default"))) void* malloc(size_t size) noexcept
 {
     ++allocations;
-    return std::malloc(size);
+    return __libc_malloc(size);
 }
-__attribute__((noinline)) void operator delete(void* memory) noexcept { std::free(memory); }
-__attribute__((noinline)) void operator delete(void* memory, size_t) noexcept { std::free(memory); }
 #endif
 
 namespace
@@ -41,36 +41,29 @@ std::vector<float> sensor(double samples_per_period, int periods)
 }
 
 template <typename Visit>
-void track(carrier_tracker& tracker, const std::vector<float>& samples, Visit visit)
+void track(tracker& follower, const std::vector<float>& samples, Visit visit)
 {
     size_t fed = 0;
     for (bool finished = false; !finished;) {
         finished = fed == samples.size();
         if (finished)
-            tracker.source().finish();
-        fed += tracker.source().feed(samples.data() + fed, nullptr, samples.size() - fed);
-        while (const segment* next = tracker.next())
+            follower.source().finish();
+        fed += follower.source().feed(samples.data() + fed, nullptr, samples.size() - fed);
+        while (const segment* next = follower.next())
             visit(*next);
     }
 }
 
 } // namespace
 
-TEST(bessel, agrees_with_the_standard_library)
-{
-    for (const double x : {0.05, 0.5, 2.404825557695773, 7.0, 16.0})
-        for (size_t n = 0; n < 26; ++n)
-            EXPECT_NEAR(bessel_j(x)[n], std::cyl_bessel_j(double(n), x), 1e-12) << x << " " << n;
-}
-
 TEST(tracker, finds_the_phase_on_every_target)
 {
     for (const std::string& target : simd_targets())
         for (const double ratio : {4.0, 16.0, 22.05, 301.0}) {
             use_simd_target(target);
-            carrier_tracker tracker({ratio * 1000, 1000});
+            tracker follower({ratio * 1000, 1000});
             int valid = 0;
-            track(tracker, sensor(ratio, 500), [&](const segment& found) {
+            track(follower, sensor(ratio, 500), [&](const segment& found) {
                 for (int t = 0; t < found.count; ++t) {
                     if (found.faults[t] != fault::none)
                         continue;
@@ -84,6 +77,42 @@ TEST(tracker, finds_the_phase_on_every_target)
     use_simd_target(simd_targets().front());
 }
 
+// The thorough search, the choice of terms and the largest matrices.
+TEST(tracker, learns_flaws_and_does_not_allocate)
+{
+    constexpr int ratio = 96, periods = 400;
+    std::vector<float> samples(size_t{ratio} * periods);
+    std::mt19937 random(1);
+    std::normal_distribution<double> noise(0, 1e-3);
+    for (size_t i = 0; i < samples.size(); ++i) {
+        const double x = two_pi * double(i) / ratio + 0.4;
+        const double y =
+            true_phase(double(i) / ratio) + 2.1 * (std::sin(x) + 0.1 * std::cos(2 * x));
+        const double fringe = (1.0 / (std::polar(1.0, -y) - 0.1)).real();
+        samples[i] = float((1.3 + fringe) * (1 + 0.2 * std::sin(x + 1)) + noise(random));
+    }
+    tracker follower({ratio * 1000, 1000});
+    int valid = 0;
+    double worst = 0;
+#ifdef COUNTS_ALLOCATIONS
+    const long before = allocations;
+    ASSERT_GT(before, 0);
+#endif
+    track(follower, samples, [&](const segment& found) {
+        for (int t = 0; t < found.count; ++t)
+            if (found.faults[t] == fault::none) {
+                ++valid;
+                const double error = wrap(found.phase[t] - true_phase(double(found.first + t)));
+                worst = std::max(std::abs(error), worst);
+            }
+    });
+#ifdef COUNTS_ALLOCATIONS
+    EXPECT_EQ(allocations, before);
+#endif
+    EXPECT_GE(valid, periods - 15);
+    EXPECT_LT(worst, 2e-3);
+}
+
 // Every kind of fault in turn, so that the sanitizers see the rare paths too.
 TEST(tracker, survives_any_input_and_does_not_allocate)
 {
@@ -93,12 +122,12 @@ TEST(tracker, survives_any_input_and_does_not_allocate)
         for (const float spoilt : {0.0f, NAN, INFINITY, 1e14f, 3e38f, 1e-40f, 1.9f})
             for (const size_t length : {1, 40, 700})
                 std::fill_n(&samples[random() % (samples.size() - length)], length, spoilt);
-        carrier_tracker tracker({ratio * 1000, 1000});
+        tracker follower({ratio * 1000, 1000});
         int64_t periods = 0;
 #ifdef COUNTS_ALLOCATIONS
         const long before = allocations;
 #endif
-        track(tracker, samples, [&](const segment& found) { periods += found.count; });
+        track(follower, samples, [&](const segment& found) { periods += found.count; });
 #ifdef COUNTS_ALLOCATIONS
         EXPECT_EQ(allocations, before);
 #endif

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "clip_detector.h"
 
-#include "dsp/carrier/row_math.h"
+#include "row_math.h"
 
 namespace gr::hpm::dsp
 {

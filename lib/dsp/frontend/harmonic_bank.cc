@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "harmonic_bank.h"
 
+#include <numeric>
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "dsp/frontend/harmonic_bank.cc"
 #include <hwy/foreach_target.h>
@@ -196,6 +198,13 @@ void harmonic_bank::measure(const sample_queue& samples, int64_t first, int coun
         HWY_DYNAMIC_DISPATCH(transpose)
         (d_sums.data(), size, dimensions, rows, size_t(column) + size_t(done));
     }
+}
+
+float harmonic_bank::baseband(const sample_queue& samples, int64_t period)
+{
+    weigh(samples, period, d_weighed.data());
+    return float(baseband_weight *
+                 std::accumulate(d_weighed.data(), d_weighed.data() + d_length, 0.0));
 }
 
 // Returns the nominal carrier's phase at weighed[0].

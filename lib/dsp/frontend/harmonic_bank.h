@@ -29,6 +29,9 @@ public:
     void measure(const sample_queue& samples, int64_t first, int count, harmonic_rows& rows,
                  int column);
 
+    // The same filter's output at 0 Hz, for one period.
+    float baseband(const sample_queue& samples, int64_t period);
+
 private:
     using spectrum = std::array<std::complex<double>, max_harmonics>;
 

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "period_source.h"
 
-#include "dsp/carrier/row_math.h"
+#include "dsp/tuning.h"
+#include "row_math.h"
 
 #include <utility>
 
@@ -89,6 +90,9 @@ bool period_source::fill()
         d_reference->bank.measure(d_reference->samples, d_first + from, d_count - from,
                                   d_reference->rows, from);
     mark_unusable(from);
+    for (int t = from; t < d_count && d_first + t < d_guard_end; ++t)
+        if (d_faults[t] == fault::none)
+            d_faults[t] = d_guarded;
     mark_clipping();
     mark_gaps();
     return true;
@@ -104,6 +108,25 @@ void period_source::note_gap(int64_t position, double samples)
 
 double period_source::take_lost_samples() { return std::exchange(d_lost_samples, 0.0); }
 
+void period_source::mark(int column, fault cause)
+{
+    for (int t = std::max(column - guard, 0); t <= std::min(column + guard, d_count - 1); ++t)
+        if (d_faults[t] == fault::none)
+            d_faults[t] = cause;
+    if (d_first + column + guard >= d_guard_end) {
+        d_guard_end = d_first + column + guard + 1;
+        d_guarded = cause;
+    }
+}
+
+void period_source::measure_baseband()
+{
+    period_row& row = d_rows[d_layout.baseband_row()];
+    for (int t = d_baseband_count; t < d_count; ++t)
+        row[t] = d_faults[t] == fault::not_finite ? 0 : d_bank.baseband(d_signal, d_first + t);
+    d_baseband_count = d_count;
+}
+
 void period_source::mark_gaps()
 {
     constexpr int reach = harmonic_bank::reach_periods;
@@ -111,8 +134,8 @@ void period_source::mark_gaps()
     for (size_t i = 0; i < d_gap_count; ++i) {
         const double place = d_gaps[i].period - double(d_first);
         for (int t = 0; t < d_count; ++t)
-            if (std::abs(t - place) < reach && d_faults[t] == fault::none)
-                d_faults[t] = fault::lost_samples;
+            if (std::abs(t - place) < reach)
+                mark(t, fault::lost_samples);
         if (place > -reach)
             d_gaps[kept++] = d_gaps[i];
         else
@@ -127,7 +150,7 @@ void period_source::mark_unusable(int from)
     const int64_t last_whole = d_finished ? total_periods() - 1 - reach : d_first + d_count;
     float total = 0;
     for (const int part : {0, 1})
-        total += float(dot_rows(d_rows[part], d_rows[part], block_periods));
+        total += float(sum_of_squares(d_rows[part], block_periods));
     if (total < largest_harmonic && d_first >= reach && !d_finished) { // the usual case, quickly
         std::fill(d_faults.begin() + from, d_faults.end(), fault::none);
         return;
@@ -155,7 +178,7 @@ double period_source::leakage() const
                                        [](fault cause) { return cause != fault::none; }) -
                           d_faults.begin());
     const extremes found = find_extremes(d_signal.at(edge(0)), edge(clean) - edge(0));
-    return std::pow(1e-5 * std::max(found.highest, -found.lowest), 2);
+    return std::pow(tuning.leakage * std::max(found.highest, -found.lowest), 2);
 }
 
 void period_source::look_for_rails()
@@ -171,9 +194,9 @@ void period_source::mark_clipping()
     if (!d_clipping.any_clipped(d_signal.at(edge(0)), edge(d_count) - edge(0)))
         return;
     for (int t = 0; t < d_count; ++t)
-        if (d_faults[t] == fault::none &&
+        if (d_faults[t] != fault::not_finite &&
             d_clipping.any_clipped(d_signal.at(edge(t)), edge(t + 1) - edge(t)))
-            d_faults[t] = fault::clipping;
+            mark(t, fault::clipping);
 }
 
 void period_source::drop(int periods)
@@ -182,6 +205,7 @@ void period_source::drop(int periods)
         shift(d_rows[i], periods, d_count);
     shift(d_faults, periods, d_count);
     d_first += periods;
+    d_baseband_count = 0;
     const int64_t oldest = start_of(double(d_first)) - d_margin;
     d_signal.release_before(oldest);
     if (d_reference) {

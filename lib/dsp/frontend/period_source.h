@@ -16,6 +16,8 @@ using period_faults = std::array<fault, block_periods>;
 class period_source
 {
 public:
+    static constexpr int guard = 8; // periods to each side of a fault that are not trusted
+
     period_source(const harmonic_layout& layout, bool with_reference, double clip_level);
 
     // Takes samples until the block is full, and returns how many it took.
@@ -30,6 +32,10 @@ public:
     bool fill();
     // Marks clipping at rails that were not known yet. A block that fits well needs no look.
     void look_for_rails();
+    // For a fault that is found only once it is large, so that its neighbours are disturbed too.
+    void mark(int column, fault cause);
+    // Fills the baseband's row, which fill() leaves out because most signals do not need it.
+    void measure_baseband();
     void drop(int periods);
 
     int64_t first() const { return d_first; }
@@ -45,7 +51,6 @@ public:
     const sample_queue& samples() const { return d_signal; }
     const harmonic_rows& harmonics() const { return d_rows; }
     const harmonic_rows* reference() const { return d_reference ? &d_reference->rows : nullptr; }
-    period_faults& faults() { return d_faults; }
     const period_faults& faults() const { return d_faults; }
 
 private:
@@ -80,7 +85,9 @@ private:
     std::array<gap, 16> d_gaps{};
     size_t d_gap_count = 0;
     double d_lost_samples = 0;
-    int d_count = 0;
+    int64_t d_guard_end = 0; // period
+    fault d_guarded = fault::none;
+    int d_count = 0, d_baseband_count = 0;
     bool d_finished = false, d_surveyed = false;
 };
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The carrier's harmonics, period by period: what every estimator in this folder works on.
+// The carrier's harmonics, period by period: what the estimator works on.
 #pragma once
 
 #include <algorithm>
@@ -14,6 +14,7 @@ namespace gr::hpm::dsp
 // At a depth of 10 rad, those beyond hold a millionth of the power.
 inline constexpr int max_harmonics = 16;
 inline constexpr int max_dimensions = 2 * max_harmonics;
+inline constexpr int max_rows = max_dimensions + 1; // with the baseband
 inline constexpr int block_periods = 128;
 
 // Why a period's phase is not valid.
@@ -44,20 +45,20 @@ inline const char* name_of(fault cause)
 struct alignas(64) period_row : std::array<float, block_periods> {
 };
 
-// Real and imaginary parts of harmonic 1, then of harmonic 2, and so on.
-using harmonic_rows = std::array<period_row, max_dimensions>;
+// Real and imaginary parts of harmonic 1, then of harmonic 2, and so on; then the baseband.
+using harmonic_rows = std::array<period_row, max_rows>;
+
+// Evens out the baseband's noise, since it has no imaginary part.
+inline constexpr double baseband_weight = 0.7071067811865476;
 
 struct period_span {
     const harmonic_rows* rows;
     int count;
-    double stride = 1; // periods from one column to the next
 
     std::complex<double> harmonic(int k, int t) const
     {
         return {(*rows)[2 * k - 2][t], (*rows)[2 * k - 1][t]};
     }
-
-    double centre() const { return stride * (count - 1) / 2; } // periods
 };
 
 // Which harmonics a sample rate holds.
@@ -72,8 +73,21 @@ struct harmonic_layout {
     {
     }
 
+    // Less a harmonic on the steep edge of the usual anti-alias filter, if three others remain.
+    harmonic_layout in_passband() const
+    {
+        harmonic_layout kept = *this;
+        if (!aliased && harmonics > 3 && harmonics > 0.45 * samples_per_period) {
+            kept.harmonics = std::max(int(0.45 * samples_per_period), 3);
+            kept.dimensions = 2 * kept.harmonics;
+        }
+        return kept;
+    }
+
     // With fewer than three harmonics only a sweeping phase reveals the depth.
     bool needs_sweep() const { return aliased || harmonics < 3; }
+
+    int baseband_row() const { return 2 * harmonics; }
 
     // Evens out the noise of a harmonic at Nyquist, which has no imaginary part.
     double weight(int harmonic) const { return 2 * harmonic > dimensions ? std::sqrt(0.5) : 1; }

@@ -1,6 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "carrier_resampler.h"
 
+#include "dsp/angles.h"
+
+#include <utility>
+
 namespace gr::hpm::dsp
 {
 namespace
@@ -9,6 +13,29 @@ namespace
 constexpr double passband = 0.45; // of the rate at which the interpolator cuts off
 // No depth in range reaches beyond harmonic 25, so faster inputs are filtered of mere noise.
 constexpr double most_useful_samples = 56;
+
+using bessel_series = std::array<double, 32>; // J_0(x) onward, for x from 0.05 to 16
+
+// Miller's downward recurrence, which gives every order at once.
+bessel_series bessel_j(double x)
+{
+    bessel_series orders{};
+    double above = 0;
+    double value = 1e-100;
+    double even_sum = 0;
+    const double two_over_x = 2 / x;
+    for (int n = 44; n > 0; --n) {
+        if (n < int(orders.size()))
+            orders[n] = value;
+        even_sum += n % 2 ? 0 : 2 * value;
+        above = std::exchange(value, n * two_over_x * value - above);
+    }
+    orders[0] = value;
+    const double scale = 1 / (even_sum + value);
+    for (double& order : orders)
+        order *= scale;
+    return orders;
+}
 
 } // namespace
 
@@ -49,10 +76,18 @@ void carrier_resampler::begin_baseband(const segment& next)
     for (int t = 0; t < lead_in; ++t)
         d_baseband[t] = d_baseband[d_baseband_used + t];
     const double share = next.state.depth > 0 ? bessel_j(next.state.depth)[0] : 0;
-    for (int t = 0; t < block_periods; ++t)
-        d_baseband[lead_in + t] = float(share * next.cosine[t]);
+    for (int t = 0, unknown = d_unknown_periods; t < block_periods; ++t) {
+        float* value = &d_baseband[lead_in + t];
+        const bool known = t < next.demodulated && !std::isnan(next.phase[t]);
+        unknown = known ? 0 : std::min(unknown + 1, lead_in);
+        if (known)
+            *value = float(share) * next.amplitude[t] * std::cos(next.phase[t] - next.bridge);
+        else // A window that starts in the last valid period ends in the next: a parabola leads on.
+            *value = unknown < lead_in ? 3 * (value[-1] - value[-2]) + value[-3] : 0;
+        if (t == next.count - 1)
+            d_unknown_periods = unknown;
+    }
     d_baseband_first = next.first - lead_in;
-    d_baseband_count = lead_in + std::max(next.cosine_count, 2);
     d_baseband_used = next.count;
 }
 
@@ -60,7 +95,7 @@ void carrier_resampler::begin_baseband(const segment& next)
 float carrier_resampler::baseband(double position) const
 {
     const double place = position / d_samples_per_period - double(d_baseband_first);
-    const int second = std::clamp(int(place), 1, d_baseband_count - 3);
+    const int second = std::clamp(int(place), 1, int(d_baseband.size()) - 3);
     const float* y = d_baseband.data() + second - 1;
     const double x = place - second;
     return float(x * (x - 1) * ((x + 1) * y[3] - (x - 2) * y[0]) / 6 +

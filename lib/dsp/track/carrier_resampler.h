@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/carrier/carrier_tracker.h"
+#include "segment.h"
 
 namespace gr::hpm::dsp
 {
@@ -36,10 +36,11 @@ public:
 private:
     double d_samples_per_period, d_start_phase;
     sinc_kernel d_interpolator;
-    static constexpr int lead_in = 2; // periods of the segment before
+    static constexpr int lead_in = 3; // periods of the segment before
     std::array<float, lead_in + block_periods> d_baseband{};
     int64_t d_baseband_first = 0;
-    int d_baseband_count = 0, d_baseband_used = 0;
+    int d_baseband_used = 0;
+    int d_unknown_periods = lead_in;              // in a row, up to the last one used
     static constexpr double stream_start = -1e-4; // rounding must not cost the first period
     double d_earliest = stream_start; // where the next period may start, in nominal periods
 };

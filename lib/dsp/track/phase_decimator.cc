@@ -25,7 +25,8 @@ phase_decimator::phase_decimator(int factor)
 
 void phase_decimator::rewind()
 {
-    d_recent.assign(2 * d_taps.size(), 0);
+    d_phases.assign(2 * d_taps.size(), 0);
+    d_amplitudes.assign(2 * d_taps.size(), 0);
     d_until_output = reach() + 1;
     d_until_valid = int(d_taps.size());
     d_cause = fault::stream_edge;
@@ -34,7 +35,8 @@ void phase_decimator::rewind()
 std::optional<phase_decimator::item> phase_decimator::push(const item& next)
 {
     const size_t size = d_taps.size();
-    d_recent[d_oldest] = d_recent[d_oldest + size] = next.phase;
+    d_phases[d_oldest] = d_phases[d_oldest + size] = next.phase;
+    d_amplitudes[d_oldest] = d_amplitudes[d_oldest + size] = next.amplitude;
     d_oldest = d_oldest + 1 == size ? 0 : d_oldest + 1;
     d_until_valid = next.cause == fault::none ? std::max(d_until_valid - 1, 0) : int(size);
     if (next.cause != fault::none)
@@ -42,8 +44,10 @@ std::optional<phase_decimator::item> phase_decimator::push(const item& next)
     if (--d_until_output > 0)
         return std::nullopt;
     d_until_output = d_factor;
-    return item{std::inner_product(d_taps.begin(), d_taps.end(), d_recent.data() + d_oldest, 0.0),
-                d_until_valid ? d_cause : fault::none};
+    const auto filtered = [&](const std::vector<double>& recent) {
+        return std::inner_product(d_taps.begin(), d_taps.end(), recent.data() + d_oldest, 0.0);
+    };
+    return item{filtered(d_phases), filtered(d_amplitudes), d_until_valid ? d_cause : fault::none};
 }
 
 } // namespace gr::hpm::dsp

@@ -9,13 +9,14 @@
 namespace gr::hpm::dsp
 {
 
-// Low-passes and thins a phase with no delay: output k is centred on input k * factor.
-// It is flat to 1e-4 up to 0.3 of the output rate, and nothing that aliases there is above that.
+// Low-passes and thins a phase and its amplitude with no delay: output k is centred on input k *
+// factor. It is flat to 1e-4 up to 0.3 of the output rate, and nothing that aliases there is above
+// that.
 class phase_decimator
 {
 public:
     struct item {
-        double phase;
+        double phase, amplitude;
         fault cause;
     };
 
@@ -33,7 +34,8 @@ public:
 private:
     int d_factor;
     std::vector<double> d_taps;
-    std::vector<double> d_recent; // twice over, so that the window is always in one piece
+    // Each twice over, so that the window is always in one piece.
+    std::vector<double> d_phases, d_amplitudes;
     size_t d_oldest = 0;
     int d_until_output = 0, d_until_valid = 0;
     fault d_cause = fault::stream_edge;

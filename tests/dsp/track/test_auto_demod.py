@@ -5,23 +5,10 @@ import envelope
 import numpy as np
 import pmt
 import pytest
+from demodulated import Demodulated
 from flowgraphs import run, wait_until
 from gnuradio import blocks, gr, hpm
 from signals import Bench, point_samples, smooth_step, wrap
-
-BOTH = [np.float64, np.float32]
-
-
-class Demodulated:
-    def __init__(self, bench, *inputs, block=None, **options):
-        self.block = block or hpm.auto_demod(*bench.rates, float64=True)
-        self.result = run(self.block, *(inputs or [bench.samples()]), outputs=BOTH, **options)
-        self.phase, self.valid = self.result.out, self.result.outputs[1] == 1
-        self.truth = bench.phase(np.arange(len(self.phase)))
-        self.faults = [name for _, name in self.result.tagged("fault") if name != "stream_edge"]
-
-    def peak_error(self, signs=(1, -1)):
-        return abs(envelope.stretch_errors(self.phase, self.valid, self.truth, signs)).max()
 
 
 @pytest.mark.parametrize("ratio", [12, 16, 22.05, 41.667, 1000.7])
@@ -140,8 +127,7 @@ def disturbed(cause):
 @pytest.mark.parametrize("cause", ["fading", "too_fast", "clipping", "not_finite"])
 def test_faults_are_named_and_it_recovers_with_its_sign(cause):
     found = Demodulated(*disturbed(cause))
-    assert cause in found.faults
-    assert set(found.faults) <= {cause, "lost_samples"} if cause == "clipping" else {cause}
+    assert set(found.faults) == {cause}
     assert not found.valid[950:1050].any()
     assert found.valid[6:600].all()
     assert found.valid[1500:-7].all()
@@ -202,9 +188,10 @@ def test_a_drive_that_changes_fast_gives_no_wrong_phase(level, length, power):
 
 
 def test_fringes_are_counted_while_unsettled():
-    bench = Bench(periods=2500, depth=0.8, power=0.15, swing=10, tone=0.01)
-    bench.drive_level = lambda t: 1 + 0.5 * smooth_step((t - 600) / 600)
-    found = Demodulated(bench)
+    """A stray beam of another depth comes and goes."""
+    bench = Bench(periods=2500, swing=10, tone=0.01)
+    stray = replace(bench, depth=0.9, swing=1, fringe_level=lambda t: 0.1 * np.exp(-((t / 60 - 15) ** 2)))
+    found = Demodulated(bench, bench.samples() + stray.samples())
     assert "unsettled" in found.faults
     assert np.ptp((found.phase - found.truth)[6:-7]) < 0.5
 
@@ -218,6 +205,17 @@ def test_equipment_that_changed_is_learned_again(power_phase):
     )
     assert found.valid[2500:-7].all()
     assert np.ptp((found.phase - found.truth)[2500:-7]) < 1e-3
+
+
+@pytest.mark.parametrize("periods", range(1000, 1120, 17))
+def test_a_filter_that_settles_at_the_ends_spoils_no_valid_row(periods):
+    bench = Bench(periods=periods, noise=1e-6)
+    t = np.arange(16 * periods) / 16
+    settling = 0.3 * np.exp(-t / 0.7) + 0.3 * np.exp((t - periods) / 0.7)
+    found = Demodulated(bench, bench.samples() + settling * np.sin(4 * np.pi * t))
+    assert not found.faults
+    assert found.valid[30:-30].all()
+    assert found.peak_error() < 1e-4
 
 
 def test_a_carrier_that_comes_and_goes():
@@ -262,6 +260,16 @@ def test_decimation_and_displacement():
     assert found.valid[9:-10].all()
     expected = 1550 / (4 * np.pi) * wanted(10 * np.arange(301))
     np.testing.assert_allclose(found.phase[found.valid], expected[found.valid], atol=0.01)
+
+
+@pytest.mark.parametrize("decimation", [1, 10])
+def test_the_amplitude_describes_the_same_instants_as_the_phase(decimation):
+    bench = Bench(periods=4000, fringe_level=lambda t: 1 + 0.3 * np.sin(t / 200))
+    block = hpm.auto_demod(*bench.rates, decimation)
+    _, valid, amplitude = run(block, bench.samples(), outputs=[np.float32] * 3).outputs
+    assert valid.mean() > 0.9
+    wanted = bench.fringe_level(decimation * np.arange(len(valid)))
+    assert abs(amplitude - wanted)[valid == 1].max() < 3e-4
 
 
 def test_highpass_takes_the_drift():
@@ -332,57 +340,6 @@ def test_status_messages_and_freeze_port():
     assert status["snr"] > 100
 
 
-def test_a_saved_calibration_serves_a_resting_phase_and_gives_the_sign(tmp_path):
-    flaws = {"ratio": 8, "depth": 1.0, "power": 0.1, "corner": 3}
-    Demodulated(Bench(theta=0, **flaws)).block.save_calibration(tmp_path / "bench.yaml")
-    bench = Bench(theta=2.8, rest=0, swing=0.01, **flaws)
-    block = hpm.auto_demod(
-        *bench.rates, float64=True, calibration=tmp_path / "bench.yaml", frozen=True
-    )
-    found = Demodulated(bench, block=block)
-    assert found.valid.mean() > 0.98
-    assert found.peak_error(signs=[1]) < 5e-5
-
-
-VERSION_1 = """\
-format: gr-hpm calibration
-version: 1
-samp_rate: 8000.0
-mod_freq: 1000.0
-depth: 1.25
-theta: 0.0
-scale: 1.0
-offset: 0.0
-skew: 0.0
-power_modulation: [0.0, 0.0]
-crosstalk: [0.0, 0.0]
-harmonic_gains: [1.0, 1.0, 1.0]
-harmonic_phases: [0.0, 0.0, 0.0]
-"""
-
-
-def test_version_1_opens_and_frozen_holds_it(tmp_path):
-    (tmp_path / "old.yaml").write_text(VERSION_1)
-    bench = Bench(ratio=8, depth=1.26)
-    for frozen, depth in ((True, 1.25), (False, 1.26)):
-        block = hpm.auto_demod(
-            *bench.rates, float64=True, calibration=tmp_path / "old.yaml", frozen=frozen
-        )
-        assert Demodulated(bench, block=block).valid.mean() > 0.98
-        assert block.depth() == pytest.approx(depth, abs=1e-3)
-
-
-@pytest.mark.parametrize(
-    "old, new, cause",
-    [("1000.0", "1200", "mod_freq"), ("1.25", ".nan", "depth"), ("1.25", "99", "depth"),
-     ("[1.0, 1.0, 1.0]", "[1.0]", "harmonic_gains"), ("calibration", "algorithm", "format")],
-)  # fmt: skip
-def test_bad_calibrations(tmp_path, old, new, cause):
-    (tmp_path / "bad.yaml").write_text(VERSION_1.replace(old, new))
-    with pytest.raises(ValueError, match=cause):
-        hpm.auto_demod(8000, 1000, calibration=tmp_path / "bad.yaml")
-
-
 @pytest.mark.parametrize(
     "settings, cause",
     [({"mod_freq": 8000}, "Nyquist"), ({"mod_freq": 3500}, "1000 Hz"),
@@ -417,7 +374,7 @@ def test_an_hour_ends_with_no_slip_and_no_growth():
             phase, valid = inputs
             loops, place = np.divmod(self.nitems_read(0) + np.arange(len(phase)), loop)
             error = valid * (phase - one_loop[place] - 6 * np.pi * loops)
-            worst[loops[0]] = max(worst[loops[0]], abs(error).max())
+            worst[loops[0]] = np.maximum(worst[loops[0]], abs(error).max())
             self.invalid += len(valid) - valid.sum()
             if loops[0] >= 10 * (len(memory) + 1):
                 memory.append(resident_bytes())

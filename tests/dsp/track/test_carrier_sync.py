@@ -39,9 +39,8 @@ def test_emits_the_papers_samples(ratio, ppm):
     assert block.locked()
     assert block.carrier_offset() == pytest.approx(ppm, abs=0.05)
     assert block.amplitude() == pytest.approx(1, abs=1e-4)
-    assert [depth for _, depth in result.tagged("depth")] == pytest.approx(
-        [2.1] * len(result.tagged("depth")), abs=1e-4
-    )
+    depths = [depth for _, depth in result.tagged("depth")]
+    assert (min(depths), max(depths)) == pytest.approx((2.1, 2.1), abs=1e-4)
 
 
 @pytest.mark.parametrize("period", [3, 5, 8])

@@ -1,0 +1,34 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The carrier's offset, with no model. See "Acquisition" in docs/estimator.md.
+#pragma once
+
+#include "dsp/calibrate/observations.h"
+
+namespace gr::hpm::dsp
+{
+
+class carrier_finder
+{
+public:
+    struct carrier {
+        double theta_rate; // rad in a period
+        bool present;
+    };
+
+    explicit carrier_finder(const harmonic_layout& layout);
+
+    // A window of thinned periods can only refine the rate that it is given.
+    carrier find(const observations& window, double expected_rate);
+
+private:
+    static constexpr int most_rows = 16; // the first eight harmonics tell enough
+
+    double log_volume(const observations& window, double rate, double blur);
+
+    harmonic_layout d_layout;
+    int d_rows;
+    double d_threshold;
+    matrix_store d_turned;
+};
+
+} // namespace gr::hpm::dsp

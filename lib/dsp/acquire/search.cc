@@ -1,0 +1,334 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "search.h"
+
+#include "dsp/tuning.h"
+
+namespace gr::hpm::dsp
+{
+namespace
+{
+
+namespace p = parameter;
+
+constexpr term_set usual_flaws = set_of({term::rise, term::power, term::drive_2_3, term::response});
+constexpr double close_cost = 30; // on a sketch; it may yet win on the whole window
+constexpr double far_cost = 500;  // likewise; no further term makes up for it
+constexpr double unfitted = std::numeric_limits<double>::infinity();
+
+bool differ_in_depth(const calibration& a, const calibration& b)
+{
+    return std::abs(std::log(first_harmonic_depth(a) / first_harmonic_depth(b))) > 0.2;
+}
+
+// Of equal fits, the shallowest.
+double rank(const estimate& fit, double cost) { return cost + 2 * fit.at[p::depth]; }
+
+} // namespace
+
+search::search(calibrator& fitter)
+    : d_fitter(fitter), d_finder(fitter.layout()), d_seeder(fitter.solver().problem().model()),
+      d_sketch(fitter.layout())
+{
+    d_seeds.reserve(seeder::most_seeds);
+    d_candidates.reserve(seeder::most_seeds + 2);
+}
+
+// Fits each candidate to a few of the periods, and puts the best first.
+void search::sketch(const observations& window, const term_set& terms, int rounds)
+{
+    d_sketch.assign(window, 1 + window.count / (d_seeder.sees_motion() ? 32 : 8));
+    for (estimate& next : d_candidates) {
+        next.terms |= terms;
+        next.terms[term::rise] = next.at.ramp;
+        next.terms[term::drive_4_5] = next.at.any(p::drive_harmonic(4), p::echo);
+        next.at.rescale();
+        next.at.negligible = 1e-3;
+        d_fitter.solver().minimise(
+            d_sketch, prior(next.at, d_fitter.layout(), window.reach(), false), next, rounds);
+    }
+    std::sort(d_candidates.begin(), d_candidates.end(), [](const estimate& a, const estimate& b) {
+        return rank(a, a.cost) < rank(b, b.cost);
+    });
+}
+
+void search::finish(const observations& window, const estimate& candidate, outcome& so_far)
+{
+    calibrated found = d_fitter.calibrate(window, candidate, false);
+    const verdict said = judge(found, window, d_fitter.layout());
+    if (!std::isfinite(found.score))
+        return;
+    std::optional<calibrated>& best = so_far.best;
+    if (best && differ_in_depth(best->fit.at, found.fit.at))
+        d_rival_score = std::min(d_rival_score, std::max(best->score, found.score));
+    if (!best || rank(found.fit, found.score) < rank(best->fit, best->score))
+        so_far = {said, found};
+}
+
+// Calibrates the best few candidates on the whole window.
+void search::finish_the_best(const observations& window, outcome& so_far)
+{
+    constexpr int finalists = 3;
+    int done = 0;
+    for (auto next = d_candidates.begin(); next != d_candidates.end() && done < finalists; ++next) {
+        const bool explained = so_far.best && so_far.best->fit.left.is_explained();
+        const double behind = next->cost - d_candidates[0].cost;
+        if (done > 0 &&
+            (behind > far_cost || !has_effort_left() ||
+             (explained && (so_far.best->fit.left.coverage > tuning.swept || behind > close_cost))))
+            break;
+        const auto alike = [&](const estimate& earlier) {
+            return earlier.terms == next->terms && earlier.at.ramp == next->at.ramp &&
+                   std::abs(earlier.at[p::depth] / next->at[p::depth] - 1) < 0.03 &&
+                   std::abs(std::sin(earlier.at[p::theta] - next->at[p::theta])) < 0.05;
+        };
+        const double hopeless =
+            2 * (next->left.coverage > tuning.swept ? tuning.swept_misfit : tuning.resting_misfit);
+        if (next->left.systematic_share() < hopeless &&
+            std::none_of(d_candidates.begin(), next, alike)) {
+            finish(window, *next, so_far);
+            ++done;
+        }
+    }
+}
+
+// A drive that is starting would otherwise be explained by flaws, wrongly and at great cost.
+void search::add_moving(const observations& window, const term_set& terms)
+{
+    if (d_candidates.empty() || d_fitter.layout().needs_sweep())
+        return;
+    estimate moving = d_candidates[0];
+    moving.terms |= terms | set_of({term::depth_rate, term::depth_bend});
+    d_fitter.solver().minimise(d_sketch, prior(moving.at, d_fitter.layout(), window.reach(), false),
+                               moving, 12);
+    if (moving.cost < d_candidates[0].cost - close_cost)
+        d_candidates.insert(d_candidates.begin(), moving);
+}
+
+void search::add_flawed_seeds(const calibration& frame)
+{
+    d_seeder.add_from_waveforms(d_seeds);
+    calibration equipment = frame;
+    equipment[p::response + 2] = 1; // a slow photodiode
+    d_seeder.add_from_grid(equipment, 1, d_seeds);
+    equipment = frame;
+    equipment.ramp = true;
+    for (const double rise : {0.5, 0.88}) {
+        equipment[p::rise] = rise;
+        d_seeder.add_from_grid(equipment, 1, d_seeds);
+    }
+}
+
+search::outcome search::explore(const observations& window, const calibration& frame, bool thorough)
+{
+    constexpr size_t shortlist = 6;
+    constexpr double starting_misfit =
+        2e-3; // of the fringes' rms; the corner of a ramp leaves less
+    const harmonic_layout& layout = d_fitter.layout();
+    outcome found;
+    d_rival_score = unfitted;
+    d_effort_limit = d_fitter.solver().problem().effort() + tuning.effort_per_calibration;
+    const auto is_explained = [&] { return found.best && found.best->fit.left.is_explained(); };
+
+    // A plain sensor, which is cheap to try.
+    d_seeder.survey(window, frame);
+    d_seeds.clear();
+    d_seeder.add_from_grid(frame, 2, d_seeds);
+    d_candidates = d_seeds;
+    for (estimate& next : d_candidates)
+        next.at.set_complex(p::background, 0);
+    sketch(window, d_fitter.core(), 6);
+    add_moving(window, {});
+    std::optional<estimate> plain;
+    if (!d_candidates.empty())
+        plain = d_candidates[0];
+    if (plain && plain->left.is_noise() && plain->at[p::depth] < tuning.least_depth / 2)
+        return found;
+    const auto is_starting = [&](const estimate& fit) {
+        const bool shallow = fit.at[p::depth] < tuning.least_depth;
+        return (is_unsteady(fit.at) || (shallow && fit.terms[term::depth_rate])) &&
+               fit.left.systematic_share() < starting_misfit &&
+               (shallow || fit.left.radial_share < square(3 * starting_misfit));
+    };
+    if (plain && is_starting(*plain))
+        return {verdict::unsteady, {}};
+    if (plain && (plain->left.is_explained() || layout.needs_sweep()))
+        finish_the_best(window, found);
+    if (is_explained() && !found.best->fit.at.any(p::drive, p::gains + layout.dimensions))
+        return found;
+    if (!thorough)
+        return found;
+
+    // Then the usual flaws, from more starts.
+    if (!layout.needs_sweep())
+        add_flawed_seeds(frame);
+    d_candidates = d_seeds;
+    term_set terms = d_fitter.core() | (layout.needs_sweep() ? set_of({term::power}) : usual_flaws);
+    sketch(window, terms, 5);
+    if (d_candidates.size() > shortlist)
+        d_candidates.erase(d_candidates.begin() + shortlist, d_candidates.end());
+    const bool moves = d_seeder.sees_motion() && !layout.needs_sweep();
+    if (moves)
+        terms |= set_of({term::echo, term::feedback});
+    sketch(window, terms, 12);
+    add_moving(window, set_of({term::power_rate}));
+    if (!d_candidates.empty() && d_candidates[0].terms[term::power_rate] &&
+        is_starting(d_candidates[0]) && d_candidates[0].at[p::depth] < 2 * tuning.least_depth)
+        return {verdict::unsteady, {}};
+    if (plain && !d_candidates.empty() && plain->cost < d_candidates[0].cost + close_cost)
+        d_candidates.insert(d_candidates.begin(), *plain);
+    finish_the_best(window, found);
+
+    // A sine with many harmonics may be a ramp, and a ramp that fits badly a sine.
+    if (!found.best || layout.needs_sweep())
+        return found;
+    const estimate best = found.best->fit;
+    // Large flaws and free drift together can mimic any short arc of a plain sensor.
+    const bool bends =
+        (best.terms & set_of({term::power_rate, term::carrier_bend, term::depth_bend})).any();
+    if (bends && best.left.coverage <= tuning.swept && plain &&
+        differ_in_depth(plain->at, best.at) &&
+        plain->left.systematic_share() < 2 * tuning.resting_misfit)
+        return {verdict::unsteady, {}};
+    if (best.at.ramp
+            ? best.left.systematic_share() > tuning.resting_misfit / 10
+            : !is_explained() || (best.terms & set_of({term::drive_4_5, term::pattern})).any()) {
+        d_candidates.assign(1, estimate(with_other_waveform(best.at)));
+        d_candidates[0].at.values.tail(p::capacity - p::gains).setZero();
+        d_candidates[0].terms =
+            best.terms & ~set_of({term::drive_6_8, term::drive_9_12, term::band_edge, term::ripple,
+                                  term::pattern});
+        sketch(window, terms, 12);
+        finish_the_best(window, found);
+    }
+    return found;
+}
+
+search::outcome search::start_afresh(const observations& window, double theta_rate, scope allowed)
+{
+    const harmonic_layout& layout = d_fitter.layout();
+    calibration frame(layout);
+    frame.origin = window.centre();
+    frame[p::theta + 1] = theta_rate;
+    const auto explore_and_compare = [&] {
+        outcome found = explore(window, frame, allowed != scope::plain);
+        if (found.said == verdict::accepted && found.best->fit.left.coverage <= tuning.swept &&
+            d_rival_score < found.best->score + tuning.rival_cost)
+            found.said = verdict::needs_sweep;
+        return found;
+    };
+    const outcome found = explore_and_compare();
+
+    // At a shallow depth most of cos(phase) is in the baseband.
+    const double power =
+        window.rows.topLeftCorner(layout.dimensions, window.count).squaredNorm() / window.count;
+    const bool noisy = found.said == verdict::accepted
+                           ? found.best->fit.left.noise_gain * found.best->fit.left.noise >
+                                 square(tuning.baseband_error)
+                           : window.noise > square(tuning.baseband_error) * power;
+    if (!noisy || allowed != scope::baseband || layout.aliased || !d_seeder.sees_motion())
+        return found;
+    frame.weights.setOnes(layout.dimensions + 1);
+    const outcome wider = explore_and_compare();
+    const bool helps = wider.said == verdict::accepted &&
+                       wider.best->fit.left.coverage > tuning.swept &&
+                       (found.said != verdict::accepted ||
+                        wider.best->phase_error(layout) < 0.9 * found.best->phase_error(layout));
+    return helps ? wider : found;
+}
+
+// The few at which the known equipment fits best.
+void search::add_thetas(const calibration& known)
+{
+    constexpr int most_steps = 192;
+    const int steps = std::clamp(int(16 * known[p::depth]), 48, most_steps);
+    std::array<double, most_steps> misfits{};
+    estimate trial(known);
+    for (int i = 0; i < steps; ++i) {
+        trial.at[p::theta] = two_pi * i / steps;
+        d_fitter.solver().problem().project(d_sketch, trial, false);
+        misfits[i] = trial.left.outward;
+    }
+    std::array<std::pair<double, int>, most_steps> dips;
+    int count = 0;
+    for (int i = 0; i < steps; ++i)
+        if (misfits[i] <= std::min(misfits[(i + 1) % steps], misfits[(i + steps - 1) % steps]))
+            dips[count++] = {misfits[i], i};
+    std::sort(dips.begin(), dips.begin() + count);
+    for (int i = 0; i < std::min(count, 4); ++i) {
+        trial.at[p::theta] = two_pi * dips[i].second / steps;
+        d_seeds.emplace_back(trial.at);
+    }
+}
+
+bool search::is_as_usual(const misfit& left, double usual)
+{
+    return left.is_noise() || left.outward < tuning.noise_margin * usual;
+}
+
+std::optional<calibrated> search::resume(const observations& window, calibration known,
+                                         double usual, bool frozen)
+{
+    const harmonic_layout& layout = d_fitter.layout();
+    known.move_origin(window.centre());
+    known[p::depth + 1] = known[p::power_level + 1] = 0;
+    if (known.rows() > layout.dimensions)
+        known[p::baseline] =
+            window.rows.row(layout.baseband_row()).head(window.count).mean() / known.scale;
+    term_set terms = set_of({term::carrier, term::level_bend});
+    terms[term::carrier_rate] = !layout.aliased || known[p::theta + 1] != 0;
+
+    std::optional<calibrated> best;
+    const auto fits_as_usual = [&] {
+        for (estimate& next : d_seeds) {
+            const calibration start = next.at;
+            prior expected(start, layout, window.reach(), true);
+            expected.spread[p::theta] = expected.spread[p::depth] = 0.3;
+            next.terms = terms;
+            d_fitter.solver().minimise(window, expected, next, 12);
+            // Aliased samples of a resting phase fit several thetas, but lost samples give only
+            // these.
+            const double moved =
+                wrap((next.at[p::theta] - known[p::theta]) * layout.samples_per_period) /
+                layout.samples_per_period;
+            const bool guessed = layout.aliased && next.left.coverage <= tuning.swept;
+            const double score = next.cost + (guessed ? square(moved / 0.01) : 0);
+            if (is_credible(next) && !(guessed && std::abs(moved) > 0.1) &&
+                (!best || score < best->score - 1)) {
+                best = d_fitter.conclude(window, next, expected);
+                best->score = score;
+                best->fit.at.uncertainty = known.uncertainty;
+            }
+        }
+        d_seeds.clear();
+        return best && is_as_usual(best->fit.left, usual);
+    };
+
+    d_seeds.clear();
+    for (int shift = 0; shift < (layout.aliased ? int(layout.samples_per_period) : 1); ++shift)
+        d_seeds.emplace_back(known).at[p::theta] += two_pi * shift / layout.samples_per_period;
+    if (fits_as_usual())
+        return best;
+    d_sketch.assign(window, 1 + window.count / 6);
+    add_thetas(known);
+    if (fits_as_usual() || frozen)
+        return best;
+
+    // The drive may have been turned since.
+    terms |= set_of({term::depth, term::depth_rate});
+    if (best)
+        d_seeds.emplace_back(best->fit.at);
+    if (fits_as_usual() || layout.needs_sweep())
+        return best;
+    d_seeder.survey(window, known);
+    d_seeder.add_from_grid(known, 1, d_seeds);
+    for (estimate& next : d_seeds) {
+        const calibration seed = next.at;
+        next.at = known;
+        next.at[p::theta] = seed[p::theta];
+        next.at[p::depth] = seed[p::depth];
+    }
+    fits_as_usual();
+    return best;
+}
+
+} // namespace gr::hpm::dsp

@@ -1,0 +1,61 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Finds a calibration for a window. See "Acquisition" in docs/estimator.md.
+#pragma once
+
+#include "carrier_finder.h"
+#include "seeder.h"
+#include "verdict.h"
+
+#include <optional>
+
+namespace gr::hpm::dsp
+{
+
+class search
+{
+public:
+    struct outcome {
+        verdict said = verdict::no_sensor;
+        std::optional<calibrated> best;
+    };
+
+    // Each includes those before it.
+    enum class scope { plain, flawed, baseband };
+
+    explicit search(calibrator& fitter);
+
+    carrier_finder::carrier find_carrier(const observations& window, double expected_rate)
+    {
+        return d_finder.find(window, expected_rate);
+    }
+
+    // From nothing but the carrier's rate.
+    outcome start_afresh(const observations& window, double theta_rate, scope allowed);
+
+    // With known equipment, at the theta that its clock expects or at any other. It stops at a
+    // fit that leaves no more than noise, or the `usual` variance.
+    std::optional<calibrated> resume(const observations& window, calibration known, double usual,
+                                     bool frozen);
+
+    static bool is_as_usual(const misfit& left, double usual);
+
+private:
+    outcome explore(const observations& window, const calibration& frame, bool thorough);
+    void sketch(const observations& window, const term_set& terms, int rounds);
+    void finish(const observations& window, const estimate& candidate, outcome& so_far);
+    void finish_the_best(const observations& window, outcome& so_far);
+    void add_moving(const observations& window, const term_set& terms);
+    void add_flawed_seeds(const calibration& frame);
+    bool has_effort_left() { return d_fitter.solver().problem().effort() < d_effort_limit; }
+    void add_thetas(const calibration& known);
+
+    calibrator& d_fitter;
+    carrier_finder d_finder;
+    seeder d_seeder;
+    observations d_sketch;
+    std::vector<estimate> d_seeds, d_candidates;
+    double d_effort_limit = 0;
+    double d_rival_score = 0; // the best at another depth
+};
+
+} // namespace gr::hpm::dsp

@@ -1,0 +1,26 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Whether a fit is a sensor's. See "Refusals" in docs/estimator.md.
+#pragma once
+
+#include "dsp/calibrate/calibrator.h"
+
+namespace gr::hpm::dsp
+{
+
+enum class verdict {
+    accepted,
+    no_carrier,
+    no_sensor,   // nothing in the model explains it, or another carrier frequency does
+    needs_sweep, // several calibrations explain it alike
+    unsteady,    // the drive is starting or stopping, or may be
+};
+
+bool is_unsteady(const calibration& at);
+
+// What any block must pass for a lock to hold.
+bool is_credible(const estimate& fit);
+
+// What a calibration that was found from nothing must pass.
+verdict judge(const calibrated& found, const observations& window, const harmonic_layout& layout);
+
+} // namespace gr::hpm::dsp

@@ -1,0 +1,240 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "calibrator.h"
+
+#include "dsp/tuning.h"
+
+namespace gr::hpm::dsp
+{
+namespace
+{
+
+namespace p = parameter;
+
+constexpr int rounds = 15;       // of a fit
+constexpr int sketch_count = 48; // periods that are enough while the misfit is far above the noise
+constexpr term_set last_resorts = set_of({term::ripple, term::pattern});
+
+// Echo and feedback both begin with a second order of the fringe: the echo, and -feedback / 2.
+void hand_over_second_order(int dropped, const calibration& before, estimate& trial)
+{
+    const std::complex<double> lost =
+        before.complex_at(p::echo) - trial.at.complex_at(p::echo) -
+        (before.complex_at(p::feedback) - trial.at.complex_at(p::feedback)) / 2.0;
+    if (dropped == term::feedback && trial.terms[term::echo])
+        trial.at.set_complex(p::echo, trial.at.complex_at(p::echo) + lost);
+    if (dropped == term::echo && trial.terms[term::feedback])
+        trial.at.set_complex(p::feedback, trial.at.complex_at(p::feedback) - 2.0 * lost);
+    trial.at.keep_in_range();
+}
+
+} // namespace
+
+double calibrated::phase_error(const harmonic_layout& layout) const
+{
+    return std::hypot(fit.left.phase_error(layout.needs_sweep()), doubt.phase);
+}
+
+calibrator::calibrator(const harmonic_layout& layout) : d_solver(layout), d_thinned(layout)
+{
+    for (int size = 1; size <= 3 * max_rows; ++size)
+        d_prices[size] = chi_squared_threshold(size, tuning.term_false_alarm);
+}
+
+term_set calibrator::core() const
+{
+    return set_of({term::carrier, term::depth}) |
+           set_of({layout().aliased ? term::carrier : term::carrier_rate});
+}
+
+double calibrator::score(const estimate& fit) const
+{
+    double sum = fit.cost;
+    for (int which = 0; which < term::count; ++which)
+        if (fit.terms[which] && !core()[which])
+            sum += d_prices[parameters_of(set_of({which}), fit.at, layout()).size()];
+    return sum;
+}
+
+term_set calibrator::candidates(const estimate& fit) const
+{
+    term_set offered;
+    for (int which = 0; which < term::count; ++which)
+        offered[which] = !fit.terms[which] && may_join(which, fit.terms, fit.at, layout());
+    return offered;
+}
+
+// Each change is first tried in the linearised problem, which is the score test, and the most
+// promising ones then in earnest. Returns whether one lowered the score.
+bool calibrator::change_a_term(const observations& window, prior& expected, estimate& fit)
+{
+    const term_set offered =
+        fit.left.outward + fit.left.radial > fit.left.floor / 10 ? candidates(fit) : 0;
+    d_solver.evaluate(window, expected, fit, true);
+    const bool radial_tells =
+        layout().needs_sweep() || d_solver.problem().periodic_radial_share(fit) > 0;
+    const double witness =
+        radial_tells ? std::max(fit.left.outward, fit.left.radial) : fit.left.outward;
+    const bool desperate =
+        fit.left.coverage > tuning.swept && witness > 1.5 * fit.left.noise + fit.left.floor;
+    for (const term_set& changing :
+         {(offered & ~last_resorts) | (fit.terms & ~core() & ~set_of({term::rise})),
+          desperate ? offered & last_resorts : 0}) {
+        if (changing.none())
+            continue;
+        if ((changing & offered & last_resorts).any()) {
+            const double size =
+                std::sqrt(fit.left.outward * fit.left.outward_rows + fit.left.radial) /
+                fit.at[p::amplitude];
+            if (!fit.terms[term::pattern])
+                expected.expect_pattern(2 * size);
+            d_solver.evaluate(window, expected, fit, true);
+        }
+        d_solver.linearise(window, fit, parameters_of(fit.terms | changing, fit.at, layout()));
+        const auto changed = [&](int which) {
+            estimate trial = fit;
+            trial.terms.flip(which);
+            const proposal next =
+                d_solver.propose(fit, expected, parameters_of(trial.terms, fit.at, layout()));
+            trial.cost = next.cost;
+            if (fit.terms[which])
+                trial.at = next.at;
+            return trial;
+        };
+        std::array<std::pair<double, int>, term::count> ranked;
+        int count = 0;
+        for (int which = 0; which < term::count; ++which) {
+            const double gain = changing[which] ? score(fit) - score(changed(which)) : 0;
+            // On a short arc other terms may stand in for this one, but only a long way off.
+            // So may an echo for feedback, and the reverse.
+            const bool twin = (which == term::echo || which == term::feedback) &&
+                              fit.terms[term::echo] && fit.terms[term::feedback];
+            const bool replaceable =
+                changing[which] && fit.terms[which] &&
+                (twin || (fit.left.coverage < tuning.swept && which >= term::power));
+            if (gain > 0 || replaceable)
+                ranked[count++] = {-gain, which};
+        }
+        std::sort(ranked.begin(), ranked.begin() + count);
+        for (int i = 0; i < count && has_effort_left(); ++i) {
+            const int which = ranked[i].second;
+            estimate trial = fit;
+            trial.terms.flip(which);
+            for (const int index : parameters_of(set_of({which}), fit.at, layout()))
+                trial.at[index] = expected.mean[index];
+            if (!trial.terms[which])
+                hand_over_second_order(which, fit.at, trial);
+            d_solver.minimise(window, expected, trial, rounds);
+            // Free patterns can flatten the curve until Um takes up any misfit.
+            const bool hides = trial.terms[term::pattern] &&
+                               trial.left.radial_share > 2 * fit.left.radial_share &&
+                               trial.left.radial > 2 * trial.left.noise_limit();
+            if (score(trial) < score(fit) - 1 && !hides) {
+                fit = trial;
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
+void calibrator::select_terms(const observations& window, prior& expected, estimate& fit)
+{
+    d_solver.minimise(window, expected, fit, rounds);
+    for (int round = 0; round < term::count && std::isfinite(fit.cost) && has_effort_left();
+         ++round)
+        if (!change_a_term(window, expected, fit))
+            break;
+}
+
+// Rows count equally, unless one is seen to hold more than the others: hum in the baseband, or
+// the steep edge of an anti-alias filter.
+bool calibrator::reweigh(const observations& window, const prior& expected, estimate& fit)
+{
+    d_solver.evaluate(window, expected, fit, true);
+    if (layout().needs_sweep())
+        return false;
+    const row_vector excess = d_solver.problem().excess_variances(fit.left);
+    estimate trial = fit;
+    for (int i = 0; i < fit.at.rows(); i += 2) {
+        const int size = std::min(2, fit.at.rows() - i); // a harmonic's two rows turn together
+        const double ratio = std::max(excess.segment(i, size).mean(), 0.1);
+        const double weight = std::clamp(fit.at.weights[i] / std::sqrt(ratio), 1e-4, 1.0);
+        if (std::abs(std::log(weight / fit.at.weights[i])) > std::log(tuning.noise_margin)) {
+            trial.at.weights.segment(i, size).setConstant(weight);
+        }
+    }
+    if (trial.at.weights == fit.at.weights)
+        return false;
+    // Silencing the rows that carry the phase would only hide a misfit.
+    d_solver.minimise(window, expected, trial, rounds);
+    const bool with_baseband = fit.at.rows() > layout().dimensions;
+    if (!(trial.left.phase_error(true) < 0.8 * fit.left.phase_error(true)) ||
+        (trial.left.noise_gain > 4 * fit.left.noise_gain && !with_baseband))
+        return false;
+    fit = trial;
+    return true;
+}
+
+calibrated calibrator::calibrate(const observations& window, estimate start, bool anchored)
+{
+    d_effort_limit = d_solver.problem().effort() + tuning.effort_per_calibration;
+    start.at.move_origin(window.centre());
+    start.at.fold_power_level();
+    start.at.rescale();
+    start.at.negligible = std::max(std::sqrt(window.noise) / start.at.scale, tuning.rounding) / 3;
+    prior expected(start.at, layout(), window.reach(), anchored);
+    estimate fit = start;
+    fit.terms |= core();
+    const term_set absent = ~fit.terms;
+    for (const int index : parameters_of(absent, fit.at, layout()))
+        fit.at[index] = expected.mean[index];
+
+    if (fit.terms[term::pattern] && !anchored)
+        expected.expect_pattern(fit.at.values.tail<3 * max_rows>().norm() / 3);
+    d_solver.minimise(window, expected, fit, 2);
+    if (anchored) // a slight misfit is no reason to forget what was learnt
+        expected.narrow_equipment(
+            100 * std::sqrt(fit.left.outward * fit.left.outward_rows / fit.left.signal +
+                            fit.left.radial_share));
+    if (!fit.left.is_noise() && window.count > 2 * sketch_count) {
+        d_thinned.assign(window, window.count / sketch_count);
+        select_terms(d_thinned, expected, fit);
+    }
+    select_terms(window, expected, fit);
+    for (int round = 0; round < 3 && std::isfinite(fit.cost) && has_effort_left() &&
+                        reweigh(window, expected, fit);
+         ++round) {
+        select_terms(window, expected, fit);
+    }
+    calibrated found = conclude(window, fit, expected);
+    if (!anchored && fit.left.outward > fit.left.floor / 10)
+        found.fit.at.uncertainty = found.doubt.phase =
+            std::max(found.doubt.phase, doubt_from_absent_terms(window, fit, expected));
+    return found;
+}
+
+// A flaw that the window cannot show may be there all the same, and would move the phase.
+double calibrator::doubt_from_absent_terms(const observations& window, const estimate& fit,
+                                           prior expected)
+{
+    constexpr term_set usual =
+        set_of({term::power, term::drive_2_3, term::fringe_2_3, term::compression, term::response});
+    const term_set absent = candidates(fit) & usual;
+    for (const int index : parameters_of(absent, fit.at, layout()))
+        expected.spread[index] *= tuning.hidden_flaw;
+    d_solver.linearise(window, fit, parameters_of(fit.terms | absent, fit.at, layout()));
+    return d_solver.uncertainty_of(fit, expected).phase;
+}
+
+calibrated calibrator::conclude(const observations& window, estimate fit, const prior& expected)
+{
+    d_solver.evaluate(window, expected, fit, true);
+    d_solver.linearise(window, fit, parameters_of(fit.terms, fit.at, layout()));
+    uncertainty doubt = d_solver.uncertainty_of(fit, expected);
+    doubt.phase = std::sqrt(square(doubt.phase) + d_solver.problem().periodic_radial_share(fit));
+    fit.at.uncertainty = doubt.phase;
+    const double weights_price = -2 * tuning.independent_arcs * fit.at.weights.array().log().sum();
+    return {fit, doubt, fit.cost + doubt.information + weights_price};
+}
+
+} // namespace gr::hpm::dsp

@@ -1,0 +1,53 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Chooses which terms a window needs, and how much each row counts.
+// See "Terms" and "Weights" in docs/estimator.md.
+#pragma once
+
+#include "minimiser.h"
+
+namespace gr::hpm::dsp
+{
+
+// An estimate that is ready to use.
+struct calibrated {
+    estimate fit;
+    uncertainty doubt;
+    double score; // twice the negative logarithm of the evidence, by which calibrations compare
+
+    double phase_error(const harmonic_layout& layout) const;
+};
+
+class calibrator
+{
+public:
+    explicit calibrator(const harmonic_layout& layout);
+
+    minimiser& solver() { return d_solver; }
+    const harmonic_layout& layout() const { return d_solver.layout(); }
+
+    // The terms that every fit has.
+    term_set core() const;
+    // The cost with each term's price, by which fits to one window compare.
+    double score(const estimate& fit) const;
+
+    // From a start that is near, with its terms. Those that it lacks are set to the prior's mean:
+    // to nothing, or with `anchored` to the start's own values.
+    calibrated calibrate(const observations& window, estimate start, bool anchored);
+    // With the start's terms and no others.
+    calibrated conclude(const observations& window, estimate fit, const prior& expected);
+
+private:
+    bool has_effort_left() { return d_solver.problem().effort() < d_effort_limit; }
+    term_set candidates(const estimate& fit) const;
+    bool change_a_term(const observations& window, prior& expected, estimate& fit);
+    void select_terms(const observations& window, prior& expected, estimate& fit);
+    double doubt_from_absent_terms(const observations& window, const estimate& fit, prior expected);
+    bool reweigh(const observations& window, const prior& expected, estimate& fit);
+
+    minimiser d_solver;
+    observations d_thinned;
+    double d_effort_limit = 0;
+    std::array<double, parameter::capacity> d_prices{}; // by the number of parameters
+};
+
+} // namespace gr::hpm::dsp

@@ -1,0 +1,203 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "drift_filter.h"
+
+#include "dsp/tuning.h"
+
+namespace gr::hpm::dsp
+{
+namespace
+{
+
+namespace p = parameter;
+
+constexpr double certain = 1e-9; // a standard deviation that stands for 0
+constexpr double linear = 3e-4;  // rad; a longer step leaves its square above the rounding
+
+// The state that a parameter is, or -1.
+int state_of(int index)
+{
+    return index < p::amplitude && index % drift_powers < 2
+               ? index / drift_powers * 2 + index % drift_powers
+               : -1;
+}
+
+} // namespace
+
+void drift_filter::restart(const uncertainty& doubt, double period)
+{
+    d_known.setZero();
+    for (int index = 0; index < p::amplitude; ++index)
+        if (const int state = state_of(index); state >= 0)
+            d_known(state, state) = square(doubt.of[index] * (state % 2 ? block_periods : 1));
+    d_unrest = {};
+    d_period = period;
+}
+
+void drift_filter::advance(double period)
+{
+    covariance transition = covariance::Identity();
+    for (int state = 0; state < states; state += 2)
+        transition(state, state + 1) = (period - d_period) / block_periods;
+    d_known = (transition * d_known).lazyProduct(transition.transpose()).eval();
+    d_period = period;
+}
+
+parameter_list drift_filter::moving(const calibration& at, bool frozen, bool bending) const
+{
+    const int fast = bending ? drift_powers : 2;
+    const std::array powers{fast, frozen ? 0 : fast,
+                            frozen || !at.any(p::power, p::compression) ? 0 : fast, drift_powers,
+                            at.rows() > d_solver.layout().dimensions ? 2 : 0};
+    parameter_list list(p::drifting);
+    int size = 0;
+    for (int index = 0; index < p::drifting; ++index)
+        if (index % drift_powers < powers[index / drift_powers])
+            list[size++] = index;
+    return list.head(size);
+}
+
+// A Kalman update in information form, in units of the broad prior's spreads.
+drift_filter::update drift_filter::weigh(const estimate& fit, const calibration& predicted,
+                                         const prior& broad, const proposal& free,
+                                         const levels& unrest) const
+{
+    using small_matrix = bounded_matrix<p::drifting, p::drifting>;
+    const normal_equations& equations = d_solver.equations();
+    const parameter_list& index = equations.parameters;
+    const int size = equations.size();
+    const bounded_matrix<p::drifting + 1, p::drifting + 1> gram =
+        equations.outward() * fit.left.outward_weight(free.outward) +
+        equations.radial() * fit.left.radial_weight(free.radial);
+
+    covariance known = d_known;
+    for (int state = 0; state < states; state += 2)
+        known.block<2, 2>(state, state) +=
+            square(unrest[state / 2]) * Eigen::Matrix2d{{0.3, 0.4}, {0.4, 1}} +
+            square(certain) * Eigen::Matrix2d::Identity();
+    const auto unit = [&](int i) { return state_of(index[i]) % 2 == 1 ? 1.0 / block_periods : 1; };
+    small_matrix spread(size, size);
+    bounded_vector<p::drifting + 1> from(size + 1);
+    for (int i = 0; i < size; ++i) {
+        for (int j = 0; j < size; ++j) {
+            const int row = state_of(index[i]), column = state_of(index[j]);
+            spread(i, j) = row >= 0 && column >= 0 ? known(row, column) * unit(i) * unit(j)
+                                                   : (i == j) * square(broad.spread[index[i]]);
+        }
+        spread(i, i) *= 1 + 1e-9;
+        from[i] = fit.at[index[i]] - predicted[index[i]];
+    }
+    from[size] = 1;
+
+    // With the prior's covariance as L L', the step is L (1 + L'GL)^-1 L' times the slope.
+    factorise(spread);
+    const small_matrix root = spread.triangularView<Eigen::Lower>();
+    small_matrix normal = gram.topLeftCorner(size, size).lazyProduct(root);
+    normal = root.transpose().lazyProduct(normal).eval() + small_matrix::Identity(size, size);
+    const double log_determinant = factorise(normal);
+    small_matrix posterior = root.transpose();
+    solve(normal, posterior);
+    posterior = root.lazyProduct(posterior).eval();
+    const bounded_vector<p::drifting> slope = gram.topRows(size).lazyProduct(from);
+    const bounded_vector<p::drifting> step = posterior.lazyProduct(slope);
+
+    update result{predicted, known, log_determinant - step.dot(slope)};
+    for (int i = 0; i < size; ++i) {
+        result.at[index[i]] += step[i];
+        for (int j = 0; j < size; ++j)
+            if (state_of(index[i]) >= 0 && state_of(index[j]) >= 0)
+                result.known(state_of(index[i]), state_of(index[j])) =
+                    posterior(i, j) / (unit(i) * unit(j));
+    }
+    return result;
+}
+
+estimate drift_filter::follow(const observations& block, const calibration& predicted, double usual,
+                              bool frozen)
+{
+    estimate fit(predicted);
+    fit.at.move_origin(block.centre());
+    const calibration start = fit.at;
+    advance(block.centre());
+    prior broad(start, d_solver.layout(), block.reach(), true);
+    broad.mean = start.values;
+    broad.spread[p::theta] = broad.spread[p::depth] = 0.2;
+    const auto distance = [&](const calibration& to) {
+        calibration step = to;
+        step.values -= start.values;
+        double sum = 0;
+        for (int quantity = 0; quantity < p::amplitude; quantity += drift_powers)
+            sum += std::abs(step[quantity]) + step.excursion(quantity, block.reach());
+        return sum;
+    };
+    const double significant = chi_squared_threshold(states, tuning.drift_false_alarm);
+
+    const parameter_list lines = moving(start, frozen, false);
+    d_solver.evaluate(block, broad, fit, false);
+    d_solver.linearise(block, fit, lines);
+    proposal free = d_solver.propose(fit, broad, lines);
+    if (distance(free.at) > linear && fit.left.outward > tuning.noise_margin * free.outward) {
+        d_solver.minimise(block, broad, lines, fit, 8);
+        d_solver.linearise(block, fit, lines);
+        free = d_solver.propose(fit, broad, lines);
+    }
+    if (free.outward > tuning.noise_margin * usual + fit.left.floor &&
+        free.outward > fit.left.noise_limit()) {
+        estimate bent = fit;
+        d_solver.minimise(block, broad, moving(start, frozen, true), bent, 8);
+        if (bent.left.outward < free.outward / 10) {
+            uncertainty forgotten;
+            forgotten.of = broad.spread;
+            restart(forgotten, block.centre());
+            d_agreed = false;
+            return bent;
+        }
+        d_solver.evaluate(block, broad, fit, true);
+        d_solver.linearise(block, fit, lines);
+    }
+
+    // Each quantity gets the unrest that makes the block likeliest. A rise must be significant.
+    levels unrest = d_unrest;
+    for (double& level : unrest)
+        level = level > 100 * certain ? level / 2 : 0;
+    update best = weigh(fit, start, broad, free, unrest);
+    d_agreed = true;
+    for (int round = 0;
+         round < quantities && d_solver.predict(fit, broad, best.at).cost > free.cost + significant;
+         ++round) {
+        const levels before = unrest;
+        double bar = best.cost - significant / 2;
+        for (int quantity = 0; quantity < quantities; ++quantity)
+            for (int decade = -7; decade < 0; ++decade) {
+                levels tried = before;
+                if ((tried[quantity] = 3 * std::pow(10.0, decade)) <= before[quantity])
+                    continue;
+                if (const update next = weigh(fit, start, broad, free, tried); next.cost < bar) {
+                    best = next;
+                    bar = next.cost;
+                    unrest = tried;
+                }
+            }
+        if (unrest == before)
+            break;
+        d_agreed = false;
+    }
+    d_unrest = unrest;
+    if (!best.at.values.allFinite() || !best.known.allFinite())
+        return fit;
+    d_known = best.known;
+    best.at.keep_in_range();
+    const proposal result = d_solver.predict(fit, broad, best.at);
+    const bool moved = distance(best.at) > linear ||
+                       std::abs(best.at[p::amplitude] / fit.at[p::amplitude] - 1) > 0.02;
+    fit.at = best.at;
+    if (moved) {
+        d_solver.evaluate(block, broad, fit, true);
+    } else {
+        fit.left.radial_share *= result.radial / (fit.left.radial + 1e-60);
+        fit.left.outward = result.outward;
+        fit.left.radial = result.radial;
+    }
+    return fit;
+}
+
+} // namespace gr::hpm::dsp

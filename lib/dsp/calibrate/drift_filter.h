@@ -1,0 +1,50 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Follows what drifts, block by block, with the equipment held. See "Drift" in docs/estimator.md.
+#pragma once
+
+#include "minimiser.h"
+
+namespace gr::hpm::dsp
+{
+
+class drift_filter
+{
+public:
+    explicit drift_filter(minimiser& solver) : d_solver(solver) {}
+
+    // What is known of the calibration's drifting quantities, at `period`.
+    void restart(const uncertainty& doubt, double period);
+
+    // `usual` is the variance that the equipment is known to leave. While `frozen`, only the
+    // carrier and the levels move.
+    estimate follow(const observations& block, const calibration& predicted, double usual,
+                    bool frozen);
+
+    // Whether the last block agreed with what the ones before it predicted.
+    bool agreed() const { return d_agreed; }
+
+private:
+    static constexpr int quantities = 3;          // theta, the depth and the power's level
+    static constexpr int states = 2 * quantities; // each one's value, and its change in a block
+    using covariance = Eigen::Matrix<double, states, states>;
+    using levels = std::array<double, quantities>;
+
+    struct update {
+        calibration at;
+        covariance known;
+        double cost; // twice the negative logarithm of the block's marginal likelihood
+    };
+
+    parameter_list moving(const calibration& at, bool frozen, bool bending) const;
+    void advance(double period);
+    update weigh(const estimate& fit, const calibration& predicted, const prior& broad,
+                 const proposal& free, const levels& unrest) const;
+
+    minimiser& d_solver;
+    covariance d_known = covariance::Zero();
+    levels d_unrest{}; // how far each strays from its line in a block
+    double d_period = 0;
+    bool d_agreed = false;
+};
+
+} // namespace gr::hpm::dsp

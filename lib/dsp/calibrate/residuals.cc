@@ -1,0 +1,337 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "residuals.h"
+
+#include "dsp/tuning.h"
+
+#include <Eigen/LU>
+
+namespace gr::hpm::dsp
+{
+namespace
+{
+
+namespace p = parameter;
+using complex = std::complex<double>;
+
+constexpr double tiny = 1e-30;       // keeps a degenerate curve from dividing by 0
+constexpr double longest_step = 0.5; // rad; the curve bends away from its tangent beyond it
+
+// cos(phase), sin(phase), cos(2 phase) and so on.
+void fill_basis(double phase, int orders, double* basis)
+{
+    const complex step = std::polar(1.0, phase);
+    complex turn = step;
+    for (int m = 0; m < orders; ++m, turn *= step) {
+        basis[2 * m] = turn.real();
+        basis[2 * m + 1] = turn.imag();
+    }
+}
+
+// Adds factors[k] times each harmonic of `from`.
+template <typename From, typename To>
+void add_scaled(const signal_model::harmonic_factors& factors, double sign, int harmonics,
+                const From& from, To&& to)
+{
+    for (int k = 0; k < harmonics; ++k) {
+        const complex value = sign * factors[k] * complex(from[2 * k], from[2 * k + 1]);
+        to[2 * k] += value.real();
+        to[2 * k + 1] += value.imag();
+    }
+}
+
+} // namespace
+
+bounded_matrix<2, max_rows> linear_weights(const harmonic_pattern& pattern, double noise)
+{
+    constexpr double tolerated_leak = 1e-3; // in power; the steps along the curve remove it
+    const auto fringes = pattern.rightCols(pattern.cols() - 1);
+    const Eigen::Index size = fringes.cols();
+    bounded_matrix<max_columns, max_columns> gram = fringes.transpose().lazyProduct(fringes);
+    gram.diagonal().array() +=
+        (size > 2 ? tolerated_leak * gram(0, 0) + 10 * noise : 0) + 1e-12 * gram.trace() + tiny;
+    bounded_matrix<max_columns, 2> first = Eigen::MatrixXd::Identity(size, 2);
+    factorise(gram);
+    solve(gram, first);
+    bounded_matrix<2, max_rows> ridge = first.transpose().lazyProduct(fringes.transpose());
+    const Eigen::Matrix2d gain = ridge.lazyProduct(fringes.leftCols<2>());
+    if (!(std::abs(gain.determinant()) > 1e-6))
+        return ridge;
+    return gain.inverse().eval().lazyProduct(ridge);
+}
+
+normal_equations::normal_equations(int capacity)
+    : outward(square(capacity + 1)), radial(square(capacity + 1)),
+      sensitivity(max_observations * capacity)
+{
+}
+
+int residuals::capacity() const
+{
+    return p::capacity - 4 * (max_rows - 1 - layout().baseband_row());
+}
+
+residuals::residuals(const harmonic_layout& layout)
+    : d_model(layout), d_rows((layout.baseband_row() + 1) * max_observations), d_rates(d_rows),
+      d_basis(drift_powers * max_columns * 3 * max_observations),
+      d_terms(max_rows * drift_powers * max_columns),
+      d_curve((layout.baseband_row() + 1) * 3 * max_observations), d_tangents(d_rows),
+      d_normals(d_rows), d_residual(d_rows),
+      d_slopes((layout.baseband_row() + 1) * max_columns * capacity()),
+      d_jacobian((layout.baseband_row() + 1) * chunk * (capacity() + 1)),
+      d_radial_jacobian(chunk * (capacity() + 1))
+{
+}
+
+void residuals::prepare_rows(const observations& window, const calibration& at)
+{
+    auto rows = d_rows.shape(at.rows(), window.count);
+    auto rates = d_rates.shape(at.rows(), window.count);
+    const row_vector gains = at.weights / at.scale;
+    rows = gains.asDiagonal() * window.rows.topLeftCorner(at.rows(), window.count);
+    rates = gains.asDiagonal() * window.rates.topLeftCorner(at.rows(), window.count);
+    const signal_model::harmonic_factors dispersion = d_model.dispersion(at);
+    for (int t = 0; t < window.count && !layout().aliased; ++t) {
+        const double theta = at.at(p::theta, window.period[t] - at.origin);
+        turn_harmonics(rows.col(t), layout().harmonics, -theta);
+        turn_harmonics(rates.col(t), layout().harmonics, -theta);
+        add_scaled(dispersion, -1, layout().harmonics, rates.col(t), rows.col(t));
+    }
+}
+
+void residuals::trace_curve(const observations& window, const estimate& fit)
+{
+    const int count = window.count;
+    const int width = int(d_pattern.terms[0].cols()) - 1;
+    auto basis = d_basis.shape(d_pattern.count * width, 2 * count);
+    for (int t = 0; t < count; ++t) {
+        fill_basis(fit.phase[t], width / 2, &basis(0, t));
+        for (int m = 1; 2 * m <= width; ++m) {
+            basis(2 * m - 2, count + t) = -m * basis(2 * m - 1, t);
+            basis(2 * m - 1, count + t) = m * basis(2 * m - 2, t);
+        }
+        const double time = (window.period[t] - fit.at.origin) / d_pattern.reach;
+        for (const int column : {t, count + t})
+            for (int i = width; i < basis.rows(); ++i)
+                basis(i, column) = time * basis(i - width, column);
+    }
+    multiply(d_terms(), basis, d_curve().rightCols(2 * count));
+    d_effort += count * (2.0 * double(d_terms().size()) + 40.0 * fit.at.rows() + 300);
+}
+
+// One Gauss-Newton step for each period. The tangent is the way that the phase moves the rows,
+// at `speed`; the normal is the way that Um moves them off the tangent, at `breadth`, while it
+// moves them along it at `lean`. Um takes up `radial_freedom` of its residual. Returns the mean
+// square by which the steps moved the rows.
+double residuals::step_phases(const observations& window, estimate& fit, double radial_freedom)
+{
+    const int count = window.count;
+    const auto curve = d_curve();
+    misfit& left = fit.left;
+    left.outward = left.radial = left.signal = left.noise_gain = left.radial_share = 0;
+    double moved = 0;
+    for (int t = 0; t < count; ++t) {
+        period& now = d_periods[t];
+        const double smooth = std::max(fit.at.at(p::amplitude, window.period[t] - fit.at.origin),
+                                       fit.at[p::amplitude] / 10);
+        const auto fringes = curve.col(count + t);
+        auto tangent = d_tangents().col(t);
+        auto normal = d_normals().col(t);
+        auto rest = d_residual().col(t);
+        now.speed = curve.col(2 * count + t).norm() + tiny;
+        tangent = curve.col(2 * count + t) / now.speed;
+        now.lean = tangent.dot(fringes);
+        normal = fringes - now.lean * tangent;
+        now.breadth = normal.norm() + tiny;
+        normal /= now.breadth;
+
+        rest = d_rows().col(t) - curve.col(t) - smooth * fringes;
+        const double along = tangent.dot(rest);
+        now.radial = normal.dot(rest);
+        rest -= along * tangent + now.radial * normal;
+        const double change = std::max(radial_freedom * now.radial / now.breadth, -0.95 * smooth);
+        now.amplitude = smooth + change;
+        const double advance = along - change * now.lean;
+        fit.phase[t] +=
+            std::clamp(advance / (now.amplitude * now.speed), -longest_step, longest_step);
+
+        const double power = square(now.lean) + square(now.breadth);
+        moved += square(advance) / count;
+        left.outward += rest.squaredNorm() / (count * std::max(left.outward_rows, 1));
+        left.radial += square(now.radial) / count;
+        left.signal += square(smooth) * power / count;
+        left.noise_gain += power / (square(smooth * now.speed * now.breadth) + tiny) / count;
+        left.radial_share += square(now.radial / (smooth * now.breadth)) / count;
+    }
+    left.floor = square(tuning.rounding) * d_rows().squaredNorm() / count + tiny;
+    if (left.outward_rows == 0)
+        left.outward = left.radial;
+    return moved;
+}
+
+void residuals::project(const observations& window, estimate& fit, bool warm)
+{
+    const calibration& at = fit.at;
+    const int count = window.count;
+    const int rows = at.rows();
+    prepare_rows(window, at);
+    d_model.evaluate(at, window.reach(), tuning.rounding / 100, d_pattern);
+    const Eigen::Index width = d_pattern.terms[0].cols() - 1;
+    auto terms = d_terms.shape(rows, d_pattern.count * int(width));
+    auto constants = d_curve.shape(rows, 3 * count).leftCols(count).setZero();
+    for (int n = d_pattern.count - 1; n >= 0; --n) {
+        terms.middleCols(n * width, width) = d_pattern.terms[n].rightCols(width);
+        for (int t = 0; t < count; ++t)
+            constants.col(t) =
+                constants.col(t) * ((window.period[t] - at.origin) / window.reach()) +
+                d_pattern.terms[n].col(0);
+    }
+    for (matrix_store* store : {&d_tangents, &d_normals, &d_residual})
+        store->shape(rows, count);
+
+    misfit& left = fit.left;
+    left.count = count;
+    left.outward_rows = rows - 2;
+    left.noise = window.noise / square(at.scale);
+    if (!warm) {
+        const auto weights = linear_weights(d_pattern.terms[0], left.noise);
+        for (int t = 0; t < count; ++t) {
+            const row_vector fringes = d_rows().col(t) - constants.col(t);
+            fit.phase[t] = std::atan2(weights.row(1).dot(fringes), weights.row(0).dot(fringes));
+        }
+    }
+    // Um is free where it is seen to stray by more than the other rows do.
+    double radial_freedom = warm ? 0 : 1;
+    for (int round = 0; round < 6; ++round) {
+        if (round > 0 || warm)
+            radial_freedom =
+                std::max(1 - tuning.noise_margin * left.outward / (left.radial + tiny), 0.0);
+        trace_curve(window, fit);
+        const double moved = step_phases(window, fit, radial_freedom);
+        // What a step leaves is its square, by the curve's bend.
+        if (square(moved) * left.noise_gain * square(double(width)) <
+            1e-3 * (left.outward + left.floor))
+            break;
+    }
+    left.coverage = coverage_of(fit.phase.data(), count);
+}
+
+void residuals::linearise(const observations& window, const estimate& fit,
+                          normal_equations& equations)
+{
+    const int size = equations.size();
+    int orders = fit.at.orders();
+    for (const int index : equations.parameters)
+        if (index >= p::fringe && index < p::power)
+            orders = std::max(orders, (index - p::fringe) / 2 + 2);
+        else if (index == p::echo || index == p::feedback)
+            orders = std::max(orders, 2);
+        else if (index == p::compression)
+            orders = std::max(orders, 3);
+    const int width = 2 * orders + 1;
+    auto slopes = d_slopes.shape(fit.at.rows(), width * size);
+    d_model.evaluate(fit.at, orders);
+    int last_quantity = -1;
+    for (int j = 0; j < size; ++j) {
+        const int index = equations.parameters[j];
+        const int quantity = index < p::drifting ? index - index % drift_powers : index;
+        if (quantity == last_quantity)
+            slopes.middleCols(j * width, width) = slopes.middleCols((j - 1) * width, width);
+        else if (quantity != p::amplitude)
+            d_model.differentiate(fit.at, quantity, slopes.middleCols(j * width, width));
+        last_quantity = quantity == p::amplitude ? -1 : quantity;
+    }
+    equations.outward.shape(size + 1, size + 1).setZero();
+    equations.radial.shape(size + 1, size + 1).setZero();
+    equations.sensitivity.shape(window.count, size);
+    for (int first = 0; first < window.count; first += chunk)
+        add_chunk(window, fit, first, std::min(chunk, window.count - first), equations);
+    d_effort += double(window.count) * fit.at.rows() * size * (width + 12 + size / 2.0);
+}
+
+void residuals::add_chunk(const observations& window, const estimate& fit, int first, int count,
+                          normal_equations& equations)
+{
+    const int size = equations.size();
+    const int rows = fit.at.rows();
+    const int width = int(d_slopes().cols()) / size;
+    auto basis = d_basis.shape(width, count);
+    for (int t = 0; t < count; ++t) {
+        fill_basis(fit.phase[first + t], width / 2, &basis(1, t));
+        basis.col(t).tail(width - 1) *= d_periods[first + t].amplitude;
+        basis(0, t) = 1;
+    }
+    auto jacobian = d_jacobian.shape(rows * count, size + 1);
+    auto radial = d_radial_jacobian.shape(count, size + 1);
+    for (int j = 0; j < size; ++j) {
+        const int index = equations.parameters[j];
+        const int power = index < p::drifting ? index % drift_powers : 0;
+        Eigen::Map<Eigen::MatrixXd> change(&jacobian(0, j), rows, count);
+        if (index - power == p::amplitude)
+            change = d_curve().middleCols(window.count + first, count);
+        else
+            multiply(d_slopes().middleCols(j * width, index < p::pattern ? width : 3),
+                     basis.topRows(index < p::pattern ? width : 3), change);
+        for (int t = 0; t < count; ++t) {
+            const period& now = d_periods[first + t];
+            auto column = change.col(t);
+            if (index >= p::response && index < p::gains)
+                add_scaled(d_model.dispersion_slope(index), 1, layout().harmonics,
+                           d_rates().col(first + t), column);
+            for (int n = 0; n < power; ++n)
+                column *= window.period[first + t] - fit.at.origin;
+            const double along = d_tangents().col(first + t).dot(column);
+            radial(t, j) = d_normals().col(first + t).dot(column);
+            column -=
+                along * d_tangents().col(first + t) + radial(t, j) * d_normals().col(first + t);
+            equations.sensitivity()(first + t, j) =
+                (radial(t, j) * now.lean / now.breadth - along) / (now.amplitude * now.speed);
+        }
+    }
+    for (int t = 0; t < count; ++t) {
+        jacobian.col(size).segment(t * rows, rows) = d_residual().col(first + t);
+        radial(t, size) = d_periods[first + t].radial;
+    }
+    add_gram(jacobian, equations.outward());
+    add_gram(radial, equations.radial());
+}
+
+double residuals::periodic_radial_share(const estimate& fit) const
+{
+    constexpr double mostly = 0.8; // of the variance; a drift in time is seldom explained so well
+    const misfit& left = fit.left;
+    if (left.radial <= left.noise_limit() || left.coverage <= tuning.whole_turn)
+        return 0;
+    Eigen::Matrix4d normal = 1e-9 * Eigen::Matrix4d::Identity();
+    Eigen::Vector4d slope = Eigen::Vector4d::Zero();
+    double total = 0;
+    for (int t = 0; t < left.count; ++t) {
+        Eigen::Vector4d terms;
+        fill_basis(fit.phase[t], 2, terms.data());
+        terms *= d_periods[t].breadth;
+        normal += terms * terms.transpose();
+        slope += terms * d_periods[t].radial;
+        total += square(d_periods[t].radial);
+    }
+    const double share = slope.dot(normal.inverse() * slope) / total;
+    return share > mostly * (1 - left.noise / left.radial) ? share * left.radial_share : 0;
+}
+
+// One step of Fisher scoring. A row that steers the phase hides that share of its own residual.
+row_vector residuals::excess_variances(const misfit& left) const
+{
+    row_vector ratios(d_residual().rows());
+    row_vector shown = ratios, information = ratios;
+    for (int i = 0; i < ratios.size(); ++i) {
+        const auto free =
+            1 - d_tangents().row(i).array().square() - d_normals().row(i).array().square();
+        shown[i] = free.sum();
+        information[i] = free.square().sum() + tiny;
+        ratios[i] = d_residual().row(i).squaredNorm() / (shown[i] + tiny);
+    }
+    row_vector sorted = ratios;
+    std::sort(sorted.begin(), sorted.end());
+    const double usual = sorted[sorted.size() / 2] + left.floor;
+    return 1 + (ratios.array() / usual - 1) * shown.array() / information.array();
+}
+
+} // namespace gr::hpm::dsp

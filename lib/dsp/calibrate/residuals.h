@@ -1,0 +1,73 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The model against a window, with each period's phase and amplitude eliminated.
+// See "The fit" in docs/estimator.md.
+#pragma once
+
+#include "dsp/model/signal_model.h"
+#include "estimate.h"
+
+namespace gr::hpm::dsp
+{
+
+// Rows times these give Um cos(phase) and Um sin(phase): exactly for cosine fringes, and
+// otherwise with as little of the higher orders as this variance of the noise allows.
+bounded_matrix<2, max_rows> linear_weights(const harmonic_pattern& pattern, double noise);
+
+// Gram matrices of the Jacobian's columns for `parameters`, and of the residual after them.
+struct normal_equations {
+    explicit normal_equations(int capacity);
+
+    int size() const { return int(parameters.size()); }
+
+    parameter_list parameters;
+    matrix_store outward, radial;
+    matrix_store sensitivity; // of each period's phase to each parameter
+};
+
+class residuals
+{
+public:
+    explicit residuals(const harmonic_layout& layout);
+
+    signal_model& model() { return d_model; }
+    const harmonic_layout& layout() const { return d_model.layout(); }
+    // The most parameters that a fit has in this layout.
+    int capacity() const;
+    // Multiply-adds so far, roughly.
+    double effort() const { return d_effort + d_model.effort(); }
+
+    // Finds each period's phase, from those in `fit` if `warm`, and fills in its misfit.
+    void project(const observations& window, estimate& fit, bool warm);
+
+    // These three are of the estimate last projected.
+    void linearise(const observations& window, const estimate& fit, normal_equations& equations);
+    // The mean square of Um's departure from its drift, over Um, if it is a function of the phase
+    // and so the sign of a flaw. Otherwise 0.
+    double periodic_radial_share(const estimate& fit) const;
+    // For each row: its variance over the one that its weight assumes.
+    row_vector excess_variances(const misfit& left) const;
+
+private:
+    static constexpr int chunk = 16; // periods whose Jacobian is held at once
+
+    void prepare_rows(const observations& window, const calibration& at);
+    void trace_curve(const observations& window, const estimate& fit);
+    double step_phases(const observations& window, estimate& fit, double radial_freedom);
+    void add_chunk(const observations& window, const estimate& fit, int first, int count,
+                   normal_equations& equations);
+
+    signal_model d_model;
+    drifting_pattern d_pattern;
+    matrix_store d_rows, d_rates; // weighted, turned back and equalised
+    matrix_store d_basis, d_terms;
+    matrix_store d_curve; // each period's constant; then the fringes; then their slopes by phase
+    matrix_store d_tangents, d_normals, d_residual; // unit vectors, and what is off their plane
+    struct period {
+        double amplitude, radial, speed, breadth, lean; // see step_phases
+    };
+    std::array<period, max_observations> d_periods{};
+    matrix_store d_slopes, d_jacobian, d_radial_jacobian;
+    double d_effort = 0;
+};
+
+} // namespace gr::hpm::dsp

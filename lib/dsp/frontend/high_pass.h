@@ -1,0 +1,37 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// A sensor's harmonics change smoothly from period to period. What does not is noise or a jump,
+// and is measured here with no model. See "Noise and jumps" in docs/estimator.md.
+#pragma once
+
+#include "periods.h"
+
+namespace gr::hpm::dsp
+{
+
+class high_pass
+{
+public:
+    explicit high_pass(const harmonic_layout& layout);
+
+    static constexpr int least_count = 24; // periods
+    static constexpr int reach = 4;        // periods to each side
+
+    // `floor` is a sum of squares over the rows that rounding may explain.
+    void measure(const period_span& span, double floor);
+
+    // The variance of the median row, in the input's units.
+    double noise() const { return d_noise; }
+    bool jumps_at(int t) const;
+    // A filter that is settling leaves less than a jump does, but far more than the span's other
+    // periods hold.
+    bool starts_roughly() const;
+
+private:
+    float largest_within(int from, int to) const;
+
+    int d_dimensions, d_count = 0;
+    double d_outlier_ratio, d_noise = 0, d_threshold = 0, d_floor = 0;
+    period_row d_rough{}, d_motion{}; // sums of squares of the eighth and the first difference
+};
+
+} // namespace gr::hpm::dsp

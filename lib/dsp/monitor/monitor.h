@@ -1,0 +1,63 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Holds each block against what the lock has been like. See "The monitor" in docs/estimator.md.
+#pragma once
+
+#include "dsp/calibrate/estimate.h"
+#include "projected.h"
+
+#include <optional>
+
+namespace gr::hpm::dsp
+{
+
+struct finding {
+    int column;
+    fault cause;
+};
+
+class monitor
+{
+public:
+    // For a new lock.
+    void restart();
+    // A new calibration left this. If it is not `trusted`, any roughness must first last.
+    void expect(const estimate& fit, bool trusted);
+    // A block was fitted.
+    void observe(const estimate& fit);
+    // The same block was fitted again, with a new calibration.
+    void reconsider(const estimate& fit);
+    void advance(int periods);
+
+    // The variance that the calibration usually leaves in a row.
+    double usual() const { return d_usual; }
+    // Whether the block left significantly more, and more than noise.
+    bool asks_for_calibration(const misfit& left) const;
+    bool is_unsettled() const { return d_unsettled; }
+    // Whether the depth stood still in the last block, or the trouble has lasted.
+    bool is_steady() const;
+
+    // Whether a block that was not fitted is as the last ones that were.
+    bool is_unchanged(const projection& seen) const;
+    bool is_settled(const projection& seen) const;
+
+    // The first of `count` periods that has faded or moves too fast, or with `outliers` fits badly.
+    std::optional<finding> first_fault(const projection& seen, int count, bool outliers) const;
+    // Whether the misfit leaps in the last few periods, as where a filter upstream runs out.
+    bool ends_roughly(const projection& seen) const;
+    // Whether nothing like the fringes is there, at any theta.
+    bool is_dark(const projection& seen, int t) const;
+
+private:
+    double faintest() const;
+    double systematic_error(double outward) const;
+
+    misfit d_last;
+    double d_usual = 0, d_recent = 0;             // variances; the second follows the blocks
+    double d_trusted_error = 0;                   // rad rms of roughness that valid rows may have
+    double d_mean_ratio = 0, d_outlier_ratio = 0; // quantiles of a block's misfit, and a period's
+    double d_amplitude = 1, d_peak = 0, d_scale = 0, d_depth = 0;
+    int d_steady_blocks = 0, d_unsettled_blocks = 0, d_troubled_blocks = 0; // in a row
+    bool d_unsettled = false, d_depth_is_steady = true;
+};
+
+} // namespace gr::hpm::dsp

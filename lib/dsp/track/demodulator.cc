@@ -1,0 +1,93 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "demodulator.h"
+
+#include "dsp/calibrate/residuals.h"
+#include "dsp/frontend/row_math.h"
+
+namespace gr::hpm::dsp
+{
+namespace
+{
+
+namespace p = parameter;
+
+static_assert(projector::most_columns == max_columns && projector::most_terms == drift_powers);
+
+} // namespace
+
+void demodulator::load(const calibration& at, double noise, double tolerance)
+{
+    d_loaded = at;
+    d_noise = noise;
+    d_tolerance = tolerance;
+    d_current = false;
+}
+
+void demodulator::tabulate(double reach)
+{
+    d_model.evaluate(d_loaded, reach, d_tolerance, d_pattern);
+    const harmonic_pattern& middle = d_pattern.terms[0];
+    const auto weights = linear_weights(middle, d_noise);
+    projector& to = d_projector;
+    to.rows = d_loaded.rows();
+    to.turned_rows = d_model.layout().aliased ? 0 : d_model.layout().dimensions;
+    to.orders = int(middle.cols() / 2);
+    to.terms = d_pattern.count;
+    for (int i = 0; i < to.rows; ++i) {
+        to.gains[i] = float(d_loaded.weights[i] / d_loaded.scale);
+        to.weights[i] = {float(weights(0, i)), float(weights(1, i))};
+        for (int n = 0; n < to.terms; ++n)
+            for (int column = 0; column < middle.cols(); ++column)
+                to.curve[i][n][column] = float(d_pattern.terms[n](i, column));
+    }
+    d_dispersion = d_model.dispersion(d_loaded);
+    d_disperses = d_loaded.any(p::response, p::gains);
+    d_current = d_pattern.count == 1;
+}
+
+const harmonic_rows& demodulator::equalised(const period_span& span)
+{
+    const harmonic_rows& rows = *span.rows;
+    for (int k = 0; k < d_model.layout().harmonics; ++k) {
+        const auto factor = std::complex<float>(d_dispersion[k]);
+        const period_row real_rate = rates_of_change(rows[2 * k], span.count);
+        const period_row imaginary_rate = rates_of_change(rows[2 * k + 1], span.count);
+        for (int t = 0; t < block_periods; ++t) {
+            const auto added = factor * std::complex<float>(real_rate[t], imaginary_rate[t]);
+            d_equalised[2 * k][t] = rows[2 * k][t] - added.real();
+            d_equalised[2 * k + 1][t] = rows[2 * k + 1][t] - added.imag();
+        }
+    }
+    d_equalised[d_model.layout().baseband_row()] = rows[d_model.layout().baseband_row()];
+    return d_equalised;
+}
+
+const projection& demodulator::run(const calibration& at, const period_span& span, int64_t first)
+{
+    const double reach = span.count / 2.0;
+    const double middle = double(first) + reach;
+    const auto moved = [&](int quantity) {
+        return std::abs(at.at(quantity, middle - at.origin) - d_loaded[quantity]) +
+               at.excursion(quantity, reach);
+    };
+    const double compression = std::abs(at[p::compression]) + std::abs(at[p::compression + 1]);
+    const double drift = moved(p::depth) + moved(p::power_level) + moved(p::baseline) +
+                         compression * moved(p::amplitude) +
+                         (d_model.layout().aliased ? moved(p::theta) : 0);
+    if (!d_current || drift > d_tolerance) {
+        d_loaded = at;
+        d_loaded.move_origin(middle);
+        tabulate(reach);
+    }
+    // Horner's shift of theta to the span's middle, in units of its reach.
+    const double t = middle - at.origin;
+    const double* theta = &at.values[p::theta];
+    d_projector.theta = {float(wrap(at.at(p::theta, t))),
+                         float((theta[1] + t * (2 * theta[2] + 3 * t * theta[3])) * reach),
+                         float((theta[2] + 3 * t * theta[3]) * square(reach)),
+                         float(theta[3] * reach * square(reach))};
+    project(d_projector, {d_disperses ? &equalised(span) : span.rows, span.count}, d_result);
+    return d_result;
+}
+
+} // namespace gr::hpm::dsp

@@ -1,0 +1,185 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "projection.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "dsp/track/projection.cc"
+#include <hwy/foreach_target.h>
+
+#include "dsp/simd/vector_math-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::hpm::dsp::HWY_NAMESPACE
+{
+
+constexpr vector_tag<float> d;
+using floats = hn::Vec<vector_tag<float>>;
+
+HWY_INLINE floats all(float value) { return hn::Set(d, value); }
+HWY_INLINE floats load(const period_row& row, size_t t) { return hn::LoadU(d, row.data() + t); }
+HWY_INLINE void store(floats values, period_row& row, size_t t)
+{
+    hn::StoreU(values, d, row.data() + t);
+}
+
+struct phasor {
+    floats re, im;
+};
+
+HWY_INLINE phasor times(const phasor& a, const phasor& b)
+{
+    return {hn::NegMulAdd(a.im, b.im, hn::Mul(a.re, b.re)),
+            hn::MulAdd(a.re, b.im, hn::Mul(a.im, b.re))};
+}
+
+HWY_INLINE floats length(const phasor& of)
+{
+    return hn::Sqrt(hn::MulAdd(of.re, of.re, hn::MulAdd(of.im, of.im, all(1e-30f))));
+}
+
+// Turns the harmonics back, weighs them and takes out their constant. Returns eq. 12's two sums.
+HWY_INLINE phasor weigh_rows(const projector& with, const harmonic_rows& measured, size_t t,
+                             floats time, floats* rows)
+{
+    phasor sums{all(0), all(0)};
+    const auto take = [&](floats value, int i) HWY_ATTR {
+        floats constant = all(with.curve[i][with.terms - 1][0]);
+        for (int n = with.terms - 2; n >= 0; --n)
+            constant = hn::MulAdd(constant, time, all(with.curve[i][n][0]));
+        rows[i] = hn::MulSub(value, all(with.gains[i]), constant);
+        sums = {hn::MulAdd(rows[i], all(with.weights[i][0]), sums.re),
+                hn::MulAdd(rows[i], all(with.weights[i][1]), sums.im)};
+    };
+    floats theta = all(0);
+    for (int n = projector::most_terms - 1; n >= 0; --n)
+        theta = hn::MulAdd(theta, time, all(with.theta[n]));
+    const phasor step{hn::Cos(d, theta), hn::Neg(hn::Sin(d, theta))};
+    phasor turn = step;
+    for (int i = 0; i < with.turned_rows; i += 2, turn = times(turn, step)) {
+        const phasor turned = times(turn, {load(measured[i], t), load(measured[i + 1], t)});
+        take(turned.re, i);
+        take(turned.im, i + 1);
+    }
+    for (int i = with.turned_rows; i < with.rows; ++i)
+        take(load(measured[i], t), i);
+    return sums;
+}
+
+// One Gauss-Newton step along the curve. Returns its size in rad.
+HWY_INLINE floats step_along(const projector& with, const floats* rows, floats time, phasor& point,
+                             floats& misfit)
+{
+    const floats amplitude = length(point);
+    const phasor unit{hn::Div(point.re, amplitude), hn::Div(point.im, amplitude)};
+    floats basis[projector::most_columns], slopes[projector::most_columns];
+    phasor turn = unit;
+    for (int m = 1; m <= with.orders; ++m, turn = times(turn, unit)) {
+        basis[2 * m - 1] = turn.re;
+        basis[2 * m] = turn.im;
+        slopes[2 * m - 1] = hn::Mul(turn.im, all(float(-m)));
+        slopes[2 * m] = hn::Mul(turn.re, all(float(m)));
+    }
+    // Products of the fringes (f), their slope by the phase (s) and the residual (r).
+    floats ff = all(0), fs = ff, ss = ff, fr = ff, sr = ff, rr = ff;
+    for (int i = 0; i < with.rows; ++i) {
+        floats fringe = all(0), slope = all(0);
+        for (int n = with.terms - 1; n >= 0; --n) {
+            const auto& curve = with.curve[i][n];
+            phasor of_fringe{hn::Mul(fringe, time), all(0)}, of_slope{hn::Mul(slope, time), all(0)};
+            for (int j = 1; j <= 2 * with.orders; j += 2) {
+                of_fringe = {hn::MulAdd(all(curve[j]), basis[j], of_fringe.re),
+                             hn::MulAdd(all(curve[j + 1]), basis[j + 1], of_fringe.im)};
+                of_slope = {hn::MulAdd(all(curve[j]), slopes[j], of_slope.re),
+                            hn::MulAdd(all(curve[j + 1]), slopes[j + 1], of_slope.im)};
+            }
+            fringe = hn::Add(of_fringe.re, of_fringe.im);
+            slope = hn::Add(of_slope.re, of_slope.im);
+        }
+        const floats rest = hn::NegMulAdd(amplitude, fringe, rows[i]);
+        ff = hn::MulAdd(fringe, fringe, ff);
+        fs = hn::MulAdd(fringe, slope, fs);
+        ss = hn::MulAdd(slope, slope, ss);
+        fr = hn::MulAdd(fringe, rest, fr);
+        sr = hn::MulAdd(slope, rest, sr);
+        rr = hn::MulAdd(rest, rest, rr);
+    }
+    const floats determinant = hn::Max(hn::NegMulAdd(fs, fs, hn::Mul(ff, ss)), all(1e-30f));
+    const floats outward = hn::Div(hn::NegMulAdd(fs, sr, hn::Mul(ss, fr)), determinant);
+    const floats sideways = hn::Div(hn::NegMulAdd(fs, fr, hn::Mul(ff, sr)), determinant);
+    misfit = hn::Abs(hn::NegMulAdd(outward, fr, hn::NegMulAdd(sideways, sr, rr)));
+    const floats most = hn::Mul(amplitude, all(0.5f));
+    const auto limited = [&](floats change)
+                             HWY_ATTR { return hn::Min(hn::Max(change, hn::Neg(most)), most); };
+    point = times(unit, {hn::Add(amplitude, limited(outward)), limited(sideways)});
+    return hn::Div(hn::Abs(sideways), amplitude);
+}
+
+void summarise(size_t count, projection& result)
+{
+    floats least = all(std::numeric_limits<float>::max());
+    floats most = all(0), misfits = all(0), amplitudes = all(0), largest = all(0);
+    for (size_t t = 0; t < count; t += hn::Lanes(d)) {
+        const auto present = hn::FirstN(d, count - t);
+        const floats misfit = hn::IfThenElseZero(present, load(result.misfit, t));
+        least = hn::IfThenElse(present, hn::Min(least, load(result.amplitude, t)), least);
+        amplitudes = hn::Add(amplitudes, hn::IfThenElseZero(present, load(result.amplitude, t)));
+        most = hn::Max(most, misfit);
+        misfits = hn::Add(misfits, misfit);
+        const floats later = load_first(d, result.phase.data() + t + 1, block_periods - t - 1);
+        const floats step = hn::Abs(hn::Sub(later, load(result.phase, t)));
+        const floats wrapped = hn::Min(step, hn::Sub(all(float(two_pi)), step));
+        largest = hn::Max(largest, hn::IfThenElseZero(hn::FirstN(d, count - t - 1), wrapped));
+    }
+    result.count = int(count);
+    result.least_amplitude = hn::GetLane(hn::MinOfLanes(d, least));
+    result.mean_amplitude = sum_of_lanes(d, amplitudes) / float(count);
+    result.most_misfit = hn::GetLane(hn::MaxOfLanes(d, most));
+    result.mean_misfit = sum_of_lanes(d, misfits) / float(count);
+    result.largest_step = hn::GetLane(hn::MaxOfLanes(d, largest));
+}
+
+void project_rows(const projector& with, const period_span& span, projection& result)
+{
+    constexpr int most_steps = 5;
+    constexpr float settled = 1e-4f; // rad; such a step leaves less than the rounding
+    const auto count = size_t(span.count);
+    floats rows[max_rows];
+    for (size_t t = 0; t < count; t += hn::Lanes(d)) {
+        const floats time = hn::MulSub(hn::Iota(d, float(t)), all(2 / float(count)), all(1));
+        phasor point = weigh_rows(with, *span.rows, t, time, rows);
+        floats misfit = all(0);
+        if (with.orders == 1 && with.terms == 1) { // the weights were exact
+            for (int i = 0; i < with.rows; ++i) {
+                floats rest = hn::NegMulAdd(all(with.curve[i][0][1]), point.re, rows[i]);
+                rest = hn::NegMulAdd(all(with.curve[i][0][2]), point.im, rest);
+                misfit = hn::MulAdd(rest, rest, misfit);
+            }
+        } else {
+            for (int step = 0; step < most_steps; ++step) {
+                const floats size = step_along(with, rows, time, point, misfit);
+                if (hn::AllFalse(d, hn::And(hn::FirstN(d, count - t), hn::Gt(size, all(settled)))))
+                    break;
+            }
+        }
+        store(misfit, result.misfit, t);
+        store(length(point), result.amplitude, t);
+        store(atan2(d, point.im, point.re), result.phase, t);
+    }
+    summarise(count, result);
+}
+
+} // namespace gr::hpm::dsp::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::hpm::dsp
+{
+
+HWY_EXPORT(project_rows);
+
+void project(const projector& with, const period_span& span, projection& result)
+{
+    HWY_DYNAMIC_DISPATCH(project_rows)(with, span, result);
+}
+
+} // namespace gr::hpm::dsp
+#endif

@@ -1,0 +1,271 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "recalibrator.h"
+
+#include "dsp/tuning.h"
+
+#include <utility>
+
+namespace gr::hpm::dsp
+{
+namespace
+{
+
+namespace p = parameter;
+
+constexpr int full_window = 3 * max_observations / 4;
+
+double in_input_units(const estimate& fit) { return fit.left.outward * square(fit.at.scale); }
+
+} // namespace
+
+recalibrator::recalibrator(calibrator& fitter, search& searcher)
+    : d_fitter(fitter), d_search(searcher), d_history(fitter.layout()), d_latest(fitter.layout()),
+      d_allowed(tuning.effort_reserve)
+{
+}
+
+void recalibrator::begin(const estimate& fit, bool confirmed)
+{
+    d_latest = fit.at;
+    d_terms = fit.terms;
+    d_reach = d_searched_reach = block_periods / 2.0;
+    d_restless = false;
+    d_confirmed = confirmed;
+    d_recording = true;
+    d_searched_coverage = d_coverage = confirmed ? tuning.swept : fit.left.coverage;
+    d_count = confirmed ? max_observations : fit.left.count;
+    d_rough = !confirmed && !fit.left.is_noise();
+    d_resume_at = d_plain_at = d_plain_pause = d_attempts = 0;
+    d_proposal.reset();
+}
+
+void recalibrator::reopen()
+{
+    if (!std::exchange(d_recording, true))
+        forget_history();
+}
+
+void recalibrator::forget_history()
+{
+    d_history.restart();
+    d_reach = d_searched_reach = block_periods / 2.0;
+    d_review_due = false;
+}
+
+void recalibrator::record(const period_span& span, int count, int64_t first, double noise,
+                          const calibration* tracked, const float* phases)
+{
+    if (!d_recording || !d_history.add(span, count, first, noise, tracked, phases) || !tracked)
+        return;
+    const double coverage = d_history.coverage();
+    const bool filled = window().count >= full_window;
+    const bool wider =
+        coverage > 1.5 * d_coverage + 0.02 || (coverage > tuning.whole_turn && filled);
+    const bool longer = d_restless && window().reach() > 1.9 * d_reach;
+    // A part of the fringe can only spoil what the whole has shown.
+    const bool informative = !d_confirmed || coverage > tuning.whole_turn;
+    d_review_due = (wider || longer || (filled && (d_count < full_window || d_rough))) &&
+                   informative && double(first) >= d_resume_at && can_afford(first);
+}
+
+bool recalibrator::can_afford(int64_t period, double share)
+{
+    const double spent = d_fitter.solver().problem().effort();
+    const auto samples =
+        double(period - std::exchange(d_paid_until, period)) * d_fitter.layout().samples_per_period;
+    d_allowed =
+        std::min(d_allowed + tuning.effort_per_sample * samples, spent + tuning.effort_reserve);
+    d_allowed = std::max(d_allowed, spent - tuning.effort_reserve / 10); // drift is never refused
+    return d_allowed - spent > share * tuning.effort_reserve;
+}
+
+calibrated recalibrator::calibrate(const observations& window, const calibration& start)
+{
+    estimate from(start);
+    from.terms = d_confirmed ? term_set() : d_terms;
+    from.terms[term::carrier_rate] = start.excursion(p::theta, window.reach()) > tuning.rounding;
+    from.terms[term::depth_rate] = start.excursion(p::depth, window.reach()) > tuning.rounding;
+    if (!d_confirmed && from.at.rows() == d_fitter.layout().dimensions)
+        from.at.weights.setOnes();
+    calibrated found = d_fitter.calibrate(window, from, d_confirmed);
+    if (d_confirmed)
+        found.fit.at.uncertainty = std::max(found.fit.at.uncertainty, start.uncertainty);
+    return found;
+}
+
+// A calibration that grew from a short arc, or from other equipment, may sit in the wrong valley.
+void recalibrator::try_afresh(const observations& window, calibrated& best)
+{
+    if (!can_afford(int64_t(window.period[window.count - 1]), 0.3))
+        return;
+    const calibration& at = best.fit.at;
+    const bool with_baseband = at.rows() > d_fitter.layout().dimensions;
+    search::outcome fresh = d_search.start_afresh(
+        window, at[p::theta + 1], with_baseband ? search::scope::baseband : search::scope::flawed);
+    if (fresh.said != verdict::accepted)
+        return;
+    const bool comparable = !d_confirmed && fresh.best->fit.at.rows() == at.rows();
+    if (comparable ? fresh.best->score > best.score - 1
+                   : fresh.best->fit.left.phase_error(true) > 0.7 * best.fit.left.phase_error(true))
+        return;
+    if (std::cos(fresh.best->fit.at[p::theta] - at[p::theta]) < 0)
+        fresh.best->fit.at.mirror(d_fitter.layout());
+    best = *fresh.best;
+    d_confirmed = false;
+}
+
+// Flaws that were found on a short arc may have been a passing trouble's. This look is so cheap
+// that it needs no budget.
+std::optional<calibrated> recalibrator::try_plain_sensor(const report& latest)
+{
+    const double period = latest.block.period[0];
+    if (!is_tentative() || latest.now.left.is_noise() || period < d_plain_at ||
+        latest.block.count < block_periods / 2 || d_fitter.layout().needs_sweep())
+        return std::nullopt;
+    d_plain_at = period + d_plain_pause;
+    d_plain_pause = std::min(1.3 * d_plain_pause + block_periods / 4.0,
+                             double(tuning.longest_coast * block_periods));
+    const double rate = d_search.find_carrier(latest.block, 0).theta_rate;
+    search::outcome plain = d_search.start_afresh(latest.block, rate, search::scope::plain);
+    if (plain.said != verdict::accepted || !plain.best->fit.left.is_explained())
+        return std::nullopt;
+    if (std::cos(plain.best->fit.at[p::theta] - latest.now.at[p::theta]) < 0)
+        plain.best->fit.at.mirror(d_fitter.layout());
+    begin(plain.best->fit, false);
+    forget_history();
+    return plain.best;
+}
+
+void recalibrator::pause(bool in_vain, double period)
+{
+    d_attempts = in_vain ? std::min(d_attempts + 1, 16) : 0;
+    d_resume_at = period + block_periods * ((1 << d_attempts) / 2 - 1); // NOLINT: whole blocks
+}
+
+// A wrong calibration drags the tracked drift with it, so a steady start competes with that one.
+calibration recalibrator::start_of_review(const calibration& tracked)
+{
+    estimate followed(d_history.start_from(tracked));
+    if (d_confirmed || !d_restless)
+        return followed.at;
+    estimate steady = followed;
+    steady.at[p::theta + 1] = d_search.find_carrier(window(), followed.at[p::theta + 1]).theta_rate;
+    steady.at[p::depth] = d_latest[p::depth];
+    steady.at[p::depth + 1] = steady.at[p::power_level] = 0;
+    for (estimate* start : {&followed, &steady}) {
+        start->terms = d_fitter.core();
+        d_fitter.solver().minimise(
+            window(), prior(start->at, d_fitter.layout(), window().reach(), true), *start, 3);
+    }
+    return steady.cost < followed.cost ? steady.at : followed.at;
+}
+
+std::optional<calibrated> recalibrator::review(const report& latest)
+{
+    calibrated best = calibrate(window(), start_of_review(latest.now.at));
+    const double coverage = d_history.coverage();
+    const bool grown = coverage > 1.1 * d_coverage;
+    const bool wider = coverage > 1.5 * d_searched_coverage + 0.02 ||
+                       (coverage > tuning.whole_turn && d_searched_coverage <= tuning.whole_turn) ||
+                       (d_restless && window().reach() > 1.9 * d_searched_reach);
+    const bool patched = best.fit.terms[term::pattern] && !best.fit.at.ramp;
+    // Where the misfit is slight, another valley would gain nothing.
+    const bool misfits =
+        best.fit.left.outward_error() > tuning.settled_error / 3 && !best.fit.left.is_noise();
+    // Where one calibration used to explain as much of the fringe, the equipment has changed.
+    const bool may_be_rough =
+        grown || d_rough || best.fit.left.outward_error() < tuning.settled_error / 30;
+    if (wider &&
+        (patched || (misfits && (may_be_rough || is_tentative())) || !is_credible(best.fit))) {
+        try_afresh(window(), best);
+        d_searched_coverage = coverage;
+        d_searched_reach = window().reach();
+    }
+    d_coverage = std::max(d_coverage, coverage);
+    d_count = window().count;
+    d_reach = window().reach();
+    d_review_due = d_restless = false;
+
+    const bool fits = best.fit.left.is_noise();
+    pause(!fits && !latest.asked, latest.block.period[0]);
+    const double so_far =
+        std::max(latest.usual * square(latest.now.at.scale), in_input_units(latest.now));
+    if (!fits && !grown) {
+        d_history.drop_older_half();
+        d_reach = window().reach();
+    }
+    if (is_credible(best.fit) && (fits || (may_be_rough && in_input_units(best.fit) < 4 * so_far)))
+        return best;
+    return std::nullopt;
+}
+
+// Only the latest block describes equipment that has changed.
+void recalibrator::propose(const observations& block, const estimate& now)
+{
+    d_proposal = calibrate(block, now.at);
+    if (!d_proposal->fit.left.is_noise() && d_attempts % 3 == 2)
+        try_afresh(block, *d_proposal);
+}
+
+// A block from the middle of a change can be fitted too, but does not predict the next.
+std::optional<calibrated> recalibrator::test_proposal(const observations& block,
+                                                      const estimate& now)
+{
+    calibrated proposal = *std::exchange(d_proposal, std::nullopt);
+    if (block.period[0] > proposal.fit.at.origin + block_periods)
+        return std::nullopt;
+    estimate tried(proposal.fit.at);
+    tried.at.carry_to(block.centre());
+    tried.terms = d_fitter.core() | set_of({term::depth_rate, term::level_bend});
+    d_fitter.solver().minimise(block, prior(tried.at, d_fitter.layout(), block.reach(), true),
+                               tried, 4);
+    if (!is_credible(tried) || !(tried.left.is_explained() ||
+                                 tried.left.phase_error(true) < now.left.phase_error(true) / 4))
+        return std::nullopt;
+    d_searched_coverage = std::min(d_searched_coverage, d_coverage = proposal.fit.left.coverage);
+    d_count = block.count;
+    forget_history();
+    return proposal;
+}
+
+std::optional<calibrated> recalibrator::run(const report& latest)
+{
+    constexpr double longest_trend = 0.1; // rad of depth that one window can follow exactly
+    if (std::optional<calibrated> plain = try_plain_sensor(latest))
+        return plain;
+    const double period = latest.block.period[0];
+    d_restless = d_restless || latest.surprised || latest.asked;
+    if ((!is_tentative() && !latest.steady) ||
+        (!latest.asked && d_history.depth_trend() > longest_trend))
+        forget_history();
+    const bool asked = latest.asked && !(d_confirmed && latest.now.left.is_noise());
+    if (!(asked || d_review_due) || !(latest.steady || is_tentative()))
+        return std::nullopt;
+
+    std::optional<calibrated> better;
+    if (d_proposal) {
+        better = test_proposal(latest.block, latest.now);
+        pause(!better, period);
+    }
+    if (!better && (period < d_resume_at || !can_afford(int64_t(period))))
+        return std::nullopt;
+    const bool learning = !d_confirmed || d_count < full_window || d_review_due;
+    if (!better && learning && window().reach() > latest.block.reach() / 2)
+        better = review(latest);
+    if (!better) {
+        if (asked && latest.steady && (!d_rough || latest.now.left.outward > 10 * latest.usual))
+            propose(latest.block, latest.now);
+        return std::nullopt;
+    }
+    d_latest = better->fit.at;
+    d_terms = better->fit.terms;
+    d_rough = !better->fit.left.is_noise();
+    if (!d_rough && better->fit.left.coverage > tuning.whole_turn &&
+        better->fit.left.count >= full_window) {
+        d_confirmed = true;
+        d_recording = false;
+    }
+    return better;
+}
+
+} // namespace gr::hpm::dsp

@@ -1,0 +1,79 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Improves the calibration during a lock, as the phase shows more of the fringe or the equipment
+// changes. See "Recalibration" in docs/estimator.md.
+#pragma once
+
+#include "dsp/acquire/search.h"
+
+namespace gr::hpm::dsp
+{
+
+class recalibrator
+{
+public:
+    recalibrator(calibrator& fitter, search& searcher);
+
+    // A lock begins with this. A calibration that is `confirmed` stands until it is contradicted.
+    void begin(const estimate& fit, bool confirmed);
+    void forget_history();
+    // Whether a misfit is more likely the calibration's fault than a change of the signal.
+    bool is_tentative() const
+    {
+        return !d_confirmed && d_latest.any(parameter::drive, parameter::capacity);
+    }
+
+    // As history::add, while there is something to learn.
+    void record(const period_span& span, int count, int64_t first, double noise,
+                const calibration* tracked, const float* phases);
+    const observations& window() const { return d_history.window(); }
+
+    // Whether the history shows clearly more than the calibration was fitted to.
+    bool is_review_due() const { return d_review_due; }
+    // Whether the fits so far have left some of the effort that the samples up to `period` allow.
+    bool can_afford(int64_t period, double share = 0);
+
+    struct report {
+        const observations& block;
+        const estimate& now; // the present calibration, on that block
+        double usual;        // the variance that it used to leave
+        bool asked;          // the misfit has risen
+        bool steady;         // the depth stood still
+        bool surprised;      // the drift was not as predicted
+    };
+
+    // Takes a fitted block, which `record` must have been given, and perhaps a step.
+    std::optional<calibrated> run(const report& latest);
+    // The misfit has risen, so the history is needed again.
+    void reopen();
+
+private:
+    calibrated calibrate(const observations& window, const calibration& start);
+    void try_afresh(const observations& window, calibrated& best);
+    std::optional<calibrated> try_plain_sensor(const report& latest);
+    calibration start_of_review(const calibration& tracked);
+    std::optional<calibrated> review(const report& latest);
+    void propose(const observations& block, const estimate& now);
+    std::optional<calibrated> test_proposal(const observations& block, const estimate& now);
+    void pause(bool in_vain, double period);
+
+    calibrator& d_fitter;
+    search& d_search;
+    history d_history;
+    calibration d_latest; // as it was calibrated, before any drift
+    term_set d_terms;
+    std::optional<calibrated>
+        d_proposal; // for changed equipment, until the next block has tried it
+    bool d_confirmed = false, d_recording = true, d_review_due = false, d_rough = false,
+         d_restless = false;
+    double d_coverage = 0; // of the window that was last fitted, as is the next
+    int d_count = 0;
+    double d_reach = 0;
+    double d_searched_coverage = 0, d_searched_reach = 0;
+    int d_attempts = 0;                       // since the last one that was of use
+    double d_resume_at = 0;                   // period
+    double d_plain_at = 0, d_plain_pause = 0; // periods
+    double d_allowed;                         // effort, up to period d_paid_until
+    int64_t d_paid_until = 0;
+};
+
+} // namespace gr::hpm::dsp

@@ -1,0 +1,129 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "sign_resolver.h"
+
+#include <complex>
+
+namespace gr::hpm::dsp
+{
+
+namespace p = parameter;
+
+std::optional<drive_phase> measure_drive(const harmonic_rows& reference, int count)
+{
+    using complex = std::complex<double>;
+    // sin(x + theta) has the first harmonic e^(i theta) / 2i.
+    const auto at = [&](int t) { return complex(-reference[1][t], reference[0][t]); };
+    const int lag = count / 2;
+    complex turned = 0;
+    for (int t = lag; t < count; ++t)
+        turned += at(t) * std::conj(at(t - lag));
+    const double rate = lag ? std::arg(turned) / lag : 0;
+    const complex step = std::polar(1.0, -rate);
+    complex sum = 0;
+    double energy = 0;
+    for (int t = count - 1; t >= 0; --t) {
+        sum = sum * step + at(t);
+        energy += std::norm(at(t));
+    }
+    if (!(std::norm(sum) > 0.8 * count * energy))
+        return std::nullopt;
+    return drive_phase{std::arg(sum), rate};
+}
+
+// Half a period lost while the odd harmonics vanish shows in the reference alone.
+void mark_missing_drive(const harmonic_rows& reference, const std::optional<drive_phase>& drive,
+                        int count, period_faults& faults)
+{
+    for (int t = 0; t < count; ++t) {
+        const double theta = drive ? drive->theta + drive->theta_rate * t : 0;
+        if (!drive || !(reference[0][t] * std::sin(theta) - reference[1][t] * std::cos(theta) > 0))
+            faults[t] = fault::no_reference;
+    }
+}
+
+bool sign_resolver::is_reversed_by_drive(double theta, double drive_theta)
+{
+    const bool reversed = std::cos(theta - drive_theta - d_lead) < 0;
+    d_lead = wrap(theta - drive_theta + (reversed ? pi : 0));
+    return reversed;
+}
+
+std::optional<bool> sign_resolver::is_reversed_by_flaws(const calibration& known,
+                                                        const estimate& found,
+                                                        const harmonic_layout& layout)
+{
+    const auto odd_part = [&](calibration at) {
+        at.rescale();
+        calibration mirrored = at;
+        mirrored.mirror(layout);
+        return parameters((at.values - mirrored.values) / 2)
+            .segment<p::response - p::rise>(p::rise)
+            .eval();
+    };
+    const auto before = odd_part(known);
+    const auto after = odd_part(found.at);
+    const double clear = 5e-3 + 5 * std::sqrt(found.left.outward) / found.at[p::amplitude];
+    if (std::min(before.norm(), after.norm()) < clear ||
+        std::abs(before.dot(after)) < 0.9 * before.norm() * after.norm())
+        return std::nullopt;
+    return before.dot(after) < 0;
+}
+
+// From the first 2 * baseline + 1 phases, at their middle.
+sign_resolver::motion sign_resolver::motion_at(const float* phase, int64_t period)
+{
+    std::array<double, 2> rise{};
+    for (int t = 0; t < 2 * baseline; ++t)
+        rise[t / baseline] += wrap(phase[t + 1] - phase[t]);
+    return {double(period + baseline), phase[baseline], (rise[0] + rise[1]) / (2 * baseline),
+            (rise[1] - rise[0]) / square(baseline)};
+}
+
+void sign_resolver::note(const float* phase, int count, int64_t period)
+{
+    const int from = count - 2 * baseline - 1;
+    if (from >= 0)
+        d_last = motion_at(phase + from, period + from);
+}
+
+// How badly one smooth curve joins the two sides of the break.
+double sign_resolver::cost_of(const motion& next, double sign) const
+{
+    const motion& last = *d_last;
+    const double gap = next.period - last.period;
+    const double slope = sign * next.slope;
+    const double curvature = sign * next.curvature;
+    const double slope_miss = slope - last.slope - gap * (curvature + last.curvature) / 2;
+    const double phase_miss = wrap(sign * next.phase - last.phase - gap * (slope + last.slope) / 2 +
+                                   square(gap) * (curvature - last.curvature) / 12);
+    const double slope_doubt = 0.2 * gap * std::hypot(curvature, last.curvature) + 1e-5;
+    // A few periods may have gone with the lost samples.
+    const double phase_doubt = 1e-3 + 3 * std::hypot(slope, last.slope) + gap * slope_doubt / 4;
+    return square(slope_miss / slope_doubt) + square(phase_miss / phase_doubt);
+}
+
+bool sign_resolver::is_reversed_after_break(const calibration& before, const calibration& found,
+                                            double lost, bool jumped, const float* phase,
+                                            int64_t period) const
+{
+    const double expected =
+        before.at(p::theta, found.origin + lost - before.origin) + two_pi * lost;
+    const double turned = std::cos(found[p::theta] - expected);
+    const bool carrier_unbroken = std::abs(turned) > std::cos(0.15);
+    const bool reversed = turned < 0;
+    // Changed equipment explains the break by itself.
+    const bool changed_equipment =
+        std::abs(found[p::depth] / before[p::depth] - 1) > 0.05 ||
+        std::abs(found.power_modulation() - before.power_modulation()) > 0.02;
+    if (!d_last || (carrier_unbroken && (!jumped || lost != 0 || changed_equipment)))
+        return reversed;
+    const motion next = motion_at(phase, period);
+    const double kept = cost_of(next, reversed ? -1 : 1);
+    const double changed = cost_of(next, reversed ? 1 : -1);
+    // An unbroken carrier most likely means that nothing was lost, but half a period may be.
+    const double bend =
+        std::hypot(next.curvature, d_last->curvature) * square(next.period - d_last->period);
+    return reversed != (carrier_unbroken ? bend < 10 && kept > 10 * changed + 4 : kept > changed);
+}
+
+} // namespace gr::hpm::dsp

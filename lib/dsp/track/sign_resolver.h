@@ -1,0 +1,63 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The signal fits theta + pi with the phase negated as well as it fits theta. This chooses.
+// See "The sign" in docs/estimator.md.
+#pragma once
+
+#include "dsp/calibrate/estimate.h"
+#include "dsp/frontend/period_source.h"
+
+#include <optional>
+
+namespace gr::hpm::dsp
+{
+
+// The drive's phase over a stretch of periods, as theta and its rate would be.
+struct drive_phase {
+    double theta, theta_rate;
+};
+
+// Empty unless the reference channel's first `count` periods hold one steady tone.
+std::optional<drive_phase> measure_drive(const harmonic_rows& reference, int count);
+
+// Marks the periods in which they do not.
+void mark_missing_drive(const harmonic_rows& reference, const std::optional<drive_phase>& drive,
+                        int count, period_faults& faults);
+
+// Each `is_reversed` says whether a calibration must be mirrored.
+class sign_resolver
+{
+public:
+    // `reference_phase`: by how much the modulation is expected to lead the reference, in rad.
+    explicit sign_resolver(double reference_phase) : d_lead(reference_phase) {}
+
+    // The modulation's lead over the reference: as measured, once it has been.
+    double lead() const { return d_lead; }
+    bool is_reversed_by_drive(double theta, double drive_theta);
+
+    // Power modulation, an even harmonic of the drive or a leaning fringe tells the two apart.
+    // Empty if the equipment has none of them clearly, or has changed.
+    static std::optional<bool> is_reversed_by_flaws(const calibration& known, const estimate& found,
+                                                    const harmonic_layout& layout);
+
+    // Keeps the end of a good stretch of phases, the first of which is at `period`.
+    void note(const float* phase, int count, int64_t period);
+
+    // `before` has run on through the break, in which the device says `lost` periods went
+    // missing. `phase` is that of `found`, from `period` on.
+    bool is_reversed_after_break(const calibration& before, const calibration& found, double lost,
+                                 bool jumped, const float* phase, int64_t period) const;
+
+private:
+    struct motion {
+        double period, phase, slope, curvature;
+    };
+    static constexpr int baseline = 4; // periods between the phases that are differenced
+
+    static motion motion_at(const float* phase, int64_t period);
+    double cost_of(const motion& next, double sign) const;
+
+    double d_lead;
+    std::optional<motion> d_last;
+};
+
+} // namespace gr::hpm::dsp

@@ -1,0 +1,97 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The state machine behind auto_demod and carrier_sync. See "States" in docs/estimator.md.
+#pragma once
+
+#include "demodulator.h"
+#include "dsp/acquire/search_schedule.h"
+#include "dsp/calibrate/drift_filter.h"
+#include "dsp/frontend/high_pass.h"
+#include "dsp/monitor/monitor.h"
+#include "recalibrator.h"
+#include "segment.h"
+#include "sign_resolver.h"
+
+namespace gr::hpm::dsp
+{
+
+class tracker
+{
+public:
+    explicit tracker(const tracker_settings& settings);
+
+    const harmonic_layout& layout() const { return d_layout; }
+    period_source& source() { return d_source; }
+    const period_source& source() const { return d_source; }
+
+    // The next segment, or null until the source has been fed. Its samples stay in the source
+    // until the next call.
+    const segment* next();
+
+    // While frozen, only the carrier is followed.
+    void freeze(bool frozen);
+    // In these two, theta is that of the stream's first sample.
+    std::optional<calibration> current_calibration() const;
+    void restore(const calibration& saved);
+
+private:
+    enum class state {
+        searching, // there has been no lock
+        tracking,
+        holdover, // a fault broke the lock; the carrier's clock runs on
+    };
+
+    // One for each state. They return false if the block must be looked at again.
+    bool seek();
+    bool track();
+    bool hold_over();
+
+    bool coast();
+    bool fit_block(int count);
+    void recalibrate(estimate& fit, bool asked);
+    bool try_to_lock();
+    std::optional<calibrated> acquire();
+    void lock(calibrated found);
+    void adopt(const estimate& fit);
+    void follow_reference(int count);
+
+    int leading(bool faulty) const;
+    int releasable() const;
+    bool is_at_start() const
+    {
+        return d_source.first() <= harmonic_bank::reach_periods + 2 * period_source::guard + 2;
+    }
+    period_span span(int count) const { return {&d_source.harmonics(), count}; }
+    void inspect();
+    const projection& demodulate();
+    void name_faults(int count, fault otherwise);
+    void release(int count, fault otherwise);
+
+    tracker_settings d_settings;
+    harmonic_layout d_layout;
+    period_source d_source;
+    high_pass d_high_pass;
+    observations d_block;
+    calibrator d_fitter;
+    search d_search;
+    search_schedule d_schedule;
+    recalibrator d_recalibrator;
+    drift_filter d_drift;
+    demodulator d_demodulator;
+    monitor d_monitor;
+    sign_resolver d_sign;
+    segment d_segment;
+
+    state d_state = state::searching;
+    std::optional<calibration> d_calibration; // while searching, a restored one
+    bool d_frozen = false;
+    bool d_jumped = false;                  // since the lock began
+    verdict d_refusal = verdict::no_sensor; // of the last search
+    fault d_cause = fault::acquiring;       // of the present invalid stretch
+    int64_t d_last_valid = 0;               // period
+    int d_coast = 0, d_coast_left = 0;      // blocks
+    double d_rough_depth = 0;               // rad; of a lock that waits to be found again
+    double d_first_theta = 0;               // rad
+    double d_bridge = 0;                    // rad
+};
+
+} // namespace gr::hpm::dsp

@@ -1,0 +1,70 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Everything in the estimator that was chosen rather than derived, except the priors, which are
+// in model/terms.cc. docs/estimator.md says where each acts.
+#pragma once
+
+namespace gr::hpm::dsp
+{
+
+struct estimator_tuning {
+    // False-alarm rates. The thresholds are their chi-squared quantiles.
+    double term_false_alarm = 1e-6;    // for each test of a term; a needless one adds noise
+    double drift_false_alarm = 1e-3;   // for each block; a false one only forgets the past
+    double coast_false_alarm = 1e-4;   // for each block; a false one costs one fit
+    double outlier_false_alarm = 1e-9; // for each period; a false one breaks a stretch
+    double carrier_false_alarm = 1e-6; // for each search; a false one costs a search
+
+    // What counts as noise.
+    double noise_margin = 2;     // variance over the measured noise's, which is good to 15%
+    double rounding = 1e-6;      // of the signal's rms: float32, and the bank's ripple
+    double leakage = 1e-5;       // of the largest sample: what the bank lets through
+    double independent_arcs = 8; // a systematic misfit is worth this many periods of a window
+
+    double hidden_flaw = 0.3; // of its prior's spread: the size of a flaw that no test has found
+
+    // The range of a lock.
+    double widest_offset = 2500e-6; // of the carrier; 2000 ppm is promised
+    double least_depth = 0.3;       // rad; below it a lone tone passes for a sensor
+    double most_depth = 11.5;       // rad; 16 harmonics hold no more
+    double fastest_step = 1.6;      // rad in a period; beyond it harmonics leak together
+    double coarsest_error = 0.35;   // rad rms; beyond it fringes are lost
+    double swept_misfit = 0.25;     // of the fringes' rms; a sweep still traces a closed curve
+    double resting_misfit = 0.03;   // likewise; a rest shows nothing but the fit
+    double resting_doubt = 0.15;    // rad of phase, and share of the depth, left uncertain
+    double rival_cost = 10;         // chi-squared within which another depth fits as well
+    double baseband_error = 0.01;   // rad rms of noise, above which the baseband is worth its hum
+
+    // Shares of a fringe that the phase has visited.
+    double swept = 0.35;      // enough to tell an ellipse from its rivals
+    double whole_turn = 0.85; // enough to confirm a calibration
+
+    // The monitor.
+    double least_jump = 3e-3;     // of the signal, in the high-pass; a jump is four times that
+    double gross_misfit = 0.25;   // of the fringes' rms, in one period
+    double deepest_fade = 0.1;    // of the recent amplitude
+    double monitor_memory = 2000; // periods, of that amplitude and of a roughness
+    double longest_fade = 1;      // s; then the carrier is missing
+    double settled_error = 2e-3;  // rad rms; a rise that stays below it is only stated
+    double settled_ratio = 4;     // likewise, over the usual error
+    double steady_depth = 5e-3;   // share by which it may move in a block and count as steady
+    double fastest_depth = 0.1;   // likewise, at a lock
+    double repeated_depth = 0.03; // share within which two searches of a rough signal must agree
+    int settling_blocks = 3;      // of a steady misfit, before a rough signal counts as valid
+    double longest_bridge = 0.05; // rad; a larger correction starts a new stretch
+
+    // Cost. Effort is counted in multiply-adds, so that results do not depend on a clock.
+    int longest_coast = 255;     // blocks between fits of the drift
+    int baseband_coast = 3;      // likewise, while the baseband is in use
+    double effort_reserve = 8e9; // about two seconds
+    double effort_per_calibration = 8e8;
+    double effort_per_sample = 300; // about 80 ns
+    double longest_pause = 5;       // s between searches of a signal that shows nothing new
+    int longest_stride = 256;       // periods between the columns of the history
+};
+
+inline constexpr estimator_tuning tuning;
+
+// The value that noise exceeds at this rate, in a sum of `freedoms` squares of unit variance.
+double chi_squared_threshold(double freedoms, double false_alarm);
+
+} // namespace gr::hpm::dsp
