@@ -31,6 +31,7 @@ outputs:
 - {label: phase, dtype: '${ type }'}
 - {label: valid, dtype: float, optional: true}
 - {label: amp, dtype: float, optional: true}
+- {label: error, dtype: float, optional: true}
 - {id: status, domain: message, optional: true}
 
 asserts:
@@ -48,7 +49,7 @@ templates:
   - set_frozen(${frozen})
 
 documentation: |-
-  The sensor's phase from the photodiode, told only the carrier frequency. It finds and follows the carrier, the depth, laser power modulation and the frequency response.
+  The sensor's phase from the photodiode, told only the carrier frequency to within 5%. It finds and follows the carrier and the depth, corrects the drive, the fringes, laser power modulation and the frequency response, and rejects interference.
 
   Inputs:
     in: the photodiode, best at 16 or more samples a period. The ratio need not be whole.
@@ -59,7 +60,8 @@ documentation: |-
     phase: unwrapped, in radians. With a Wavelength it is a displacement in the same unit, for light that crosses it Passes times. Tags "lock" and "fault" mark where and why it is not valid.
     valid (optional): 1 or 0.
     amp (optional, with valid): the fringe amplitude Um.
-    status (message): a dictionary of state, lock, depth, theta, carrier_offset, amplitude, snr, phase_error, power_modulation and time.
+    error (optional, with amp): the rms error of each output in radians; pi where it is not valid.
+    status (message): a dictionary of state, lock, depth, theta, carrier_offset, amplitude, snr, phase_error, power_modulation, bandwidth, unconfirmed, mended_samples, sign_guesses and time.
 
   The output is late by at most 134 carrier periods. On long runs with drift, take Float 64 or set a Drift High-pass.
 

@@ -76,6 +76,12 @@ class Bench:
     filtered: bool = True
     fringe_level: object = None  # a function of time
     drive_level: object = None  # likewise; it scales the depth and the power modulation
+    power_level: object = None  # likewise; it scales the power modulation alone
+    offset_level: object = None  # likewise, the steady light
+    wander: tuple = (0.0, 1000.0)  # the carrier's peak change as a share, and periods in a cycle
+    ghost: tuple = (0.0, 0.4, 0.001)  # a stray beam's level and depth as shares; rad in a period
+    tones: tuple = ()  # each one's level over Um, and its frequency in carriers
+    clicks: tuple = ()  # each one's sample, and its size
     seed: int = 0
 
     MOD_FREQ = 1000.0
@@ -88,7 +94,9 @@ class Bench:
         return self.rest + self.drift * t + self.swing * np.sin(2 * np.pi * self.tone * t)
 
     def carrier(self, t):
-        return 2 * np.pi * (1 + 1e-6 * self.ppm) * t + self.theta
+        share, cycle = self.wander
+        wander = share * cycle * np.sin(2 * np.pi * t / cycle) if share else 0
+        return 2 * np.pi * (1 + 1e-6 * self.ppm) * t + self.theta + wander
 
     def drive(self):
         return np.sin(self.carrier(np.arange(round(self.periods * self.ratio)) / self.ratio))
@@ -115,13 +123,19 @@ class Bench:
         carrier = self.carrier(t)
         level = self.drive_level(t) if self.drive_level else 1
         depth = level * (self.depth + self.depth_drift * t)
-        fringe = self.fringe(self.phase(t) + depth * self.waveform(carrier))
+        modulation = depth * self.waveform(carrier)
+        fringe = self.fringe(self.phase(t) + modulation)
         if self.fringe_level:
             fringe *= self.fringe_level(t)
+        if self.ghost[0]:
+            fringe += self.ghost[0] * np.cos(2 + self.ghost[2] * t + self.ghost[1] * modulation)
         power = self.power * np.sin(carrier + self.power_phase)
         if self.power_2:
             power += (self.power_2 * np.exp(2j * carrier)).imag
-        light = (1.25 + fringe) * (1 + level * power)
+        if self.power_level:
+            power *= self.power_level(t)
+        steady = 1.25 * (self.offset_level(t) if self.offset_level else 1)
+        light = (steady + fringe) * (1 + level * power)
         if any(self.compression):
             light -= (light - 1.25) ** 2 * np.polyval(self.compression[::-1], light - 1.25)
         rate = self.ratio * over
@@ -133,6 +147,10 @@ class Bench:
             taps = signal.firwin(192 * over + 1, 0.95 / over, window=("kaiser", 13))
             light = signal.fftconvolve(light, taps, "same")[::over]
         noise = self.noise * np.random.default_rng(self.seed).standard_normal(count)
+        for size, carriers in self.tones:
+            noise += size * np.sin(2 * np.pi * carriers * np.arange(count) / self.ratio + 1)
+        for sample, size in self.clicks:
+            noise[sample] += size
         return light[margin : margin + count] + noise
 
     def iq(self, centre, oscillator=0.0):

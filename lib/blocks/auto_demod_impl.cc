@@ -34,10 +34,10 @@ class auto_demod_impl : public auto_demod, public tracking_block
 public:
     auto_demod_impl(const dsp::tracker_settings& settings, const output_settings& output)
         : block("auto_demod", io_signature::make(1, 2, sizeof(float)),
-                io_signature::make2(1, 3, output.float64 ? sizeof(double) : sizeof(float),
+                io_signature::make2(1, 4, output.float64 ? sizeof(double) : sizeof(float),
                                     sizeof(float))),
           tracking_block(settings, output.report_interval), d_float64(output.float64),
-          d_decimator(output.decimation)
+          d_decimator(output.decimation), d_noise_share(d_decimator.noise_share())
     {
         require_solvable(d_tracker->layout(), settings.samp_rate);
         dsp::require_positive("passes", output.passes);
@@ -60,8 +60,24 @@ public:
     double amplitude() const override { return latest().signal.amplitude; }
     double reference_phase() const override { return latest().signal.reference_lead; }
     double power_modulation() const override { return latest().signal.power_modulation; }
-    double phase_error() const override { return latest().signal.phase_error; }
+    double phase_error() const override { return error_of(latest().signal); }
     double snr() const override { return latest().snr(); }
+
+    double bandwidth() const override { return bandwidth_of(latest().signal); }
+    bool unconfirmed() const override { return latest().signal.unconfirmed; }
+    int64_t mended_samples() const override { return latest().signal.mended_samples; }
+    int64_t sign_guesses() const override { return latest().signal.sign_guesses; }
+
+    std::vector<std::pair<double, double>> tones() const override
+    {
+        const std::lock_guard guard(d_mutex);
+        const dsp::period_source& source = d_tracker->source();
+        std::vector<std::pair<double, double>> found;
+        for (const dsp::tone& part : source.tones())
+            if (const auto whole = dsp::as_in_input(source.tones(), part, source.tuned()))
+                found.emplace_back(whole->first * d_settings.mod_freq, whole->second);
+        return found;
+    }
 
     double delay() const override
     {
@@ -99,6 +115,26 @@ public:
     }
 
 private:
+    // Narrowed rows are no longer independent, so decimation gains less on them.
+    double noise_correlation(const dsp::signal_state& signal) const
+    {
+        return std::min(dsp::full_bandwidth / std::max(signal.bandwidth, 1e-3), 1 / d_noise_share);
+    }
+
+    double error_of(const dsp::signal_state& signal) const override
+    {
+        return std::sqrt(dsp::square(signal.noise_error) * d_noise_share *
+                             noise_correlation(signal) +
+                         dsp::square(signal.steady_error));
+    }
+
+    double bandwidth_of(const dsp::signal_state& signal) const override
+    {
+        return std::min<double>(signal.bandwidth,
+                                dsp::full_bandwidth / double(d_decimator.factor())) *
+               d_settings.mod_freq;
+    }
+
     void obey_freeze(const pmt::pmt_t& message)
     {
         const double wanted = number_in(message, keys().freeze);
@@ -116,11 +152,17 @@ private:
         d_unwrapper.rewind();
         d_decimator.rewind();
         d_held = 0;
+        d_tagged.fill(NAN);
         d_outputs = 0;
         d_padding = d_decimator.reach();
     }
 
-    void begin_segment(const dsp::segment&) override { d_index = 0; }
+    void begin_segment(const dsp::segment& next) override
+    {
+        d_index = 0;
+        if (next.leap && !std::isnan(next.phase[0]))
+            d_unwrapper.steer(next.phase[0], d_anchor + *next.leap);
+    }
 
     bool write_segment(const dsp::segment& from, gr_vector_void_star& outputs, int& at,
                        int room) override
@@ -130,15 +172,18 @@ private:
             // Where the phase cannot be followed it holds still, and resumes on the nearest turn.
             if (!std::isnan(from.phase[d_index]))
                 d_held = d_unwrapper.next(from.phase[d_index]);
-            put({d_held, from.amplitude[d_index], from.faults[d_index]}, outputs, at);
+            put({d_held, from.amplitude[d_index], from.variance[d_index], from.faults[d_index]},
+                outputs, at);
         }
+        if (from.tracked)
+            d_anchor = d_unwrapper.absolute();
         return d_index == from.count;
     }
 
     bool write_rest(gr_vector_void_star& outputs, int& at, int room) override
     {
         for (; d_padding > 0 && at < room; --d_padding)
-            put({d_held, 0, dsp::fault::stream_edge}, outputs, at);
+            put({d_held, 0, 0, dsp::fault::stream_edge}, outputs, at);
         return d_padding == 0;
     }
 
@@ -167,6 +212,10 @@ private:
         if (outputs.size() > 2)
             std::copy_n(from.amplitude.data() + d_index, count,
                         static_cast<float*>(outputs[2]) + at);
+        const auto steady = float(dsp::square(from.state.steady_error));
+        for (int i = 0; i < count && outputs.size() > 3; ++i)
+            static_cast<float*>(outputs[3])[at + i] =
+                std::sqrt(from.variance[d_index + i] + steady);
         d_index += count;
         d_outputs += count;
         at += count;
@@ -186,6 +235,12 @@ private:
             static_cast<float*>(outputs[1])[at] = valid;
         if (outputs.size() > 2)
             static_cast<float*>(outputs[2])[at] = float(next->amplitude);
+        if (outputs.size() > 3) {
+            const dsp::signal_state& signal = d_status.signal;
+            const float variance = float(next->variance * noise_correlation(signal)) +
+                                   float(dsp::square(signal.steady_error));
+            static_cast<float*>(outputs[3])[at] = valid ? std::sqrt(variance) : float(dsp::pi);
+        }
 
         const auto periods_done = double(++d_outputs * d_decimator.factor());
         relay_tags(at, periods_done * d_tracker->layout().samples_per_period);
@@ -199,14 +254,28 @@ private:
         for (const auto& [name, value] : {std::pair{&keys().depth, d_status.signal.depth},
                                           {&keys().amplitude, d_status.signal.amplitude},
                                           {&keys().carrier_offset, d_status.carrier_offset()},
-                                          {&keys().phase_error, d_status.signal.phase_error}})
+                                          {&keys().phase_error, error_of(d_status.signal)}})
             tag(at, *name, pmt::from_double(value));
+        const dsp::signal_state& signal = d_status.signal;
+        double* tagged = d_tagged.data();
+        for (const auto& [name, value] : {std::pair{&keys().bandwidth, bandwidth_of(signal)},
+                                          {&keys().unconfirmed, double(signal.unconfirmed)},
+                                          {&keys().power_modulation, signal.power_modulation},
+                                          {&keys().noise, signal.noise},
+                                          {&keys().misfit, signal.misfit}}) {
+            if (!(std::abs(value - *tagged) <= 0.01 * value))
+                tag(at, *name, pmt::from_double(*tagged = value));
+            ++tagged;
+        }
     }
 
     bool d_float64, d_frozen = false;
     double d_scale = 1, d_held = 0;
     dsp::unwrapper d_unwrapper;
     dsp::phase_decimator d_decimator;
+    double d_noise_share;
+    double d_anchor = 0;              // the last phase under a lock, before any high-pass
+    std::array<double, 5> d_tagged{}; // the figures that are tagged only when they change
     std::optional<dsp::calibration> d_restored;
     int64_t d_outputs = 0;
     int d_index = 0, d_padding = 0;

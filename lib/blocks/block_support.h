@@ -23,6 +23,12 @@ struct stream_keys {
     pmt::pmt_t rx_rate = pmt::mp("rx_rate");
     pmt::pmt_t rx_time = pmt::mp("rx_time");
     pmt::pmt_t roughness = pmt::mp("roughness");
+    pmt::pmt_t sign_guessed = pmt::mp("sign_guessed");
+    pmt::pmt_t bandwidth = pmt::mp("bandwidth");
+    pmt::pmt_t unconfirmed = pmt::mp("unconfirmed");
+    pmt::pmt_t power_modulation = pmt::mp("power_modulation");
+    pmt::pmt_t noise = pmt::mp("noise");
+    pmt::pmt_t misfit = pmt::mp("misfit");
 };
 
 const stream_keys& keys();

@@ -4,12 +4,14 @@
 #include "dsp/checks.h"
 #include "dsp/track/tracker.h"
 
+#include <utility>
+
 namespace gr::hpm
 {
 
 double tracking_block::status::snr() const
 {
-    return signal.phase_error > 0 ? -10 * std::log10(2 * dsp::square(signal.phase_error)) : 0;
+    return signal.phase_error() > 0 ? -10 * std::log10(2 * dsp::square(signal.phase_error())) : 0;
 }
 
 tracking_block::tracking_block(const dsp::tracker_settings& settings, double report_interval)
@@ -38,6 +40,7 @@ void tracking_block::begin_run()
     d_ended = false;
     d_segment = nullptr;
     d_announced.reset();
+    d_told_guesses = 0;
     d_last_time.reset();
     d_status = {};
     show();
@@ -103,6 +106,9 @@ bool tracking_block::report(int at, dsp::fault cause, double period)
         if (!now.locked())
             tag(at, keys().fault, pmt::mp(dsp::name_of(cause)));
     }
+    if (now.locked() &&
+        std::exchange(d_told_guesses, now.signal.sign_guesses) < now.signal.sign_guesses)
+        tag(at, keys().sign_guessed, pmt::PMT_T);
     d_announced = cause;
     d_next_report = period + d_report_periods;
     // The end of a stream says nothing of the signal, so the getters keep the state before it.
@@ -118,10 +124,15 @@ bool tracking_block::report(int at, dsp::fault cause, double period)
                                       {"carrier_offset", now.carrier_offset()},
                                       {"amplitude", now.signal.amplitude},
                                       {"power_modulation", now.signal.power_modulation},
-                                      {"phase_error", now.signal.phase_error},
+                                      {"phase_error", error_of(now.signal)},
+                                      {"bandwidth", bandwidth_of(now.signal)},
                                       {"snr", now.snr()},
                                       {"time", period / d_settings.mod_freq}})
         message = pmt::dict_add(message, pmt::mp(name), pmt::from_double(value));
+    for (const auto& [name, count] : {std::pair{"mended_samples", now.signal.mended_samples},
+                                      {"sign_guesses", now.signal.sign_guesses}})
+        message = pmt::dict_add(message, pmt::mp(name), pmt::from_long(long(count)));
+    message = pmt::dict_add(message, keys().unconfirmed, pmt::from_bool(now.signal.unconfirmed));
     message = pmt::dict_add(message, pmt::mp("state"), pmt::mp(now.state()));
     message = pmt::dict_add(message, keys().lock, pmt::from_bool(now.locked()));
     message_port_pub(keys().status, message);

@@ -40,6 +40,13 @@ protected:
                                int room) = 0;
     virtual bool write_rest(gr_vector_void_star&, int&, int) { return true; }
 
+    // Of an output, which may be filtered: rad rms, and Hz.
+    virtual double error_of(const dsp::signal_state& signal) const { return signal.phase_error(); }
+    virtual double bandwidth_of(const dsp::signal_state& signal) const
+    {
+        return signal.bandwidth * d_settings.mod_freq;
+    }
+
     void tag(int at, const pmt::pmt_t& key, const pmt::pmt_t& value);
 
     // For output `at`, which describes nominal period `period`. Tags `lock` and `fault` where
@@ -82,6 +89,7 @@ private:
     const dsp::segment* d_segment = nullptr;
     bool d_with_reference = false, d_used = false, d_ended = false;
     std::optional<dsp::fault> d_announced;
+    int64_t d_told_guesses = 0;
     double d_report_periods, d_next_report = 0;
     std::optional<device_time> d_last_time;
     uint64_t d_last_time_position = 0;

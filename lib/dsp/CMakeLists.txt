@@ -12,14 +12,17 @@ add_library(hpm-dsp STATIC
     calibrate/calibrator.cc
     calibrate/drift_filter.cc
     calibrate/estimate.cc
+    calibrate/ghost.cc
     calibrate/minimiser.cc
     calibrate/observations.cc
     calibrate/residuals.cc
+    calibrate/tone_fit.cc
     checks.cc
     drive/fringes.cc
     drive/level_servo.cc
     drive/oscillator.cc
     drive/waveform.cc
+    frontend/click_finder.cc
     frontend/clip_detector.cc
     frontend/harmonic_bank.cc
     frontend/high_pass.cc
@@ -39,6 +42,9 @@ add_library(hpm-dsp STATIC
     simd/simd.cc
     track/carrier_resampler.cc
     track/demodulator.cc
+    track/following.cc
+    track/locking.cc
+    track/narrower.cc
     track/phase_decimator.cc
     track/projection.cc
     track/recalibrator.cc

@@ -21,22 +21,38 @@ struct estimator_tuning {
     double independent_arcs = 8; // a systematic misfit is worth this many periods of a window
 
     double hidden_flaw = 0.3; // of its prior's spread: the size of a flaw that no test has found
+    double rest_doubt =
+        6; // share of a resting phase's motion in doubt, for each rad of its offset's
+    double most_rest_doubt = 0.5; // that share's limit
+    double pattern_doubt = 0.05;  // share of a free pattern's size that counts as error
 
     // The range of a lock.
-    double widest_offset = 2500e-6; // of the carrier; 2000 ppm is promised
-    double least_depth = 0.3;       // rad; below it a lone tone passes for a sensor
-    double most_depth = 11.5;       // rad; 16 harmonics hold no more
-    double fastest_step = 1.6;      // rad in a period; beyond it harmonics leak together
-    double coarsest_error = 0.35;   // rad rms; beyond it fringes are lost
-    double swept_misfit = 0.25;     // of the fringes' rms; a sweep still traces a closed curve
-    double resting_misfit = 0.03;   // likewise; a rest shows nothing but the fit
-    double resting_doubt = 0.15;    // rad of phase, and share of the depth, left uncertain
-    double rival_cost = 10;         // chi-squared within which another depth fits as well
-    double baseband_error = 0.01;   // rad rms of noise, above which the baseband is worth its hum
+    double widest_detuning = 0.055;  // of the carrier; 5% is promised, and some wander
+    double widest_offset = 2500e-6;  // likewise, from the frequency that the bank is tuned to
+    double retuned_offset = 2100e-6; // likewise; a tuned bank costs four times as much
+    double least_depth = 0.3;        // rad; below it a lone tone passes for a sensor
+    double most_depth = 11.5;        // rad; 16 harmonics hold no more
+    double fastest_step = 1.6;       // rad in a period; beyond it harmonics leak together
+    double coarsest_error = 0.35;    // rad rms; beyond it fringes are lost
+    double coarsest_noise = 0.8;     // rad rms in one period, which narrowing can still mend
+    double swept_misfit = 0.25;      // of the fringes' rms; a sweep still traces a closed curve
+    double resting_misfit = 0.03;    // likewise; a rest shows nothing but the fit
+    double resting_doubt = 0.15;     // rad of phase, and share of the depth, left uncertain
+    double rival_cost = 10;          // chi-squared within which another depth fits as well
+    double baseband_error = 0.01;    // rad rms of noise, above which the baseband is worth its hum
 
     // Shares of a fringe that the phase has visited.
     double swept = 0.35;      // enough to tell an ellipse from its rivals
     double whole_turn = 0.85; // enough to confirm a calibration
+
+    // Interference.
+    double slowest_tone = 0.04; // rad in a period, beside a harmonic; a slower one passes for drift
+    double faintest_tone = 2e-5; // of Um; a fainter one is more likely a misfit's pattern
+    double ghost_gain = 10;      // by which a stray beam must cut the misfit's variance
+    double widest_noise = 0.14;  // rad rms in one period; above it the bandwidth narrows
+    double narrowed_noise = 0.1; // rad rms that narrowing aims at
+    int shortest_block = 14;     // periods, where a knob or a generator turns
+    double large_flaws = 0.03;   // rms departure from eq. 1, over Um; a rest cannot confirm more
 
     // The monitor.
     double least_jump = 3e-3;     // of the signal, in the high-pass; a jump is four times that

@@ -14,7 +14,8 @@ namespace gr::hpm
  *
  * Output k describes the instant k * decimation / mod_freq after the first input sample.
  * Optional input 1 is the modulator's drive; optional output 1 is 1 where the phase is valid and
- * 0 where it is not, and optional output 2 the fringe amplitude. Port `status` sends the getters'
+ * 0 where it is not, optional output 2 the fringe amplitude, and optional output 3 the rms error in
+ * radians, or pi where the phase is not valid. Port `status` sends the getters'
  * values as a dictionary, and port `freeze` takes a boolean.
  */
 class HPM_API auto_demod : virtual public gr::block
@@ -25,7 +26,7 @@ public:
 
     /*!
      * \param samp_rate of the input, in hertz
-     * \param mod_freq nominal carrier frequency, in hertz
+     * \param mod_freq nominal carrier frequency, in hertz, to within 5%
      * \param decimation carrier periods for each output
      * \param wavelength if above 0, the output is a displacement in the same unit
      * \param passes times that the light crosses the displacement; 2 for a mirror
@@ -53,7 +54,7 @@ public:
     virtual double reference_phase() const = 0;
     //! Share of the laser's power that is modulated at the carrier frequency.
     virtual double power_modulation() const = 0;
-    //! Estimated rms error of each period's phase, from noise and distortion, in radians.
+    //! Estimated rms error of each output, from noise, misfit and the calibration, in radians.
     virtual double phase_error() const = 0;
     //! The fringes over their noise and distortion in the carrier's bandwidth, in dB.
     virtual double snr() const = 0;
@@ -68,6 +69,17 @@ public:
     virtual calibration_record calibration() const = 0;
     //! Locks afresh, starting from this. Throws if it is malformed or made for other rates.
     virtual void set_calibration(const calibration_record& record) = 0;
+
+    //! Of the output, in hertz at half power. It narrows where noise would cost fringes.
+    virtual double bandwidth() const = 0;
+    //! Whether the calibration needs large flaws, and the phase has not moved enough to confirm it.
+    virtual bool unconfirmed() const = 0;
+    //! Single bad samples that were replaced, so far.
+    virtual int64_t mended_samples() const = 0;
+    //! Breaks across which the sign was a guess, so far.
+    virtual int64_t sign_guesses() const = 0;
+    //! The interfering tones that are being cancelled: each one's frequency and amplitude.
+    virtual std::vector<std::pair<double, double>> tones() const = 0;
 };
 
 } // namespace gr::hpm

@@ -4,6 +4,8 @@
 
 #include "dsp/calibrate/observations.h"
 
+#include <optional>
+
 namespace gr::hpm::dsp
 {
 
@@ -19,11 +21,18 @@ public:
 
     // A window of thinned periods can only refine the rate that it is given.
     carrier find(const observations& window, double expected_rate);
+    // A rate beyond find()'s range, from `lowest` to `highest`, that is clearly better than any
+    // within it. The window's periods are consecutive.
+    std::optional<double> find_far(const observations& window, double lowest, double highest);
 
 private:
     static constexpr int most_rows = 16; // the first eight harmonics tell enough
 
-    double log_volume(const observations& window, double rate, double blur);
+    struct part {
+        int first, count, rows;
+    };
+
+    double log_volume(const observations& window, const part& of, double rate, double blur);
 
     harmonic_layout d_layout;
     int d_rows;

@@ -270,7 +270,7 @@ std::optional<calibrated> search::resume(const observations& window, calibration
 {
     const harmonic_layout& layout = d_fitter.layout();
     known.move_origin(window.centre());
-    known[p::depth + 1] = known[p::power_level + 1] = 0;
+    known.stop_drift();
     if (known.rows() > layout.dimensions)
         known[p::baseline] =
             window.rows.row(layout.baseband_row()).head(window.count).mean() / known.scale;
@@ -297,6 +297,7 @@ std::optional<calibrated> search::resume(const observations& window, calibration
                 best = d_fitter.conclude(window, next, expected);
                 best->score = score;
                 best->fit.at.uncertainty = known.uncertainty;
+                best->fit.at.coverage = known.coverage;
             }
         }
         d_seeds.clear();
@@ -315,6 +316,7 @@ std::optional<calibrated> search::resume(const observations& window, calibration
 
     // The drive may have been turned since.
     terms |= set_of({term::depth, term::depth_rate});
+    terms[term::power] = known.any(p::power, p::compression); // which moves with it
     if (best)
         d_seeds.emplace_back(best->fit.at);
     if (fits_as_usual() || layout.needs_sweep())

@@ -29,6 +29,16 @@ public:
         return d_finder.find(window, expected_rate);
     }
 
+    std::optional<double> find_far_carrier(const observations& window, double lowest,
+                                           double highest)
+    {
+        return d_finder.find_far(window, lowest, highest);
+    }
+
+    // The best sketch of the last search from nothing, however poor. Null if it had none.
+    const estimate* closest() const { return d_candidates.empty() ? nullptr : d_candidates.data(); }
+    void forget() { d_candidates.clear(); }
+
     // From nothing but the carrier's rate.
     outcome start_afresh(const observations& window, double theta_rate, scope allowed);
 

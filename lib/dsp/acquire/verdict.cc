@@ -10,6 +10,8 @@ namespace
 
 namespace p = parameter;
 
+constexpr double level_margin = 1.35; // over the noise, of the mean power of several harmonics
+
 // Told twice the true carrier, the phase fits but changes its sign in every period. Noise
 // correlates neighbouring steps by -0.5.
 bool leaps(const estimate& fit)
@@ -49,7 +51,7 @@ bool is_sparse(const harmonic_powers& powers, int harmonics, double noise, bool 
     for (int every = plain_and_resting ? 3 : 2; every <= harmonics; ++every) {
         double between = 0;
         for (int k = 1; k <= harmonics; ++k)
-            between += k % every ? powers.mean[k] - 2 * tuning.noise_margin * noise : 0;
+            between += k % every ? powers.mean[k] - 2 * level_margin * noise : 0;
         if (between < 1e-8 * powers.mean[0])
             return true;
     }
@@ -61,7 +63,7 @@ bool is_one_tone(const harmonic_powers& powers, int harmonics, double noise)
 {
     const double strongest = *std::max_element(powers.mean.begin() + 1, powers.mean.end());
     return powers.mean[0] - strongest <
-           1e-8 * strongest + 2 * tuning.noise_margin * noise * (harmonics - 1);
+           1e-8 * strongest + 2 * level_margin * noise * (harmonics - 1);
 }
 
 } // namespace
@@ -78,7 +80,7 @@ bool is_credible(const estimate& fit)
            std::abs(fit.at[p::theta + 1]) < two_pi * tuning.widest_offset &&
            fit.left.systematic_share() < tuning.swept_misfit &&
            fit.left.noise_gain * std::min(fit.left.outward, fit.left.noise_limit()) <
-               square(tuning.coarsest_error);
+               square(tuning.coarsest_noise);
 }
 
 verdict judge(const calibrated& found, const observations& window, const harmonic_layout& layout)
@@ -91,8 +93,9 @@ verdict judge(const calibrated& found, const observations& window, const harmoni
     const double widest_radial = layout.needs_sweep() ? tuning.resting_misfit : tuning.swept_misfit;
     // A steady waveform at another frequency turns its harmonics as a ramp's sweeping phase does.
     const bool only_turns =
-        swept && powers.fluctuation <
-                     1e-4 * powers.mean[0] + layout.harmonics * tuning.noise_margin * window.noise;
+        !plain && swept &&
+        powers.fluctuation <
+            1e-4 * powers.mean[0] + layout.harmonics * tuning.noise_margin * window.noise;
     if (!is_credible(fit) || only_turns || (window.is_consecutive() && leaps(fit)) ||
         is_sparse(powers, layout.harmonics, window.noise, plain && !swept) ||
         !(fit.left.radial_share * (1 - fit.left.noise_limit() / fit.left.radial) <
@@ -106,7 +109,8 @@ verdict judge(const calibrated& found, const observations& window, const harmoni
                           found.doubt.of[p::depth] > tuning.resting_doubt * fit.at[p::depth] ||
                           fit.left.systematic_share() > tuning.resting_misfit;
     if ((!swept && (doubtful || layout.needs_sweep())) ||
-        !(found.phase_error(layout) < tuning.coarsest_error))
+        !(found.doubt.phase < tuning.coarsest_error &&
+          found.phase_error(layout) < tuning.coarsest_noise))
         return verdict::needs_sweep;
     return verdict::accepted;
 }

@@ -3,6 +3,8 @@
 
 #include "dsp/tuning.h"
 
+#include <utility>
+
 namespace gr::hpm::dsp
 {
 namespace
@@ -34,7 +36,8 @@ double calibrated::phase_error(const harmonic_layout& layout) const
     return std::hypot(fit.left.phase_error(layout.needs_sweep()), doubt.phase);
 }
 
-calibrator::calibrator(const harmonic_layout& layout) : d_solver(layout), d_thinned(layout)
+calibrator::calibrator(const harmonic_layout& layout)
+    : d_solver(layout), d_thinned(layout), d_ghost_finder(d_solver)
 {
     for (int size = 1; size <= 3 * max_rows; ++size)
         d_prices[size] = chi_squared_threshold(size, tuning.term_false_alarm);
@@ -65,7 +68,8 @@ term_set calibrator::candidates(const estimate& fit) const
 
 // Each change is first tried in the linearised problem, which is the score test, and the most
 // promising ones then in earnest. Returns whether one lowered the score.
-bool calibrator::change_a_term(const observations& window, prior& expected, estimate& fit)
+bool calibrator::change_a_term(const observations& window, prior& expected, estimate& fit,
+                               bool with_last_resorts)
 {
     const term_set offered =
         fit.left.outward + fit.left.radial > fit.left.floor / 10 ? candidates(fit) : 0;
@@ -74,10 +78,10 @@ bool calibrator::change_a_term(const observations& window, prior& expected, esti
         layout().needs_sweep() || d_solver.problem().periodic_radial_share(fit) > 0;
     const double witness =
         radial_tells ? std::max(fit.left.outward, fit.left.radial) : fit.left.outward;
-    const bool desperate =
-        fit.left.coverage > tuning.swept && witness > 1.5 * fit.left.noise + fit.left.floor;
+    const bool desperate = with_last_resorts && fit.left.coverage > tuning.swept &&
+                           witness > 1.5 * fit.left.noise + fit.left.floor;
     for (const term_set& changing :
-         {(offered & ~last_resorts) | (fit.terms & ~core() & ~set_of({term::rise})),
+         {(offered & ~last_resorts) | (fit.terms & ~core() & ~set_of({term::rise, term::ghost})),
           desperate ? offered & last_resorts : 0}) {
         if (changing.none())
             continue;
@@ -102,8 +106,11 @@ bool calibrator::change_a_term(const observations& window, prior& expected, esti
         };
         std::array<std::pair<double, int>, term::count> ranked;
         int count = 0;
+        std::array<double, term::count> gains{};
+        for (int which = 0; which < term::count; ++which)
+            gains[which] = changing[which] ? score(fit) - score(changed(which)) : 0;
         for (int which = 0; which < term::count; ++which) {
-            const double gain = changing[which] ? score(fit) - score(changed(which)) : 0;
+            double gain = gains[which];
             // On a short arc other terms may stand in for this one, but only a long way off.
             // So may an echo for feedback, and the reverse.
             const bool twin = (which == term::echo || which == term::feedback) &&
@@ -111,7 +118,9 @@ bool calibrator::change_a_term(const observations& window, prior& expected, esti
             const bool replaceable =
                 changing[which] && fit.terms[which] &&
                 (twin || (fit.left.coverage < tuning.swept && which >= term::power));
-            if (gain > 0 || replaceable)
+            if (twin) // before free orders make up for the wrong one of the two
+                gain = std::max(gain, gains[term::fringe_2_3] + 1);
+            if ((changing[which] && gain > 0) || replaceable)
                 ranked[count++] = {-gain, which};
         }
         std::sort(ranked.begin(), ranked.begin() + count);
@@ -140,10 +149,21 @@ bool calibrator::change_a_term(const observations& window, prior& expected, esti
 void calibrator::select_terms(const observations& window, prior& expected, estimate& fit)
 {
     d_solver.minimise(window, expected, fit, rounds);
-    for (int round = 0; round < term::count && std::isfinite(fit.cost) && has_effort_left();
-         ++round)
-        if (!change_a_term(window, expected, fit))
-            break;
+    const auto select = [&](bool with_last_resorts) {
+        for (int round = 0; round < term::count && std::isfinite(fit.cost) && has_effort_left();
+             ++round)
+            if (!change_a_term(window, expected, fit, with_last_resorts))
+                break;
+    };
+    if (!fit.left.is_noise() && !std::exchange(d_sought_ghost, true) && !fit.terms[term::ghost] &&
+        has_room_for_ghost(layout())) {
+        select(false);
+        if (!fit.left.is_noise() && d_ghost_finder.add(window, expected, fit))
+            d_effort_limit += tuning.effort_per_calibration / 2;
+    }
+    select(true);
+    if (fit.terms[term::ghost] && d_ghost_finder.drop(window, expected, fit))
+        select(true);
 }
 
 // Rows count equally, unless one is seen to hold more than the others: hum in the baseband, or
@@ -185,6 +205,8 @@ calibrated calibrator::calibrate(const observations& window, estimate start, boo
     prior expected(start.at, layout(), window.reach(), anchored);
     estimate fit = start;
     fit.terms |= core();
+    fit.terms[term::ghost] = fit.at[p::ghost] != 0;
+    d_sought_ghost = false;
     const term_set absent = ~fit.terms;
     for (const int index : parameters_of(absent, fit.at, layout()))
         fit.at[index] = expected.mean[index];
@@ -207,15 +229,24 @@ calibrated calibrator::calibrate(const observations& window, estimate start, boo
         select_terms(window, expected, fit);
     }
     calibrated found = conclude(window, fit, expected);
-    if (!anchored && fit.left.outward > fit.left.floor / 10)
-        found.fit.at.uncertainty = found.doubt.phase =
-            std::max(found.doubt.phase, doubt_from_absent_terms(window, fit, expected));
+    calibration& at = found.fit.at;
+    if (!anchored) {
+        const uncertainty hidden = fit.left.outward > fit.left.floor / 10
+                                       ? doubt_from_absent_terms(window, fit, expected)
+                                       : uncertainty();
+        at.uncertainty = found.doubt.phase = std::max(found.doubt.phase, hidden.phase);
+        at.offset_doubt = std::max(found.doubt.offset, hidden.offset);
+    }
+    // A free pattern stands for something that the model lacks, and that need not hold still.
+    if (fit.terms[term::pattern] && !layout().aliased)
+        at.uncertainty =
+            std::max(at.uncertainty, tuning.pattern_doubt * at.values.tail<3 * max_rows>().norm());
     return found;
 }
 
 // A flaw that the window cannot show may be there all the same, and would move the phase.
-double calibrator::doubt_from_absent_terms(const observations& window, const estimate& fit,
-                                           prior expected)
+uncertainty calibrator::doubt_from_absent_terms(const observations& window, const estimate& fit,
+                                                prior expected)
 {
     constexpr term_set usual =
         set_of({term::power, term::drive_2_3, term::fringe_2_3, term::compression, term::response});
@@ -223,7 +254,7 @@ double calibrator::doubt_from_absent_terms(const observations& window, const est
     for (const int index : parameters_of(absent, fit.at, layout()))
         expected.spread[index] *= tuning.hidden_flaw;
     d_solver.linearise(window, fit, parameters_of(fit.terms | absent, fit.at, layout()));
-    return d_solver.uncertainty_of(fit, expected).phase;
+    return d_solver.uncertainty_of(fit, expected);
 }
 
 calibrated calibrator::conclude(const observations& window, estimate fit, const prior& expected)
@@ -233,6 +264,8 @@ calibrated calibrator::conclude(const observations& window, estimate fit, const 
     uncertainty doubt = d_solver.uncertainty_of(fit, expected);
     doubt.phase = std::sqrt(square(doubt.phase) + d_solver.problem().periodic_radial_share(fit));
     fit.at.uncertainty = doubt.phase;
+    fit.at.coverage = std::max(fit.at.coverage, fit.left.coverage);
+    fit.at.ghost_level = d_solver.problem().ghost_level(fit);
     const double weights_price = -2 * tuning.independent_arcs * fit.at.weights.array().log().sum();
     return {fit, doubt, fit.cost + doubt.information + weights_price};
 }

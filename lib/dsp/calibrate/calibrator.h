@@ -3,7 +3,7 @@
 // See "Terms" and "Weights" in docs/estimator.md.
 #pragma once
 
-#include "minimiser.h"
+#include "ghost.h"
 
 namespace gr::hpm::dsp
 {
@@ -39,13 +39,17 @@ public:
 private:
     bool has_effort_left() { return d_solver.problem().effort() < d_effort_limit; }
     term_set candidates(const estimate& fit) const;
-    bool change_a_term(const observations& window, prior& expected, estimate& fit);
+    bool change_a_term(const observations& window, prior& expected, estimate& fit,
+                       bool with_last_resorts);
     void select_terms(const observations& window, prior& expected, estimate& fit);
-    double doubt_from_absent_terms(const observations& window, const estimate& fit, prior expected);
+    uncertainty doubt_from_absent_terms(const observations& window, const estimate& fit,
+                                        prior expected);
     bool reweigh(const observations& window, const prior& expected, estimate& fit);
 
     minimiser d_solver;
     observations d_thinned;
+    ghost_finder d_ghost_finder;
+    bool d_sought_ghost = false; // in this calibration
     double d_effort_limit = 0;
     std::array<double, parameter::capacity> d_prices{}; // by the number of parameters
 };

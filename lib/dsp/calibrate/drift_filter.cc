@@ -45,9 +45,10 @@ void drift_filter::advance(double period)
 parameter_list drift_filter::moving(const calibration& at, bool frozen, bool bending) const
 {
     const int fast = bending ? drift_powers : 2;
-    const std::array powers{fast, frozen ? 0 : fast,
-                            frozen || !at.any(p::power, p::compression) ? 0 : fast, drift_powers,
-                            at.rows() > d_solver.layout().dimensions ? 2 : 0};
+    const int of_power = frozen || !at.any(p::power, p::compression) ? 0 : fast;
+    const std::array powers{fast,         frozen ? 0 : fast,
+                            of_power,     of_power,
+                            drift_powers, at.rows() > d_solver->layout().dimensions ? 2 : 0};
     parameter_list list(p::drifting);
     int size = 0;
     for (int index = 0; index < p::drifting; ++index)
@@ -62,7 +63,7 @@ drift_filter::update drift_filter::weigh(const estimate& fit, const calibration&
                                          const levels& unrest) const
 {
     using small_matrix = bounded_matrix<p::drifting, p::drifting>;
-    const normal_equations& equations = d_solver.equations();
+    const normal_equations& equations = d_solver->equations();
     const parameter_list& index = equations.parameters;
     const int size = equations.size();
     const bounded_matrix<p::drifting + 1, p::drifting + 1> gram =
@@ -118,9 +119,11 @@ estimate drift_filter::follow(const observations& block, const calibration& pred
     fit.at.move_origin(block.centre());
     const calibration start = fit.at;
     advance(block.centre());
-    prior broad(start, d_solver.layout(), block.reach(), true);
+    prior broad(start, d_solver->layout(), block.reach(), true);
     broad.mean = start.values;
     broad.spread[p::theta] = broad.spread[p::depth] = 0.2;
+    broad.spread.segment<drift_powers - 1>(p::depth + 1) *=
+        std::max(2 * start[p::depth], 1.0); // a knob
     const auto distance = [&](const calibration& to) {
         calibration step = to;
         step.values -= start.values;
@@ -132,18 +135,18 @@ estimate drift_filter::follow(const observations& block, const calibration& pred
     const double significant = chi_squared_threshold(states, tuning.drift_false_alarm);
 
     const parameter_list lines = moving(start, frozen, false);
-    d_solver.evaluate(block, broad, fit, false);
-    d_solver.linearise(block, fit, lines);
-    proposal free = d_solver.propose(fit, broad, lines);
+    d_solver->evaluate(block, broad, fit, false);
+    d_solver->linearise(block, fit, lines);
+    proposal free = d_solver->propose(fit, broad, lines);
     if (distance(free.at) > linear && fit.left.outward > tuning.noise_margin * free.outward) {
-        d_solver.minimise(block, broad, lines, fit, 8);
-        d_solver.linearise(block, fit, lines);
-        free = d_solver.propose(fit, broad, lines);
+        d_solver->minimise(block, broad, lines, fit, 8);
+        d_solver->linearise(block, fit, lines);
+        free = d_solver->propose(fit, broad, lines);
     }
     if (free.outward > tuning.noise_margin * usual + fit.left.floor &&
         free.outward > fit.left.noise_limit()) {
         estimate bent = fit;
-        d_solver.minimise(block, broad, moving(start, frozen, true), bent, 8);
+        d_solver->minimise(block, broad, moving(start, frozen, true), bent, 8);
         if (bent.left.outward < free.outward / 10) {
             uncertainty forgotten;
             forgotten.of = broad.spread;
@@ -151,8 +154,8 @@ estimate drift_filter::follow(const observations& block, const calibration& pred
             d_agreed = false;
             return bent;
         }
-        d_solver.evaluate(block, broad, fit, true);
-        d_solver.linearise(block, fit, lines);
+        d_solver->evaluate(block, broad, fit, true);
+        d_solver->linearise(block, fit, lines);
     }
 
     // Each quantity gets the unrest that makes the block likeliest. A rise must be significant.
@@ -161,13 +164,13 @@ estimate drift_filter::follow(const observations& block, const calibration& pred
         level = level > 100 * certain ? level / 2 : 0;
     update best = weigh(fit, start, broad, free, unrest);
     d_agreed = true;
-    for (int round = 0;
-         round < quantities && d_solver.predict(fit, broad, best.at).cost > free.cost + significant;
+    for (int round = 0; round < quantities &&
+                        d_solver->predict(fit, broad, best.at).cost > free.cost + significant;
          ++round) {
         const levels before = unrest;
         double bar = best.cost - significant / 2;
         for (int quantity = 0; quantity < quantities; ++quantity)
-            for (int decade = -7; decade < 0; ++decade) {
+            for (int decade = -7; decade <= 0; ++decade) {
                 levels tried = before;
                 if ((tried[quantity] = 3 * std::pow(10.0, decade)) <= before[quantity])
                     continue;
@@ -186,12 +189,12 @@ estimate drift_filter::follow(const observations& block, const calibration& pred
         return fit;
     d_known = best.known;
     best.at.keep_in_range();
-    const proposal result = d_solver.predict(fit, broad, best.at);
+    const proposal result = d_solver->predict(fit, broad, best.at);
     const bool moved = distance(best.at) > linear ||
                        std::abs(best.at[p::amplitude] / fit.at[p::amplitude] - 1) > 0.02;
     fit.at = best.at;
     if (moved) {
-        d_solver.evaluate(block, broad, fit, true);
+        d_solver->evaluate(block, broad, fit, true);
     } else {
         fit.left.radial_share *= result.radial / (fit.left.radial + 1e-60);
         fit.left.outward = result.outward;

@@ -10,7 +10,7 @@ namespace gr::hpm::dsp
 class drift_filter
 {
 public:
-    explicit drift_filter(minimiser& solver) : d_solver(solver) {}
+    explicit drift_filter(minimiser& solver) : d_solver(&solver) {}
 
     // What is known of the calibration's drifting quantities, at `period`.
     void restart(const uncertainty& doubt, double period);
@@ -24,7 +24,7 @@ public:
     bool agreed() const { return d_agreed; }
 
 private:
-    static constexpr int quantities = 3;          // theta, the depth and the power's level
+    static constexpr int quantities = 4; // theta, the depth and the two levels of the power
     static constexpr int states = 2 * quantities; // each one's value, and its change in a block
     using covariance = Eigen::Matrix<double, states, states>;
     using levels = std::array<double, quantities>;
@@ -40,7 +40,7 @@ private:
     update weigh(const estimate& fit, const calibration& predicted, const prior& broad,
                  const proposal& free, const levels& unrest) const;
 
-    minimiser& d_solver;
+    minimiser* d_solver; // a pointer, so that a filter can be tried and put back
     covariance d_known = covariance::Zero();
     levels d_unrest{}; // how far each strays from its line in a block
     double d_period = 0;

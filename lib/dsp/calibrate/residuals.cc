@@ -16,17 +16,6 @@ using complex = std::complex<double>;
 constexpr double tiny = 1e-30;       // keeps a degenerate curve from dividing by 0
 constexpr double longest_step = 0.5; // rad; the curve bends away from its tangent beyond it
 
-// cos(phase), sin(phase), cos(2 phase) and so on.
-void fill_basis(double phase, int orders, double* basis)
-{
-    const complex step = std::polar(1.0, phase);
-    complex turn = step;
-    for (int m = 0; m < orders; ++m, turn *= step) {
-        basis[2 * m] = turn.real();
-        basis[2 * m + 1] = turn.imag();
-    }
-}
-
 // Adds factors[k] times each harmonic of `from`.
 template <typename From, typename To>
 void add_scaled(const signal_model::harmonic_factors& factors, double sign, int harmonics,
@@ -40,6 +29,16 @@ void add_scaled(const signal_model::harmonic_factors& factors, double sign, int 
 }
 
 } // namespace
+
+void fill_basis(double phase, int orders, double* basis)
+{
+    const complex step = std::polar(1.0, phase);
+    complex turn = step;
+    for (int m = 0; m < orders; ++m, turn *= step) {
+        basis[2 * m] = turn.real();
+        basis[2 * m + 1] = turn.imag();
+    }
+}
 
 bounded_matrix<2, max_rows> linear_weights(const harmonic_pattern& pattern, double noise)
 {
@@ -96,6 +95,33 @@ void residuals::prepare_rows(const observations& window, const calibration& at)
         turn_harmonics(rates.col(t), layout().harmonics, -theta);
         add_scaled(dispersion, -1, layout().harmonics, rates.col(t), rows.col(t));
     }
+}
+
+// Whatever lies in a stray beam's plane is that beam, and counts with the period's constant.
+void residuals::add_ghost(const observations& window, const calibration& at)
+{
+    for (int t = 0; t < window.count && d_pattern.ghost[0].cols() > 0; ++t) {
+        ghost_plane plane = d_pattern.ghost[d_pattern.count - 1];
+        for (int n = d_pattern.count - 2; n >= 0; --n)
+            plane = plane * ((window.period[t] - at.origin) / window.reach()) + d_pattern.ghost[n];
+        for (const auto direction : plane.colwise())
+            d_curve().col(t) += direction.dot(d_rows().col(t) - d_curve().col(t)) * direction;
+    }
+}
+
+double residuals::ghost_level(const estimate& fit)
+{
+    if (fit.at[p::ghost] == 0)
+        return 0;
+    bounded_vector<max_columns> basis(d_model.evaluate(fit.at).cols());
+    double power = 0;
+    for (int t = 0; t < fit.left.count; ++t) {
+        fill_basis(fit.phase[t], int(basis.size() / 2), &basis[1]);
+        basis.tail(basis.size() - 1) *= d_periods[t].amplitude;
+        basis[0] = 1;
+        power += d_model.ghost_fringes(d_rows().col(t), basis).squaredNorm() / fit.left.count;
+    }
+    return std::sqrt(power) / fit.at[p::amplitude];
 }
 
 void residuals::trace_curve(const observations& window, const estimate& fit)
@@ -185,12 +211,13 @@ void residuals::project(const observations& window, estimate& fit, bool warm)
                 constants.col(t) * ((window.period[t] - at.origin) / window.reach()) +
                 d_pattern.terms[n].col(0);
     }
+    add_ghost(window, at);
     for (matrix_store* store : {&d_tangents, &d_normals, &d_residual})
         store->shape(rows, count);
 
     misfit& left = fit.left;
     left.count = count;
-    left.outward_rows = rows - 2;
+    left.outward_rows = rows - 2 - int(d_pattern.ghost[0].cols());
     left.noise = window.noise / square(at.scale);
     if (!warm) {
         const auto weights = linear_weights(d_pattern.terms[0], left.noise);
@@ -277,6 +304,11 @@ void residuals::add_chunk(const observations& window, const estimate& fit, int f
             if (index >= p::response && index < p::gains)
                 add_scaled(d_model.dispersion_slope(index), 1, layout().harmonics,
                            d_rates().col(first + t), column);
+            for (int n = 0; n < 2 && index == p::ghost; ++n)
+                column += d_model.ghost().col(n).dot(d_rows().col(first + t)) *
+                          d_model.ghost_slope().col(n);
+            for (int n = 0; n < 2 && index == p::ghost; ++n)
+                column -= d_model.ghost().col(n).dot(column) * d_model.ghost().col(n);
             for (int n = 0; n < power; ++n)
                 column *= window.period[first + t] - fit.at.origin;
             const double along = d_tangents().col(first + t).dot(column);

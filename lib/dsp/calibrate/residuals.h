@@ -13,6 +13,9 @@ namespace gr::hpm::dsp
 // otherwise with as little of the higher orders as this variance of the noise allows.
 bounded_matrix<2, max_rows> linear_weights(const harmonic_pattern& pattern, double noise);
 
+// cos(phase), sin(phase), cos(2 phase) and so on.
+void fill_basis(double phase, int orders, double* basis);
+
 // Gram matrices of the Jacobian's columns for `parameters`, and of the residual after them.
 struct normal_equations {
     explicit normal_equations(int capacity);
@@ -39,7 +42,13 @@ public:
     // Finds each period's phase, from those in `fit` if `warm`, and fills in its misfit.
     void project(const observations& window, estimate& fit, bool warm);
 
-    // These three are of the estimate last projected.
+    // The rest are of the estimate last projected. These have a column for each period: the unit
+    // vectors that the phase and Um move the rows along, and the residual off their plane.
+    Eigen::Map<const Eigen::MatrixXd> tangents() const { return d_tangents(); }
+    Eigen::Map<const Eigen::MatrixXd> normals() const { return d_normals(); }
+    Eigen::Map<const Eigen::MatrixXd> outward() const { return d_residual(); }
+    // The rms of a stray beam's fringes, over Um.
+    double ghost_level(const estimate& fit);
     void linearise(const observations& window, const estimate& fit, normal_equations& equations);
     // The mean square of Um's departure from its drift, over Um, if it is a function of the phase
     // and so the sign of a flaw. Otherwise 0.
@@ -51,6 +60,7 @@ private:
     static constexpr int chunk = 16; // periods whose Jacobian is held at once
 
     void prepare_rows(const observations& window, const calibration& at);
+    void add_ghost(const observations& window, const calibration& at);
     void trace_curve(const observations& window, const estimate& fit);
     double step_phases(const observations& window, estimate& fit, double radial_freedom);
     void add_chunk(const observations& window, const estimate& fit, int first, int count,
@@ -61,7 +71,7 @@ private:
     matrix_store d_rows, d_rates; // weighted, turned back and equalised
     matrix_store d_basis, d_terms;
     matrix_store d_curve; // each period's constant; then the fringes; then their slopes by phase
-    matrix_store d_tangents, d_normals, d_residual; // unit vectors, and what is off their plane
+    matrix_store d_tangents, d_normals, d_residual;
     struct period {
         double amplitude, radial, speed, breadth, lean; // see step_phases
     };

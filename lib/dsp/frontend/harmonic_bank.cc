@@ -156,26 +156,48 @@ HWY_EXPORT(transpose);
 constexpr int window_resolution = 2048; // blending between centres then errs by 1e-7
 constexpr size_t piece = 512;           // samples; keeps the phasors in the fastest cache
 
+size_t padded(size_t length) { return (length + 15) / 16 * 16; }
+
 } // namespace
 
 harmonic_bank::harmonic_bank(const harmonic_layout& layout, double shift)
     : d_layout(layout), d_shift(shift), d_window(layout.samples_per_period, reach_periods,
                                                  kaiser_beta, layout.whole ? 0 : window_resolution),
-      d_length(layout.whole ? size_t(layout.samples_per_period) : d_window.size())
+      d_weighed(std::max(group * padded(d_window.size()), tile * piece)),
+      d_phasors(std::min(piece, d_window.size()) * max_dimensions)
 {
-    d_stride = (d_length + 15) / 16 * 16;
-    d_weighed.resize(d_stride * (is_short() ? tile : group));
-    d_phasors.resize(std::min(piece, d_length) * max_dimensions);
+    tune({});
+}
+
+void harmonic_bank::tune(const detuning& to)
+{
+    d_tuned = to;
+    d_length = folds() ? size_t(d_layout.samples_per_period) : d_window.size();
+    d_stride = padded(d_length);
     for (size_t i = 0; i < std::min(piece, d_length); ++i)
-        for (int k = 1; k <= layout.harmonics; ++k) {
-            const auto phasor = std::polar(layout.weight(k), -two_pi * (k - shift) * double(i) /
-                                                                 layout.samples_per_period);
+        for (int k = 1; k <= d_layout.harmonics; ++k) {
+            const double turns =
+                (k * (1 + to.share) - d_shift) * double(i) / d_layout.samples_per_period;
+            const auto phasor = std::polar(d_layout.weight(k), -two_pi * turns);
             d_phasors[i * max_dimensions + 2 * k - 2] = float(phasor.real());
             d_phasors[i * max_dimensions + 2 * k - 1] = float(phasor.imag());
         }
 }
 
-bool harmonic_bank::is_short() const { return d_layout.whole && d_length <= piece; }
+float harmonic_bank::tap(int64_t sample, int64_t period) const
+{
+    const double centre = double(period) * d_layout.samples_per_period;
+    const int64_t index = sample - int64_t(centre) + int64_t(d_window.lead());
+    return index < 0 ? 0 : d_window.tap(size_t(index), centre - std::floor(centre));
+}
+
+double harmonic_bank::phase_at(int64_t sample) const
+{
+    const double period = double(sample) / d_layout.samples_per_period;
+    return two_pi * std::remainder(period, 1) + d_tuned.phase_at(period);
+}
+
+bool harmonic_bank::is_short() const { return folds() && d_length <= piece; }
 
 void harmonic_bank::measure(const sample_queue& samples, int64_t first, int count,
                             harmonic_rows& rows, int column)
@@ -207,18 +229,20 @@ float harmonic_bank::baseband(const sample_queue& samples, int64_t period)
                  std::accumulate(d_weighed.data(), d_weighed.data() + d_length, 0.0));
 }
 
-// Returns the nominal carrier's phase at weighed[0].
+// Returns the oscillator's phase at weighed[0].
 double harmonic_bank::weigh(const sample_queue& samples, int64_t period, float* weighed) const
 {
     const double centre = double(period) * d_layout.samples_per_period;
     const double fraction = centre - std::floor(centre);
     const float* window = samples.at(int64_t(centre) - int64_t(d_window.lead()));
-    if (d_layout.whole) {
+    if (folds()) {
         HWY_DYNAMIC_DISPATCH(fold)(window, d_window.centred_taps(), d_length, 1, d_stride, weighed);
         return 0;
     }
     d_window.weigh(window, fraction, weighed);
-    return -two_pi * (double(d_window.lead()) + fraction) / d_layout.samples_per_period;
+    return d_tuned.phase_at(double(period)) - (two_pi + d_tuned.rate()) *
+                                                  (double(d_window.lead()) + fraction) /
+                                                  d_layout.samples_per_period;
 }
 
 void harmonic_bank::measure_group(const sample_queue& samples, int64_t first, size_t count,
@@ -232,7 +256,7 @@ void harmonic_bank::measure_group(const sample_queue& samples, int64_t first, si
         HWY_DYNAMIC_DISPATCH(correlate)
         (d_weighed.data() + at, std::min(piece, d_length - at), count, d_stride, d_phasors.data(),
          2 * size_t(d_layout.harmonics), harmonics);
-        const double later = two_pi * double(at) / d_layout.samples_per_period;
+        const double later = (two_pi + d_tuned.rate()) * double(at) / d_layout.samples_per_period;
         for (size_t t = 0; t < count; ++t)
             add_turned(harmonics + t * max_dimensions, first_phases[t] + later, sums[t]);
     }
@@ -243,7 +267,7 @@ void harmonic_bank::measure_group(const sample_queue& samples, int64_t first, si
         }
 }
 
-// `phase` is the nominal carrier's, where the piece that gave `part` starts.
+// `phase` is the oscillator's, where the piece that gave `part` starts.
 void harmonic_bank::add_turned(const float* part, double phase, spectrum& sums) const
 {
     const std::complex<double> step = phase == 0 ? 1 : std::polar(1.0, -phase);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "dsp/angles.h"
 #include "periods.h"
 #include "sample_queue.h"
 #include "sinc_kernel.h"
@@ -10,7 +11,20 @@
 namespace gr::hpm::dsp
 {
 
-// Measures each harmonic of the nominal carrier at the start of every nominal period.
+// What the bank's oscillator adds to the nominal carrier.
+struct detuning {
+    double share = 0;  // of its frequency
+    double origin = 0; // period
+    double phase = 0;  // rad, at the origin
+
+    double rate() const { return two_pi * share; } // rad in a period
+    double phase_at(double period) const
+    {
+        return phase + two_pi * std::remainder(share * (period - origin), 1);
+    }
+};
+
+// Measures each harmonic of the carrier at the start of every nominal period.
 // The low-pass is flat to 1e-6 up to 0.17 of the carrier frequency and 120 dB down from 0.83.
 class harmonic_bank
 {
@@ -20,6 +34,13 @@ public:
 
     // With a `shift`, harmonic k is sought at k - shift times the carrier frequency.
     explicit harmonic_bank(const harmonic_layout& layout, double shift = 0);
+
+    const detuning& tuned() const { return d_tuned; }
+    void tune(const detuning& to);
+
+    // A sample adds to a period's harmonic k its tap, turned back by k times the phase.
+    float tap(int64_t sample, int64_t period) const;
+    double phase_at(int64_t sample) const;
 
     // Samples read to each side of a period's start.
     int64_t reach() const { return int64_t(d_window.lead()) + 2; }
@@ -38,6 +59,7 @@ private:
     static constexpr int tile = 32;    // periods measured together
     static constexpr size_t group = 4; // periods that share each load of a phasor
 
+    bool folds() const { return d_layout.whole && d_tuned.share == 0 && d_tuned.phase == 0; }
     bool is_short() const;
     double weigh(const sample_queue& samples, int64_t period, float* weighed) const;
     void measure_group(const sample_queue& samples, int64_t first, size_t count, float* harmonics);
@@ -45,9 +67,10 @@ private:
 
     harmonic_layout d_layout;
     double d_shift;
+    detuning d_tuned;
     sinc_kernel d_window;
-    std::vector<float> d_weighed; // the windowed samples, folded into one period if N is whole
-    size_t d_length;              // of d_weighed, less its padding
+    std::vector<float> d_weighed; // the windowed samples, folded into one period if they can be
+    size_t d_length = 0;          // of d_weighed, less its padding
     size_t d_stride = 0;          // between the periods of a tile in d_weighed
     alignas(64) std::array<float, size_t{tile} * max_dimensions> d_sums{};
     std::vector<float> d_phasors; // e^(-ikx) for one piece of d_weighed

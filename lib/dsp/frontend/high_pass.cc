@@ -28,11 +28,14 @@ double median(Iterator first, int count)
 } // namespace
 
 high_pass::high_pass(const harmonic_layout& layout)
-    : d_dimensions(layout.dimensions),
-      d_outlier_ratio(tuning.noise_margin *
-                      chi_squared_threshold(d_dimensions, tuning.outlier_false_alarm) /
-                      d_dimensions)
+    : d_dimensions(layout.dimensions), d_outlier_ratio(outlier_ratio(layout))
 {
+}
+
+double high_pass::outlier_ratio(const harmonic_layout& layout)
+{
+    return tuning.noise_margin *
+           chi_squared_threshold(layout.dimensions, tuning.outlier_false_alarm) / layout.dimensions;
 }
 
 void high_pass::measure(const period_span& span, double floor)
@@ -47,10 +50,7 @@ void high_pass::measure(const period_span& span, double floor)
         const period_row& row = (*span.rows)[i];
         period_row passed;
         for (int t = reach; t < d_count - reach; ++t) {
-            const auto bend = [&](int lag) {
-                return (row[t - lag] - row[t]) + (row[t + lag] - row[t]);
-            };
-            passed[t - reach] = (bend(4) - 8 * bend(3) + 28 * bend(2) - 56 * bend(1)) / 256;
+            passed[t - reach] = at(row, t);
             d_rough[t] += square(passed[t - reach]);
             d_motion[t] += square(row[t + 1] - row[t - 1]) / 4;
         }

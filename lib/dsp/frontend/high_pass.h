@@ -16,6 +16,17 @@ public:
     static constexpr int least_count = 24; // periods
     static constexpr int reach = 4;        // periods to each side
 
+    // The eighth difference at column `t`, with a gain of 1 at Nyquist.
+    static float at(const period_row& row, int t)
+    {
+        const auto bend = [&](int lag) {
+            return (row[t - lag] - row[t]) + (row[t + lag] - row[t]);
+        };
+        return (bend(4) - 8 * bend(3) + 28 * bend(2) - 56 * bend(1)) / 256;
+    }
+    // By which noise alone hardly ever lifts a period's sum of squares over the usual one.
+    static double outlier_ratio(const harmonic_layout& layout);
+
     // `floor` is a sum of squares over the rows that rounding may explain.
     void measure(const period_span& span, double floor);
 

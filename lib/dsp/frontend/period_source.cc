@@ -2,6 +2,7 @@
 #include "period_source.h"
 
 #include "dsp/tuning.h"
+#include "high_pass.h"
 #include "row_math.h"
 
 #include <utility>
@@ -26,7 +27,7 @@ period_source::period_source(const harmonic_layout& layout, bool with_reference,
     : d_layout(layout), d_bank(layout), d_margin(std::max(d_bank.reach(), interpolator_reach)),
       d_signal(d_margin, start_of((layout.samples_per_period < 100 ? 2.2 : 1.25) * block_periods) +
                              2 * d_margin),
-      d_clipping(clip_level)
+      d_clipping(clip_level), d_clicks(layout)
 {
     if (with_reference) {
         harmonic_layout fundamental = layout;
@@ -84,18 +85,93 @@ bool period_source::fill()
     if (from == wanted)
         return true;
     d_count = wanted;
-    d_surveyed = false;
-    d_bank.measure(d_signal, d_first + from, d_count - from, d_rows, from);
-    if (d_reference)
-        d_reference->bank.measure(d_reference->samples, d_first + from, d_count - from,
-                                  d_reference->rows, from);
+    d_surveyed = d_searched_for_clicks = false;
+    measure(from);
     mark_unusable(from);
     for (int t = from; t < d_count && d_first + t < d_guard_end; ++t)
         if (d_faults[t] == fault::none)
             d_faults[t] = d_guarded;
-    mark_clipping();
     mark_gaps();
+    if (d_clipping.any_clipped(d_signal.at(edge(0)), edge(d_count) - edge(0))) {
+        mend_clicks(); // which may reach the rails
+        mark_clipping();
+    }
     return true;
+}
+
+void period_source::measure(int from)
+{
+    d_bank.measure(d_signal, d_first + from, d_count - from, d_rows, from);
+    d_tones.add_to(d_rows, d_first, from, d_count, -1);
+    if (d_reference)
+        d_reference->bank.measure(d_reference->samples, d_first + from, d_count - from,
+                                  d_reference->rows, from);
+}
+
+void period_source::measure_again()
+{
+    measure(0);
+    for (int t = 0; t < d_count; ++t)
+        for (size_t i = 0; i < d_rows.size() && d_faults[t] == fault::not_finite; ++i)
+            d_rows[i][t] = 0;
+    d_baseband_count = 0;
+}
+
+void period_source::retune(double share)
+{
+    const detuning to{share, double(d_first), tuned().phase_at(double(d_first))};
+    for (tone& next : d_tones) {
+        next.move_origin(to.origin);
+        next.rate -= next.harmonic * (to.rate() - tuned().rate());
+    }
+    d_bank.tune(to);
+    if (d_reference)
+        d_reference->bank.tune(to);
+    measure_again();
+}
+
+void period_source::cancel(const tone_set& tones)
+{
+    d_tones.add_to(d_rows, d_first, 0, d_count, 1);
+    d_tones = tones;
+    d_tones.add_to(d_rows, d_first, 0, d_count, -1);
+}
+
+int period_source::next_column(int from, bool faulty) const
+{
+    const auto wanted = [&](fault cause) { return (cause != fault::none) == faulty; };
+    return int(std::find_if(d_faults.begin() + from, d_faults.begin() + d_count, wanted) -
+               d_faults.begin());
+}
+
+void period_source::mend_clicks()
+{
+    const int from = next_column(0, false);
+    const int to = next_column(from, true);
+    if (to - from < high_pass::least_count || std::exchange(d_searched_for_clicks, true))
+        return;
+    // A second look takes what rounding left of a huge one.
+    for (const bool first_look : {true, false}) {
+        const click_finder::findings found =
+            d_clicks.find(d_bank, {&d_rows, to}, from, d_first, leakage(from, to));
+        const bool waits = first_look && to == block_periods && !d_finished && found.undecided < to;
+        int mended = 0;
+        for (int i = 0; i < found.count; ++i) {
+            const auto& [sample, excess] = found.clicks[i];
+            if (sample < edge(0) ||
+                sample >= edge(waits ? found.undecided + harmonic_bank::reach_periods : to))
+                continue;
+            d_signal[sample] -= float(excess);
+            ++mended;
+        }
+        if (waits)
+            d_count = found.undecided;
+        d_mended += first_look ? mended : 0;
+        if (mended > 0)
+            measure_again();
+        if (mended == 0 || waits)
+            return;
+    }
 }
 
 void period_source::note_gap(int64_t position, double samples)
@@ -172,12 +248,9 @@ int64_t period_source::edge(int column) const
     return std::clamp<int64_t>(start_of(double(d_first + column) - 0.5), 0, d_taken);
 }
 
-double period_source::leakage() const
+double period_source::leakage(int from, int to) const
 {
-    const int clean = int(std::find_if(d_faults.begin(), d_faults.begin() + d_count,
-                                       [](fault cause) { return cause != fault::none; }) -
-                          d_faults.begin());
-    const extremes found = find_extremes(d_signal.at(edge(0)), edge(clean) - edge(0));
+    const extremes found = find_extremes(d_signal.at(edge(from)), edge(to) - edge(from));
     return std::pow(tuning.leakage * std::max(found.highest, -found.lowest), 2);
 }
 

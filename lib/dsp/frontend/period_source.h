@@ -1,15 +1,25 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "click_finder.h"
 #include "clip_detector.h"
 #include "harmonic_bank.h"
+#include "tones.h"
 
+#include <cstring>
 #include <optional>
 
 namespace gr::hpm::dsp
 {
 
 using period_faults = std::array<fault, block_periods>;
+
+// Comparing arrays of an enum would take them a byte at a time.
+inline bool any_fault(const period_faults& faults)
+{
+    constexpr period_faults none{};
+    return std::memcmp(faults.data(), none.data(), sizeof none) != 0;
+}
 
 // Turns a stream of samples into a sliding block of periods. Where the block ends depends on
 // the data alone, never on how the samples were delivered.
@@ -32,6 +42,14 @@ public:
     bool fill();
     // Marks clipping at rails that were not known yet. A block that fits well needs no look.
     void look_for_rails();
+    // Mends single bad samples. The block may end early, before one that it cannot see whole.
+    void mend_clicks();
+    int64_t mended_samples() const { return d_mended; }
+    // These two measure the block again. The oscillator's phase runs on from the block's start.
+    void retune(double share);
+    void cancel(const tone_set& tones);
+    const detuning& tuned() const { return d_bank.tuned(); }
+    const tone_set& tones() const { return d_tones; }
     // For a fault that is found only once it is large, so that its neighbours are disturbed too.
     void mark(int column, fault cause);
     // Fills the baseband's row, which fill() leaves out because most signals do not need it.
@@ -40,13 +58,15 @@ public:
 
     int64_t first() const { return d_first; }
     int count() const { return d_count; }
+    // The first from there on that has a fault, or that has none; or else count().
+    int next_column(int from, bool faulty) const;
     bool is_last_block() const { return d_finished && d_first + d_count == total_periods(); }
     int64_t samples_taken() const { return d_taken; }
     // The most samples that must follow a period's start before it leaves the block.
     double longest_wait() const;
 
     // The sum of squares that the block's harmonics may owe to rounding and the filter's leaks.
-    double leakage() const;
+    double leakage() const { return leakage(0, next_column(0, true)); }
 
     const sample_queue& samples() const { return d_signal; }
     const harmonic_rows& harmonics() const { return d_rows; }
@@ -69,6 +89,9 @@ private:
     int64_t total_periods() const;
     int64_t samples_wanted() const;
     void append(const float* signal, const float* reference, int64_t count);
+    void measure(int from);
+    void measure_again();
+    double leakage(int from, int to) const;
     void mark_unusable(int from);
     void mark_clipping();
     void mark_gaps();
@@ -79,16 +102,18 @@ private:
     sample_queue d_signal;
     std::optional<reference_channel> d_reference;
     clip_detector d_clipping;
+    click_finder d_clicks;
+    tone_set d_tones;
     harmonic_rows d_rows{};
     period_faults d_faults{};
-    int64_t d_first = 0, d_taken = 0;
+    int64_t d_first = 0, d_taken = 0, d_mended = 0;
     std::array<gap, 16> d_gaps{};
     size_t d_gap_count = 0;
     double d_lost_samples = 0;
     int64_t d_guard_end = 0; // period
     fault d_guarded = fault::none;
     int d_count = 0, d_baseband_count = 0;
-    bool d_finished = false, d_surveyed = false;
+    bool d_finished = false, d_surveyed = false, d_searched_for_clicks = false;
 };
 
 } // namespace gr::hpm::dsp

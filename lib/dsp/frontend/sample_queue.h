@@ -22,6 +22,7 @@ public:
 
     int64_t end() const { return d_end; }
     const float* at(int64_t index) const { return d_samples.data() + (index - d_first); }
+    float& operator[](int64_t index) { return d_samples[size_t(index - d_first)]; }
     void release_before(int64_t index) { d_kept = std::max(d_kept, index); }
 
     // Makes room for `count` more, and returns where to write them.

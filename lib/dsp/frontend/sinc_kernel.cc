@@ -106,7 +106,7 @@ sinc_kernel::sinc_kernel(double spacing, int zeros_each_side, double beta, int r
     d_size = d_phases ? (2 * reach + 15) / 16 * 16 : 2 * reach; // whole vectors are faster
     d_lead = d_phases ? d_size / 2 - 1 : reach;
     const windowed_sinc shape(zeros_each_side, beta);
-    d_table.resize((d_phases + 1) * d_size);
+    d_table.resize((std::max<size_t>(d_phases, 1) + 1) * d_size); // blending reads two rows
     for (size_t phase = 0; phase <= d_phases; ++phase) {
         const double centre = double(d_lead) + (phase ? double(phase) / double(d_phases) : 0);
         for (size_t i = 0; i < d_size; ++i)
@@ -127,6 +127,13 @@ void sinc_kernel::weigh(const float* samples, double fraction, float* products) 
     float blend = 0;
     const float* taps = row_below(fraction, blend);
     HWY_DYNAMIC_DISPATCH(weigh_samples)(taps, blend, samples, d_size, products);
+}
+
+float sinc_kernel::tap(size_t index, double fraction) const
+{
+    float blend = 0;
+    const float* taps = row_below(fraction, blend);
+    return index < d_size ? taps[index] + blend * (taps[d_size + index] - taps[index]) : 0;
 }
 
 float sinc_kernel::filter(const float* samples, double fraction) const

@@ -22,6 +22,7 @@ public:
 
     // `fraction` is centre - floor(centre).
     void weigh(const float* samples, double fraction, float* products) const;
+    float tap(size_t index, double fraction) const;
     float filter(const float* samples, double fraction) const;
 
 private:

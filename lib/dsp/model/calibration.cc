@@ -84,12 +84,15 @@ void calibration::rescale()
 
 void calibration::fold_power_level()
 {
-    const double level = 1 + values[p::power_level];
-    if (level < 1e-3)
-        return;
-    values.segment<8>(p::power) *= level;
-    values.segment<drift_powers>(p::power_level) /= level;
-    values[p::power_level] = 0;
+    for (const auto& [quantity, first] :
+         {std::pair{p::power_level, p::power}, {p::offset_level, p::background}}) {
+        const double level = 1 + values[quantity];
+        if (level < 1e-3)
+            continue;
+        values.segment(first, p::compression - first) *= level;
+        values.segment<drift_powers>(quantity) /= level;
+        values[quantity] = 0;
+    }
 }
 
 // w(x) becomes -w(x + pi), and F(y) becomes F(-y).
@@ -120,8 +123,16 @@ void calibration::carry_to(double period)
     keep_in_range();
 }
 
+void calibration::stop_drift()
+{
+    for (int quantity = p::depth; quantity < p::amplitude; quantity += drift_powers)
+        values.segment<drift_powers - 1>(quantity + 1).setZero();
+}
+
 void calibration::keep_in_range()
 {
+    if (values[p::ghost] != 0)
+        values[p::ghost] = std::clamp(values[p::ghost], 0.01, 4.0);
     values[p::depth] = std::clamp(values[p::depth], 0.05, 16.0);
     values[p::rise] = std::clamp(values[p::rise], 1e-6, 1 - 1e-6);
     for (const int index : {p::echo, p::feedback})

@@ -21,14 +21,16 @@ enum : int {
     // Each of these is followed by its coefficients of t, t^2 and t^3, for t in periods.
     theta = 0,
     depth = theta + drift_powers,
-    power_level = depth + drift_powers, // P - 1 and B are 1 + this times their harmonics
-    amplitude = power_level + drift_powers,
+    power_level = depth + drift_powers,        // P - 1 and B are 1 + this times their harmonics
+    offset_level = power_level + drift_powers, // and B also 1 + this
+    amplitude = offset_level + drift_powers,
     baseline = amplitude + drift_powers, // of the baseband
     drifting = baseline + drift_powers,
 
     // The light.
-    rise = drifting,                             // share of a period in which a ramp rises
-    drive,                                       // complex d_h from h = 2, in w(x)
+    ghost = drifting, // a stray beam's depth over the sensor's; 0 if there is none
+    rise,             // share of a period in which a ramp rises
+    drive,            // complex d_h from h = 2, in w(x)
     echo = drive + 2 * (max_drive_harmonic - 1), // complex: each round trip over the one before
     feedback = echo + 2,                         // complex: Acket's C, at the angle atan(alpha)
     fringe = feedback + 2,                       // complex f_m from m = 2: the rest of F
@@ -62,6 +64,9 @@ struct calibration {
     row_vector weights;       // of the rows in use: the usual row's noise over each one's own
     double negligible = 1e-7; // size of an order of the fringe that is left out
     double uncertainty = 0;   // rad rms that the fit left in the phase
+    double offset_doubt = 0;  // rad rms that it left in the mean phase
+    double coverage = 0;      // the largest share of a turn that it was fitted to
+    double ghost_level = 0;   // the stray beam's fringes over Um, as last seen
 
     double& operator[](int index) { return values[index]; }
     double operator[](int index) const { return values[index]; }
@@ -81,11 +86,12 @@ struct calibration {
     // These describe the same signal.
     void move_origin(double period);
     void rescale();                             // so that the amplitude is 1
-    void fold_power_level();                    // so that the level is 0
+    void fold_power_level();                    // so that both levels are 0
     void mirror(const harmonic_layout& layout); // theta + pi, with the phase negated
 
     // Moves the origin, and keeps only what holds beyond the periods that were fitted.
     void carry_to(double period);
+    void stop_drift(); // all but the carrier's
     void keep_in_range();
 };
 

@@ -125,7 +125,9 @@ calibration_record to_record(calibration current, double samp_rate, double mod_f
                               {"mod_freq", {mod_freq}},
                               {"scale", {current.scale}},
                               {"offset", {offset}},
-                              {"uncertainty", {current.uncertainty}}};
+                              {"uncertainty", {std::min(current.uncertainty, pi)}},
+                              {"offset_uncertainty", {std::min(current.offset_doubt, pi)}},
+                              {"coverage", {current.coverage}}};
     const auto put = [&](const char* name, const double* values, int count) {
         record[name].assign(values, values + count);
     };
@@ -136,6 +138,8 @@ calibration_record to_record(calibration current, double samp_rate, double mod_f
     for (const field& next : fields)
         next.required ? put(next.name, &current[next.first], next.count)
                       : put_if_any(next.name, next.first, next.count);
+    if (current[p::ghost] != 0)
+        record["stray_beam"] = {current[p::ghost], current.ghost_level};
     if (current.ramp)
         record["rise"] = {current[p::rise]};
 
@@ -179,6 +183,14 @@ calibration from_record(const calibration_record& record, double samp_rate, doub
         restored[p::rise] = reader.number("rise", 0, 1);
     if (reader.size("uncertainty") > 0)
         restored.uncertainty = reader.number("uncertainty", 0, pi);
+    if (reader.size("offset_uncertainty") > 0)
+        restored.offset_doubt = reader.number("offset_uncertainty", 0, pi);
+    restored.coverage = reader.size("coverage") > 0 ? reader.number("coverage", 0, 1) : 1;
+    if (reader.size("stray_beam") > 0 && has_room_for_ghost(layout)) {
+        const auto& beam = reader.list("stray_beam", 2, 0, 1e6);
+        restored[p::ghost] = beam[0];
+        restored.ghost_level = beam[1];
+    }
     read_rows(reader, harmonic_layout(require_carrier(saved_rate, saved_freq)), layout, restored);
     restored.keep_in_range();
     return restored;

@@ -39,6 +39,23 @@ int highest_drive_harmonic(const calibration& at)
     return highest;
 }
 
+ghost_plane orthonormal(ghost_plane columns)
+{
+    for (int j = 0; j < columns.cols(); ++j) {
+        if (j > 0)
+            columns.col(j) -= columns.col(0).dot(columns.col(j)) * columns.col(0);
+        columns.col(j).normalize();
+    }
+    return columns;
+}
+
+void take_out(const ghost_plane& plane, harmonic_pattern& pattern)
+{
+    for (int j = 0; j < plane.cols(); ++j)
+        for (auto column : pattern.colwise())
+            column -= plane.col(j).dot(column) * plane.col(j);
+}
+
 } // namespace
 
 double ramp_harmonic(double rise, int h)
@@ -151,7 +168,7 @@ void signal_model::transform_light(const calibration& at, int orders, harmonic_p
             distortion = (distortion + at.complex_at(p::drive_harmonic(h))) * turn;
         const double drive = d_base[j] + (distortion * turn).imag();
         const double power = 1 + level * two_harmonics(at, p::power, turn);
-        const double b = level * two_harmonics(at, p::background, turn);
+        const double b = level * (1 + at[p::offset_level]) * two_harmonics(at, p::background, turn);
         const std::array weights{power * (1 - b * (2 * q + 3 * c * b)),
                                  -amplitude * square(power) * (q + 3 * c * b),
                                  -square(amplitude * power) * power * c};
@@ -211,12 +228,40 @@ void signal_model::observe(const calibration& at, harmonic_pattern& light) const
     light.array().colwise() *= at.weights.array();
 }
 
+// A stray beam shares the drive, the laser and the detector, and has cosine fringes.
+ghost_plane signal_model::ghost_columns(const calibration& at)
+{
+    if (at[p::ghost] == 0)
+        return ghost_plane(at.rows(), 0);
+    calibration beam = at;
+    beam[p::depth] *= at[p::ghost];
+    beam.values.segment(p::echo, p::power - p::echo).setZero();
+    beam.values.segment<2>(p::compression).setZero();
+    beam.values.tail(p::capacity - p::skew).setZero();
+    harmonic_pattern light;
+    transform_light(beam, 1, light);
+    observe(beam, light);
+    return light.rightCols(2);
+}
+
+Eigen::Vector2d signal_model::ghost_fringes(const row_vector& rows,
+                                            const bounded_vector<max_columns>& basis) const
+{
+    const row_vector rest = rows - d_whole.lazyProduct(basis);
+    const Eigen::Matrix2d triangle = d_ghost.transpose().lazyProduct(d_ghost_columns);
+    return triangle.triangularView<Eigen::Upper>().solve(
+        Eigen::Vector2d(d_ghost.transpose().lazyProduct(rest)));
+}
+
 const harmonic_pattern& signal_model::evaluate(const calibration& at, int orders)
 {
-    d_bandwidth = bandwidth(at, orders);
-    d_ramp_swing = 2 * orders * at[p::depth];
+    const int deepest = std::max(orders, int(std::ceil(at[p::ghost])));
+    d_bandwidth = bandwidth(at, deepest);
+    d_ramp_swing = 2 * deepest * at[p::depth];
     transform_light(at, orders, d_light);
-    observe(at, d_pattern = d_light);
+    observe(at, d_whole = d_light);
+    d_ghost = orthonormal(d_ghost_columns = ghost_columns(at));
+    take_out(d_ghost, d_pattern = d_whole);
     return d_pattern;
 }
 
@@ -229,13 +274,20 @@ void signal_model::differentiate(const calibration& at, int index, matrix_view s
     calibration nearby = at;
     nearby[index] += step;
     if (index == p::theta && !d_layout.aliased) {
-        moved = d_pattern;
+        moved = d_whole;
         for (auto column : moved.colwise())
             turn_harmonics(column, d_layout.harmonics, step);
     } else {
         if (index < p::response && index != p::baseline)
             transform_light(nearby, int(d_light.cols() / 2), moved);
         observe(nearby, moved);
+    }
+    if (index == p::ghost) {
+        const ghost_plane tilted = orthonormal(ghost_columns(nearby));
+        d_ghost_slope = (tilted - d_ghost) / step;
+        take_out(tilted, moved);
+    } else { // the beam is faint, so its plane's tilt hardly steers a step
+        take_out(d_ghost, moved);
     }
     slope = (moved - d_pattern) / step;
     d_effort += 5000;
@@ -246,11 +298,15 @@ void signal_model::evaluate(const calibration& at, double reach, double toleranc
                             drifting_pattern& result)
 {
     const double compression = std::abs(at[p::compression]) + std::abs(at[p::compression + 1]);
-    const double moves = at.excursion(p::depth, reach) + at.excursion(p::baseline, reach) +
-                         at.excursion(p::power_level, reach) * at.power_modulation() +
-                         at.excursion(p::amplitude, reach) * compression +
-                         (d_layout.aliased ? at.excursion(p::theta, reach) * at[p::depth] : 0);
-    const bool bends = at.any(p::depth + 2, p::power_level) || at.any(p::baseline + 2, p::drifting);
+    const double moves =
+        at.excursion(p::depth, reach) + at.excursion(p::baseline, reach) +
+        (at.excursion(p::power_level, reach) + at.excursion(p::offset_level, reach)) *
+            (at.power_modulation() + std::abs(at.complex_at(p::background))) +
+        at.excursion(p::amplitude, reach) * compression +
+        (d_layout.aliased ? at.excursion(p::theta, reach) * at[p::depth] : 0);
+    const bool bends =
+        at.any(p::depth + 2, p::power_level) || at.any(p::power_level + 2, p::offset_level) ||
+        at.any(p::offset_level + 2, p::amplitude) || at.any(p::baseline + 2, p::drifting);
     const int count = moves <= tolerance ? 1 : square(moves) <= tolerance && !bends ? 2 : 4;
     result.count = count;
     result.reach = reach;
@@ -261,14 +317,18 @@ void signal_model::evaluate(const calibration& at, double reach, double toleranc
         calibration then = at;
         then.move_origin(at.origin + reach * instants[i]);
         result.terms[i] = evaluate(then);
+        result.ghost[i] = d_ghost;
     }
-    auto& terms = result.terms;
-    for (int gap = 1; gap < count; ++gap)
-        for (int i = count - 1; i >= gap; --i)
-            terms[i] = (terms[i] - terms[i - 1]) / (instants[i] - instants[i - gap]);
-    for (int from = count - 2; from >= 0; --from)
-        for (int i = from; i < count - 1; ++i)
-            terms[i] -= instants[from] * terms[i + 1];
+    const auto interpolate = [&](auto& terms) {
+        for (int gap = 1; gap < count; ++gap)
+            for (int i = count - 1; i >= gap; --i)
+                terms[i] = (terms[i] - terms[i - 1]) / (instants[i] - instants[i - gap]);
+        for (int from = count - 2; from >= 0; --from)
+            for (int i = from; i < count - 1; ++i)
+                terms[i] -= instants[from] * terms[i + 1];
+    };
+    interpolate(result.terms);
+    interpolate(result.ghost);
 }
 
 } // namespace gr::hpm::dsp

@@ -12,9 +12,19 @@ inline constexpr int max_columns = 2 * max_order + 1;
 // Weighted rows against the basis 1, Um cos(phase), Um sin(phase), Um cos(2 phase), and so on.
 using harmonic_pattern = bounded_matrix<max_rows, max_columns>;
 
+// Two orthonormal columns that span a stray beam's rows; none if there is no such beam.
+using ghost_plane = bounded_matrix<max_rows, 2>;
+
+// The beam takes two rows and the sensor two; more must be left to show a misfit.
+inline bool has_room_for_ghost(const harmonic_layout& layout)
+{
+    return !layout.aliased && layout.dimensions >= 8;
+}
+
 // A pattern that drifts: the sum of terms[n] (t / reach)^n.
 struct drifting_pattern {
     std::array<harmonic_pattern, drift_powers> terms;
+    std::array<ghost_plane, drift_powers> ghost;
     int count = 1;
     double reach = 1; // periods
 };
@@ -50,12 +60,20 @@ public:
     // Multiply-adds so far, roughly.
     double effort() const { return d_effort; }
 
-    // At the calibration's origin, with this many orders.
+    // At the calibration's origin, with this many orders, less what lies in a stray beam's plane.
     const harmonic_pattern& evaluate(const calibration& at, int orders);
     const harmonic_pattern& evaluate(const calibration& at) { return evaluate(at, at.orders()); }
 
     // Of the pattern that evaluate() last gave for `at`. For a drifting quantity, by its value.
     void differentiate(const calibration& at, int index, matrix_view slope);
+
+    // These three go with that pattern too. The second is by the beam's depth, once the pattern has
+    // been differentiated by it.
+    const ghost_plane& ghost() const { return d_ghost; }
+    const ghost_plane& ghost_slope() const { return d_ghost_slope; }
+    // The stray beam's Um cos(phase) and Um sin(phase), from rows and the sensor's basis.
+    Eigen::Vector2d ghost_fringes(const row_vector& rows,
+                                  const bounded_vector<max_columns>& basis) const;
 
     // Within `reach` periods of the origin. A drift under `tolerance` is left out.
     void evaluate(const calibration& at, double reach, double tolerance, drifting_pattern& result);
@@ -77,6 +95,8 @@ private:
     void transform_light(const calibration& at, int orders, harmonic_pattern& light);
     void observe(const calibration& at, harmonic_pattern& light) const;
 
+    ghost_plane ghost_columns(const calibration& at);
+
     harmonic_layout d_layout;
     std::array<harmonic_factors, shapes> d_shapes{}, d_dispersions{};
 
@@ -92,7 +112,8 @@ private:
     matrix_store d_transform, d_samples;
 
     fringe_shape d_fringe;
-    harmonic_pattern d_light, d_pattern;
+    harmonic_pattern d_light, d_whole, d_pattern; // the second is with the stray beam's plane
+    ghost_plane d_ghost_columns, d_ghost, d_ghost_slope;
     double d_effort = 0;
 };
 

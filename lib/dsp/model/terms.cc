@@ -43,16 +43,21 @@ std::array<range, 4> ranges_of(int which, const calibration& at, const harmonic_
         return {{{p::depth, p::depth + 1}, {baseband_gain, baseband_gain + baseband}}};
     case term::rise:
         return {{{p::rise, p::rise + at.ramp}}};
+    case term::ghost:
+        return {{{p::ghost, p::ghost + (at[p::ghost] != 0)}}};
     case term::carrier_rate:
         return {{{p::theta + 1, p::theta + 2}}};
     case term::depth_rate:
         return {{{p::depth + 1, p::depth + 2}}};
     case term::power_rate:
-        return {{{p::power_level + 1, p::power_level + 2}}};
+        return {
+            {{p::power_level + 1, p::power_level + 2}, {p::offset_level + 1, p::offset_level + 2}}};
     case term::carrier_bend:
         return {{{p::theta + 2, p::depth}}};
     case term::depth_bend:
         return {{{p::depth + 2, p::power_level}}};
+    case term::power_bend:
+        return {{{p::power_level + 2, p::offset_level}, {p::offset_level + 2, p::amplitude}}};
     case term::level_bend:
         return {
             {{p::amplitude + 2, p::baseline}, {p::baseline + 2, p::baseline + 2 + 2 * baseband}}};
@@ -122,6 +127,8 @@ bool may_join(int which, const term_set& present, const calibration& at,
         return present[term::carrier_rate];
     case term::depth_bend:
         return present[term::depth_rate];
+    case term::power_bend:
+        return present[term::power_rate];
     case term::power_rate:
     case term::power_2:
         return follows(term::power);
@@ -135,6 +142,8 @@ bool may_join(int which, const term_set& present, const calibration& at,
         return follows(which - 1);
     case term::rise:
         return at.ramp;
+    case term::ghost:
+        return false;
     case term::band_edge:
         return !layout.aliased && band_edge_row(layout) < layout.dimensions;
     case term::response:
@@ -159,8 +168,10 @@ prior::prior(const calibration& start, const harmonic_layout& layout, double rea
     expect_drift(p::theta, 1, 0.2);
     expect_drift(p::depth, 3, 0.05);
     expect_drift(p::power_level, 0.3, 0.1);
+    expect_drift(p::offset_level, 0.3, 0.1);
     expect_drift(p::amplitude, 3 * level, 0.1 * level);
     expect_drift(p::baseline, 10 * level, 0.1 * level);
+    spread[p::ghost] = 0.1;
     spread[p::rise] = 0.2;
     if (!layout.aliased)
         mean[p::theta + 1] = start[p::theta + 1];

@@ -16,12 +16,14 @@ enum : int {
     carrier, // theta, Um and the baseline, which every fit has
     depth,
     rise,
+    ghost, // see calibrate/ghost.h
     carrier_rate,
     depth_rate,
     power_rate,
     carrier_bend,
     depth_bend,
     level_bend,
+    power_bend,
     power,
     power_2,
     drive_2_3,

@@ -104,6 +104,11 @@ bool monitor::asks_for_calibration(const misfit& left) const
                left.floor;
 }
 
+bool monitor::is_as_usual(const misfit& left) const
+{
+    return left.outward <= tuning.noise_margin * d_usual + left.floor;
+}
+
 bool monitor::is_unchanged(const projection& seen) const
 {
     // A rough signal's misfit comes and goes with the phase.
@@ -112,7 +117,7 @@ bool monitor::is_unchanged(const projection& seen) const
                                         : d_recent) +
         d_last.floor / 10;
     return seen.mean_misfit <= d_mean_ratio * usual * std::max(d_last.outward_rows, 1) &&
-           seen.most_misfit <= d_outlier_ratio * usual && seen.least_amplitude > faintest() &&
+           seen.most_misfit <= d_outlier_ratio * usual && seen.least_amplitude > faintest(seen) &&
            seen.largest_step < tuning.fastest_step &&
            std::abs(seen.mean_amplitude / d_amplitude - 1) < 0.02;
 }
@@ -125,17 +130,18 @@ bool monitor::is_settled(const projection& seen) const
 }
 
 // Noise alone must not pass for a fade, nor fringes be trusted that are within the noise.
-double monitor::faintest() const
+double monitor::faintest(const projection& seen) const
 {
     const double noise =
-        std::sqrt(d_last.noise_gain * std::min(d_usual, d_last.noise_limit())) * d_amplitude;
+        std::sqrt(seen.noise_share * d_last.noise_gain * std::min(d_usual, d_last.noise_limit())) *
+        d_amplitude;
     return std::max(std::min(tuning.deepest_fade * d_peak, d_amplitude - 6 * noise),
-                    std::min(4 * noise, d_amplitude - 8 * noise));
+                    std::min(4 * noise, std::max(d_amplitude - 8 * noise, d_amplitude / 5)));
 }
 
 std::optional<finding> monitor::first_fault(const projection& seen, int count, bool outliers) const
 {
-    const double least = faintest();
+    const double least = faintest(seen);
     const double outlier = d_outlier_ratio * std::max(d_usual, d_last.noise) +
                            square(tuning.gross_misfit) * d_last.signal;
     for (int t = 0; t < count; ++t) {
@@ -163,7 +169,7 @@ bool monitor::ends_roughly(const projection& seen) const
 
 bool monitor::is_dark(const projection& seen, int t) const
 {
-    const double least = faintest();
+    const double least = faintest(seen);
     return seen.amplitude[t] <= least &&
            seen.misfit[t] < d_outlier_ratio * d_usual + square(least / d_amplitude) * d_last.signal;
 }

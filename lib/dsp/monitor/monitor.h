@@ -32,6 +32,8 @@ public:
     double usual() const { return d_usual; }
     // Whether the block left significantly more, and more than noise.
     bool asks_for_calibration(const misfit& left) const;
+    // Whether it left no more than it usually does.
+    bool is_as_usual(const misfit& left) const;
     bool is_unsettled() const { return d_unsettled; }
     // Whether the depth stood still in the last block, or the trouble has lasted.
     bool is_steady() const;
@@ -48,7 +50,7 @@ public:
     bool is_dark(const projection& seen, int t) const;
 
 private:
-    double faintest() const;
+    double faintest(const projection& seen) const;
     double systematic_error(double outward) const;
 
     misfit d_last;

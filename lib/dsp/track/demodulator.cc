@@ -3,6 +3,7 @@
 
 #include "dsp/calibrate/residuals.h"
 #include "dsp/frontend/row_math.h"
+#include "dsp/tuning.h"
 
 namespace gr::hpm::dsp
 {
@@ -15,11 +16,12 @@ static_assert(projector::most_columns == max_columns && projector::most_terms ==
 
 } // namespace
 
-void demodulator::load(const calibration& at, double noise, double tolerance)
+void demodulator::load(const calibration& at, const misfit& left)
 {
     d_loaded = at;
-    d_noise = noise;
-    d_tolerance = tolerance;
+    d_noise = std::min(left.outward, left.noise_limit());
+    d_phase_noise = left.noise_gain * d_noise;
+    d_tolerance = (std::sqrt(left.noise_gain * left.outward) + tuning.rounding) / 30;
     d_current = false;
 }
 
@@ -33,7 +35,15 @@ void demodulator::tabulate(double reach)
     to.turned_rows = d_model.layout().aliased ? 0 : d_model.layout().dimensions;
     to.orders = int(middle.cols() / 2);
     to.terms = d_pattern.count;
+    to.with_ghost = d_pattern.ghost[0].cols() > 0;
+    to.noise = float(d_noise);
+    to.covariance = {float(d_noise * weights.row(0).squaredNorm()),
+                     float(d_noise * weights.row(0).dot(weights.row(1))),
+                     float(d_noise * weights.row(1).squaredNorm())};
     for (int i = 0; i < to.rows; ++i) {
+        for (int n = 0; n < to.terms; ++n)
+            for (int column = 0; column < d_pattern.ghost[n].cols(); ++column)
+                to.ghost[column][i][n] = float(d_pattern.ghost[n](i, column));
         to.gains[i] = float(d_loaded.weights[i] / d_loaded.scale);
         to.weights[i] = {float(weights(0, i)), float(weights(1, i))};
         for (int n = 0; n < to.terms; ++n)
@@ -71,8 +81,8 @@ const projection& demodulator::run(const calibration& at, const period_span& spa
                at.excursion(quantity, reach);
     };
     const double compression = std::abs(at[p::compression]) + std::abs(at[p::compression + 1]);
-    const double drift = moved(p::depth) + moved(p::power_level) + moved(p::baseline) +
-                         compression * moved(p::amplitude) +
+    const double drift = moved(p::depth) + moved(p::power_level) + moved(p::offset_level) +
+                         moved(p::baseline) + compression * moved(p::amplitude) +
                          (d_model.layout().aliased ? moved(p::theta) : 0);
     if (!d_current || drift > d_tolerance) {
         d_loaded = at;
@@ -87,6 +97,7 @@ const projection& demodulator::run(const calibration& at, const period_span& spa
                          float((theta[2] + 3 * t * theta[3]) * square(reach)),
                          float(theta[3] * reach * square(reach))};
     project(d_projector, {d_disperses ? &equalised(span) : span.rows, span.count}, d_result);
+    d_narrower.run(d_result, first, d_phase_noise);
     return d_result;
 }
 

@@ -3,7 +3,9 @@
 // See "Demodulation" in docs/estimator.md.
 #pragma once
 
+#include "dsp/calibrate/estimate.h"
 #include "dsp/model/signal_model.h"
+#include "narrower.h"
 #include "projection.h"
 
 namespace gr::hpm::dsp
@@ -14,11 +16,13 @@ class demodulator
 public:
     explicit demodulator(signal_model& model) : d_model(model), d_loaded(model.layout()) {}
 
-    // `noise` is a row's variance, and `tolerance` the drift in rad that may be left out.
-    void load(const calibration& at, double noise, double tolerance);
+    // `left` is what the calibration leaves.
+    void load(const calibration& at, const misfit& left);
 
     // For a span that starts at period `first`. Only what drifts may differ from the last load().
     const projection& run(const calibration& at, const period_span& span, int64_t first);
+    // The first `count` periods of the last run are done with.
+    void release(int count) { d_narrower.keep(count); }
     const projection& last() const { return d_result; }
 
 private:
@@ -27,12 +31,15 @@ private:
 
     signal_model& d_model;
     calibration d_loaded;
-    double d_noise = 0, d_tolerance = 0;
+    double d_noise = 0;       // a row's variance
+    double d_phase_noise = 0; // the phase's
+    double d_tolerance = 0;   // rad of drift that may be left out
     bool d_current = false, d_disperses = false;
     signal_model::harmonic_factors d_dispersion{};
     drifting_pattern d_pattern;
     projector d_projector{};
     harmonic_rows d_equalised{};
+    narrower d_narrower;
     projection d_result{};
 };
 

@@ -20,13 +20,21 @@ phase_decimator::phase_decimator(int factor)
         for (double& tap : d_taps)
             tap /= sum;
     }
+    for (const double tap : d_taps)
+        d_squared_taps.push_back(tap * tap);
     rewind();
+}
+
+double phase_decimator::noise_share() const
+{
+    return std::accumulate(d_squared_taps.begin(), d_squared_taps.end(), 0.0);
 }
 
 void phase_decimator::rewind()
 {
     d_phases.assign(2 * d_taps.size(), 0);
     d_amplitudes.assign(2 * d_taps.size(), 0);
+    d_variances.assign(2 * d_taps.size(), 0);
     d_until_output = reach() + 1;
     d_until_valid = int(d_taps.size());
     d_cause = fault::stream_edge;
@@ -37,6 +45,7 @@ std::optional<phase_decimator::item> phase_decimator::push(const item& next)
     const size_t size = d_taps.size();
     d_phases[d_oldest] = d_phases[d_oldest + size] = next.phase;
     d_amplitudes[d_oldest] = d_amplitudes[d_oldest + size] = next.amplitude;
+    d_variances[d_oldest] = d_variances[d_oldest + size] = next.variance;
     d_oldest = d_oldest + 1 == size ? 0 : d_oldest + 1;
     d_until_valid = next.cause == fault::none ? std::max(d_until_valid - 1, 0) : int(size);
     if (next.cause != fault::none)
@@ -44,10 +53,11 @@ std::optional<phase_decimator::item> phase_decimator::push(const item& next)
     if (--d_until_output > 0)
         return std::nullopt;
     d_until_output = d_factor;
-    const auto filtered = [&](const std::vector<double>& recent) {
-        return std::inner_product(d_taps.begin(), d_taps.end(), recent.data() + d_oldest, 0.0);
+    const auto filtered = [&](const std::vector<double>& taps, const std::vector<double>& recent) {
+        return std::inner_product(taps.begin(), taps.end(), recent.data() + d_oldest, 0.0);
     };
-    return item{filtered(d_phases), filtered(d_amplitudes), d_until_valid ? d_cause : fault::none};
+    return item{filtered(d_taps, d_phases), filtered(d_taps, d_amplitudes),
+                filtered(d_squared_taps, d_variances), d_until_valid ? d_cause : fault::none};
 }
 
 } // namespace gr::hpm::dsp

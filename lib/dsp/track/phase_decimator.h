@@ -17,6 +17,7 @@ class phase_decimator
 public:
     struct item {
         double phase, amplitude;
+        double variance; // of the phase, from white noise
         fault cause;
     };
 
@@ -26,6 +27,9 @@ public:
     // Inputs that must follow an output's centre.
     int reach() const { return int(d_taps.size() / 2); }
 
+    // Of white noise's variance.
+    double noise_share() const;
+
     void rewind();
 
     // An output is valid only if every input under the filter is.
@@ -33,9 +37,9 @@ public:
 
 private:
     int d_factor;
-    std::vector<double> d_taps;
+    std::vector<double> d_taps, d_squared_taps;
     // Each twice over, so that the window is always in one piece.
-    std::vector<double> d_phases, d_amplitudes;
+    std::vector<double> d_phases, d_amplitudes, d_variances;
     size_t d_oldest = 0;
     int d_until_output = 0, d_until_valid = 0;
     fault d_cause = fault::stream_edge;

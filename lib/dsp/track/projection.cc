@@ -64,9 +64,36 @@ HWY_INLINE phasor weigh_rows(const projector& with, const harmonic_rows& measure
     return sums;
 }
 
+// The sums are blind to a stray beam already, but the misfit is not.
+HWY_INLINE void take_out_ghost(const projector& with, floats time, floats* rows)
+{
+    for (const auto& direction : with.ghost) {
+        floats unit[max_rows];
+        floats share = all(0);
+        for (int i = 0; i < with.rows; ++i) {
+            unit[i] = all(direction[i][with.terms - 1]);
+            for (int n = with.terms - 2; n >= 0; --n)
+                unit[i] = hn::MulAdd(unit[i], time, all(direction[i][n]));
+            share = hn::MulAdd(unit[i], rows[i], share);
+        }
+        for (int i = 0; i < with.rows; ++i)
+            rows[i] = hn::NegMulAdd(share, unit[i], rows[i]);
+    }
+}
+
+// The phase's variance, where the two sums give it.
+HWY_INLINE floats variance_at(const projector& with, const phasor& point)
+{
+    const floats re_re = hn::Mul(point.re, point.re), im_im = hn::Mul(point.im, point.im);
+    const floats power = hn::Add(hn::Add(re_re, im_im), all(1e-15f));
+    floats across = hn::Mul(im_im, all(with.covariance[0]));
+    across = hn::MulAdd(hn::Mul(point.re, point.im), all(-2 * with.covariance[1]), across);
+    return hn::Div(hn::MulAdd(re_re, all(with.covariance[2]), across), hn::Mul(power, power));
+}
+
 // One Gauss-Newton step along the curve. Returns its size in rad.
 HWY_INLINE floats step_along(const projector& with, const floats* rows, floats time, phasor& point,
-                             floats& misfit)
+                             floats& misfit, floats& variance)
 {
     const floats amplitude = length(point);
     const phasor unit{hn::Div(point.re, amplitude), hn::Div(point.im, amplitude)};
@@ -106,6 +133,8 @@ HWY_INLINE floats step_along(const projector& with, const floats* rows, floats t
     const floats outward = hn::Div(hn::NegMulAdd(fs, sr, hn::Mul(ss, fr)), determinant);
     const floats sideways = hn::Div(hn::NegMulAdd(fs, fr, hn::Mul(ff, sr)), determinant);
     misfit = hn::Abs(hn::NegMulAdd(outward, fr, hn::NegMulAdd(sideways, sr, rr)));
+    variance = hn::Div(hn::Mul(ff, all(with.noise)),
+                       hn::MulAdd(determinant, hn::Mul(amplitude, amplitude), all(1e-30f)));
     const floats most = hn::Mul(amplitude, all(0.5f));
     const auto limited = [&](floats change)
                              HWY_ATTR { return hn::Min(hn::Max(change, hn::Neg(most)), most); };
@@ -116,12 +145,14 @@ HWY_INLINE floats step_along(const projector& with, const floats* rows, floats t
 void summarise(size_t count, projection& result)
 {
     floats least = all(std::numeric_limits<float>::max());
-    floats most = all(0), misfits = all(0), amplitudes = all(0), largest = all(0);
+    floats most = all(0), misfits = all(0), amplitudes = all(0), largest = all(0),
+           variances = all(0);
     for (size_t t = 0; t < count; t += hn::Lanes(d)) {
         const auto present = hn::FirstN(d, count - t);
         const floats misfit = hn::IfThenElseZero(present, load(result.misfit, t));
         least = hn::IfThenElse(present, hn::Min(least, load(result.amplitude, t)), least);
         amplitudes = hn::Add(amplitudes, hn::IfThenElseZero(present, load(result.amplitude, t)));
+        variances = hn::Add(variances, hn::IfThenElseZero(present, load(result.variance, t)));
         most = hn::Max(most, misfit);
         misfits = hn::Add(misfits, misfit);
         const floats later = load_first(d, result.phase.data() + t + 1, block_periods - t - 1);
@@ -134,6 +165,10 @@ void summarise(size_t count, projection& result)
     result.mean_amplitude = sum_of_lanes(d, amplitudes) / float(count);
     result.most_misfit = hn::GetLane(hn::MaxOfLanes(d, most));
     result.mean_misfit = sum_of_lanes(d, misfits) / float(count);
+    result.mean_variance = sum_of_lanes(d, variances) / float(count);
+    result.bandwidth = full_bandwidth;
+    result.noise_share = 1;
+    result.distortion = 0;
     result.largest_step = hn::GetLane(hn::MaxOfLanes(d, largest));
 }
 
@@ -146,8 +181,11 @@ void project_rows(const projector& with, const period_span& span, projection& re
     for (size_t t = 0; t < count; t += hn::Lanes(d)) {
         const floats time = hn::MulSub(hn::Iota(d, float(t)), all(2 / float(count)), all(1));
         phasor point = weigh_rows(with, *span.rows, t, time, rows);
-        floats misfit = all(0);
+        if (with.with_ghost)
+            take_out_ghost(with, time, rows);
+        floats misfit = all(0), variance = all(0);
         if (with.orders == 1 && with.terms == 1) { // the weights were exact
+            variance = variance_at(with, point);
             for (int i = 0; i < with.rows; ++i) {
                 floats rest = hn::NegMulAdd(all(with.curve[i][0][1]), point.re, rows[i]);
                 rest = hn::NegMulAdd(all(with.curve[i][0][2]), point.im, rest);
@@ -155,12 +193,13 @@ void project_rows(const projector& with, const period_span& span, projection& re
             }
         } else {
             for (int step = 0; step < most_steps; ++step) {
-                const floats size = step_along(with, rows, time, point, misfit);
+                const floats size = step_along(with, rows, time, point, misfit, variance);
                 if (hn::AllFalse(d, hn::And(hn::FirstN(d, count - t), hn::Gt(size, all(settled)))))
                     break;
             }
         }
         store(misfit, result.misfit, t);
+        store(variance, result.variance, t);
         store(length(point), result.amplitude, t);
         store(atan2(d, point.im, point.re), result.phase, t);
     }

@@ -13,9 +13,13 @@ struct projector {
 
     int rows, turned_rows, orders, terms;
     std::array<float, most_terms> theta; // by the power of time
+    bool with_ghost;
+    float noise;                     // a row's variance
+    std::array<float, 3> covariance; // of the two sums: the first's, the shared and the second's
     std::array<float, max_rows> gains;
     std::array<std::array<float, 2>, max_rows> weights; // for Um cos(phase) and Um sin(phase)
     std::array<std::array<std::array<float, most_columns>, most_terms>, max_rows> curve;
+    std::array<std::array<std::array<float, most_terms>, max_rows>, 2> ghost;
 };
 
 void project(const projector& with, const period_span& span, projection& result);

@@ -21,9 +21,16 @@ struct signal_state {
     double depth = 0, depth_rate = 0; // at the segment's middle, and for each period
     double amplitude = 0;             // Um, in the input's units
     double power_modulation = 0;      // share of the laser's power
-    double phase_error = 0;           // rms, rad
-    double roughness = 0;             // rms departure from eq. 1, over Um
-    double reference_lead = 0;        // rad
+    double noise_error = 0;           // rad rms, in one period
+    double steady_error = 0; // likewise, from the misfit and the calibration; it does not average
+    double bandwidth = 0;    // carriers, at half power
+    double noise = 0, misfit = 0; // rms in a sample, over Um
+    double roughness = 0;         // rms departure from eq. 1, over Um
+    double reference_lead = 0;    // rad
+    bool unconfirmed = false;     // the calibration needs large flaws, and has seen no sweep
+    int64_t mended_samples = 0, sign_guesses = 0; // so far
+
+    double phase_error() const { return std::hypot(noise_error, steady_error); }
 };
 
 // Consecutive nominal periods; period j starts at sample j * samp_rate / mod_freq.
@@ -33,7 +40,10 @@ struct segment {
     int demodulated = 0;                          // periods, which may go on past `count`
     std::array<float, block_periods> phase{};     // wrapped; NaN where it cannot be followed
     std::array<float, block_periods> amplitude{}; // Um, in the input's units
+    std::array<float, block_periods> variance{};  // of the phase, from noise
     period_faults faults{};
+    bool tracked = false;       // under a lock
+    std::optional<double> leap; // rad since the last tracked period, where a break allows a count
     float bridge = 0; // rad that were added to the phase, to hide a new calibration's step
     signal_state state;
 };

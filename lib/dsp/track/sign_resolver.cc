@@ -86,44 +86,67 @@ void sign_resolver::note(const float* phase, int count, int64_t period)
         d_last = motion_at(phase + from, period + from);
 }
 
-// How badly one smooth curve joins the two sides of the break.
-double sign_resolver::cost_of(const motion& next, double sign) const
+// How one smooth curve joins the two sides of the break.
+sign_resolver::join sign_resolver::join_with(const motion& next, double sign) const
 {
     const motion& last = *d_last;
     const double gap = next.period - last.period;
     const double slope = sign * next.slope;
     const double curvature = sign * next.curvature;
     const double slope_miss = slope - last.slope - gap * (curvature + last.curvature) / 2;
-    const double phase_miss = wrap(sign * next.phase - last.phase - gap * (slope + last.slope) / 2 +
-                                   square(gap) * (curvature - last.curvature) / 12);
+    const double advance =
+        gap * (slope + last.slope) / 2 - square(gap) * (curvature - last.curvature) / 12;
+    const double phase_miss = wrap(sign * next.phase - last.phase - advance);
     const double slope_doubt = 0.2 * gap * std::hypot(curvature, last.curvature) + 1e-5;
     // A few periods may have gone with the lost samples.
     const double phase_doubt = 1e-3 + 3 * std::hypot(slope, last.slope) + gap * slope_doubt / 4;
-    return square(slope_miss / slope_doubt) + square(phase_miss / phase_doubt);
+    return {advance + phase_miss,
+            std::abs(phase_miss) + gap * (slope_doubt + std::abs(slope_miss)) / 4,
+            square(slope_miss / slope_doubt) + square(phase_miss / phase_doubt)};
 }
 
-bool sign_resolver::is_reversed_after_break(const calibration& before, const calibration& found,
-                                            double lost, bool jumped, const float* phase,
-                                            int64_t period) const
+std::optional<double> sign_resolver::leap_to(const float* phase, int64_t period, double lost) const
 {
+    if (!d_last)
+        return std::nullopt;
+    motion next = motion_at(phase, period);
+    next.period += lost;
+    const join joined = join_with(next, 1);
+    if (!(joined.doubt < pi / 2))
+        return std::nullopt;
+    return joined.advance - baseline * (d_last->slope + next.slope);
+}
+
+sign_resolver::crossing sign_resolver::cross_break(const calibration& before,
+                                                   const calibration& found, double lost,
+                                                   bool jumped, const float* phase,
+                                                   int64_t period) const
+{
+    // A generator that wanders has changed its rate somewhere in the gap.
+    const double gap = d_last ? found.origin + lost - d_last->period : 0;
+    const double wander = gap * (found[p::theta + 1] - before[p::theta + 1]) / 2;
     const double expected =
-        before.at(p::theta, found.origin + lost - before.origin) + two_pi * lost;
+        before.at(p::theta, found.origin + lost - before.origin) + two_pi * lost + wander;
     const double turned = std::cos(found[p::theta] - expected);
-    const bool carrier_unbroken = std::abs(turned) > std::cos(0.15);
+    const bool carrier_unbroken =
+        std::abs(wander) < 0.8 && std::abs(turned) > std::cos(0.15 + std::abs(wander) / 2);
     const bool reversed = turned < 0;
     // Changed equipment explains the break by itself.
     const bool changed_equipment =
         std::abs(found[p::depth] / before[p::depth] - 1) > 0.05 ||
         std::abs(found.power_modulation() - before.power_modulation()) > 0.02;
     if (!d_last || (carrier_unbroken && (!jumped || lost != 0 || changed_equipment)))
-        return reversed;
+        return {reversed, false};
     const motion next = motion_at(phase, period);
-    const double kept = cost_of(next, reversed ? -1 : 1);
-    const double changed = cost_of(next, reversed ? 1 : -1);
-    // An unbroken carrier most likely means that nothing was lost, but half a period may be.
+    const double kept = join_with(next, reversed ? -1 : 1).cost;
+    const double changed = join_with(next, reversed ? 1 : -1).cost;
     const double bend =
         std::hypot(next.curvature, d_last->curvature) * square(next.period - d_last->period);
-    return reversed != (carrier_unbroken ? bend < 10 && kept > 10 * changed + 4 : kept > changed);
+    const bool settled = bend < 10 && std::min(kept, changed) < 4 &&
+                         std::max(kept, changed) > 10 * std::min(kept, changed) + 25;
+    // An unbroken carrier most likely means that nothing was lost, but half a period may be.
+    return {reversed != (carrier_unbroken ? bend < 10 && kept > 10 * changed + 4 : kept > changed),
+            !settled};
 }
 
 } // namespace gr::hpm::dsp

@@ -42,10 +42,19 @@ public:
     // Keeps the end of a good stretch of phases, the first of which is at `period`.
     void note(const float* phase, int count, int64_t period);
 
+    struct crossing {
+        bool reversed;
+        bool guessed; // the data do not settle it
+    };
+
     // `before` has run on through the break, in which the device says `lost` periods went
     // missing. `phase` is that of `found`, from `period` on.
-    bool is_reversed_after_break(const calibration& before, const calibration& found, double lost,
-                                 bool jumped, const float* phase, int64_t period) const;
+    crossing cross_break(const calibration& before, const calibration& found, double lost,
+                         bool jumped, const float* phase, int64_t period) const;
+
+    // By how much the phase has moved from the last one noted to this, if that is known to well
+    // within a turn.
+    std::optional<double> leap_to(const float* phase, int64_t period, double lost) const;
 
 private:
     struct motion {
@@ -54,7 +63,11 @@ private:
     static constexpr int baseline = 4; // periods between the phases that are differenced
 
     static motion motion_at(const float* phase, int64_t period);
-    double cost_of(const motion& next, double sign) const;
+    struct join {
+        double advance, doubt; // rad
+        double cost;           // a chi-squared
+    };
+    join join_with(const motion& next, double sign) const;
 
     double d_lead;
     std::optional<motion> d_last;

@@ -1,12 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "tracker.h"
 
+#include "dsp/calibrate/tone_fit.h"
 #include "dsp/checks.h"
-#include "dsp/model/paper_view.h"
 #include "dsp/tuning.h"
-
-#include <cstring>
-#include <utility>
 
 namespace gr::hpm::dsp
 {
@@ -15,8 +12,6 @@ namespace
 
 namespace p = parameter;
 
-constexpr int least_to_fit = high_pass::least_count, least_to_lock = 48; // periods
-
 harmonic_layout checked_layout(const tracker_settings& settings)
 {
     const double ratio = require_carrier(settings.samp_rate, settings.mod_freq);
@@ -24,13 +19,6 @@ harmonic_layout checked_layout(const tracker_settings& settings)
     require_finite("reference_phase", settings.reference_phase);
     require_non_negative("clip_level", settings.clip_level);
     return harmonic_layout(ratio).in_passband();
-}
-
-// Comparing arrays of an enum would take them a byte at a time.
-bool any_fault(const period_faults& faults)
-{
-    constexpr period_faults none{};
-    return std::memcmp(faults.data(), none.data(), sizeof none) != 0;
 }
 
 } // namespace
@@ -50,7 +38,7 @@ void tracker::freeze(bool frozen)
     d_frozen = frozen;
     d_coast_left = 0;
     if (frozen && d_calibration)
-        (*d_calibration)[p::depth + 1] = (*d_calibration)[p::power_level + 1] = 0;
+        d_calibration->stop_drift();
 }
 
 std::optional<calibration> tracker::current_calibration() const
@@ -80,6 +68,7 @@ const segment* tracker::next()
         return nullptr;
     for (bool released = false; !released;) {
         d_segment.demodulated = 0;
+        d_extent = block_periods;
         switch (d_state) {
         case state::searching:
             released = seek();
@@ -95,23 +84,16 @@ const segment* tracker::next()
     return &d_segment;
 }
 
-int tracker::leading(bool faulty) const
-{
-    const period_faults& faults = d_source.faults();
-    const auto ends_run = [&](fault cause) { return (cause != fault::none) != faulty; };
-    return int(std::find_if(faults.begin(), faults.begin() + d_source.count(), ends_run) -
-               faults.begin());
-}
-
 // The last few wait, in case a fault just beyond them spreads back.
 int tracker::releasable() const
 {
     return d_source.count() - (d_source.is_last_block() ? 0 : period_source::guard);
 }
 
-// Looks for what needs no model: the converter's rails, the noise, and jumps.
+// Looks for what needs no model: clicks, the converter's rails, the noise, and jumps.
 void tracker::inspect()
 {
+    d_source.mend_clicks();
     d_source.look_for_rails();
     const int clean = leading(false);
     if (clean < high_pass::least_count)
@@ -129,12 +111,48 @@ void tracker::inspect()
         d_high_pass.measure(span(left), d_source.leakage());
 }
 
+void tracker::observe(int count)
+{
+    if (d_state != state::tracking || d_calibration->rows() > d_layout.dimensions)
+        d_source.measure_baseband();
+    d_block.assign(span(leading(false)), count, d_source.first(), d_high_pass.noise());
+}
+
+// Returns whether the block has changed by more than its noise.
+bool tracker::revise_tones(estimate& fit)
+{
+    tone_set tones = d_source.tones();
+    const bool suspect =
+        fit.left.outward > 1.1 * fit.left.noise + fit.left.floor || !fit.at.weights.isOnes(0);
+    if ((tones.count == 0 && !suspect) || d_layout.needs_sweep() || d_block.count < least_to_lock)
+        return false;
+    residuals& problem = d_fitter.solver().problem();
+    problem.project(d_block, fit, false);
+    const tone_fit fitter(problem, d_block, fit);
+    const bool changed = fitter.refine(tones) || fitter.add_one(tones);
+    if (tones.count > d_source.tones().count)
+        d_recalibrator.forget_history();
+    d_source.cancel(tones);
+    observe(d_block.count);
+    return changed;
+}
+
+// Theta is counted from the bank's oscillator, so its rate changes with that.
+void tracker::retune(double share)
+{
+    if (d_calibration && d_state != state::searching) {
+        d_calibration->move_origin(double(d_source.first()));
+        (*d_calibration)[p::theta + 1] -= two_pi * (share - d_source.tuned().share);
+    }
+    d_source.retune(share);
+}
+
 const projection& tracker::demodulate()
 {
     const int clean = leading(false);
     if (d_calibration->rows() > d_layout.dimensions)
         d_source.measure_baseband();
-    d_segment.demodulated = clean > 0 ? clean : d_source.count();
+    d_segment.demodulated = std::min(clean > 0 ? clean : d_source.count(), d_extent);
     return d_demodulator.run(*d_calibration, span(d_segment.demodulated), d_source.first());
 }
 
@@ -173,146 +191,6 @@ bool tracker::hold_over()
     return true;
 }
 
-bool tracker::track()
-{
-    if (coast())
-        return true;
-    inspect();
-    if (leading(false) == 0) {
-        d_state = state::holdover;
-        d_schedule.restart();
-        return false;
-    }
-    const projection& predicted = demodulate();
-    if (const auto found = d_monitor.first_fault(predicted, predicted.count, false)) {
-        d_source.mark(found->column, found->cause);
-        return false;
-    }
-    if (d_source.is_last_block() && d_monitor.ends_roughly(predicted)) {
-        d_source.mark(predicted.count - 1, fault::stream_edge);
-        return false;
-    }
-    // Enough stay behind for their rates of change to be measured.
-    const int clean = leading(false);
-    const int count =
-        clean <= releasable() ? clean : std::min(releasable(), clean - period_source::guard);
-    if (count >= least_to_fit && !fit_block(count))
-        return false;
-    const bool settled =
-        count >= least_to_fit ? !d_monitor.is_unsettled() : d_monitor.is_settled(predicted);
-    d_sign.note(d_demodulator.last().phase.data(), count, d_source.first());
-    release(count, settled ? fault::none : fault::unsettled);
-    return true;
-}
-
-// A fit costs ten times what demodulating does. While nothing changes, most blocks only check
-// that the last one still holds.
-bool tracker::coast()
-{
-    if (d_coast_left == 0 || d_source.count() < block_periods || any_fault(d_source.faults()))
-        return false;
-    const projection& seen =
-        d_demodulator.run(*d_calibration, span(block_periods), d_source.first());
-    if (!d_monitor.is_unchanged(seen)) {
-        d_coast /= 4;
-        d_coast_left = 0;
-        return false;
-    }
-    const int count = releasable();
-    d_segment.demodulated = block_periods;
-    (*d_calibration)[p::amplitude] = seen.mean_amplitude;
-    d_recalibrator.record(span(block_periods), count, d_source.first(), d_high_pass.noise(),
-                          &*d_calibration, seen.phase.data());
-    d_coast_left = !d_frozen && d_recalibrator.is_review_due() ? 0 : d_coast_left - 1;
-    d_sign.note(seen.phase.data(), count, d_source.first());
-    release(count, fault::none);
-    return true;
-}
-
-// Returns false if it has marked a fault.
-bool tracker::fit_block(int count)
-{
-    const calibration predicted = *d_calibration;
-    const projection& seen = d_demodulator.last();
-    d_block.assign(span(seen.count), count, d_source.first(), d_high_pass.noise());
-    (*d_calibration)[p::amplitude] = seen.mean_amplitude;
-    estimate fit = d_drift.follow(d_block, *d_calibration, d_monitor.usual(), d_frozen);
-    adopt(fit);
-    demodulate();
-    const bool asked = d_monitor.asks_for_calibration(fit.left);
-    const auto fault_found = [&] {
-        std::optional<finding> found = d_monitor.first_fault(seen, count, true);
-        if (!found && !is_credible(fit))
-            found = finding{0, fit.left.is_noise() && fit.at[p::depth] > tuning.least_depth
-                                   ? fault::fading
-                                   : fault::unsettled};
-        return found;
-    };
-    if (!fault_found() || d_recalibrator.is_tentative()) {
-        d_monitor.observe(fit);
-        if (!d_frozen)
-            recalibrate(fit, asked);
-    }
-    if (const std::optional<finding> found = fault_found()) {
-        if (fit.at.values.tail(p::capacity - p::rise) ==
-            predicted.values.tail(p::capacity - p::rise))
-            d_calibration = predicted;
-        d_demodulator.load(*d_calibration, fit.left.noise, tuning.rounding / 30);
-        d_source.mark(found->column, found->cause);
-        return false;
-    }
-
-    signal_state& state = d_segment.state;
-    const paper_view view = view_as_in_paper(d_fitter.solver().problem().model(), *d_calibration);
-    state.zero_crossing = view.zero_crossing;
-    state.amplitude = fit.at[p::amplitude] * fit.at.scale;
-    state.roughness = std::sqrt(view.departure + 2 * fit.left.outward * fit.left.outward_rows /
-                                                     square(fit.at[p::amplitude]));
-    state.phase_error =
-        std::hypot(fit.left.phase_error(d_layout.needs_sweep()), fit.at.uncertainty);
-
-    const bool calm = d_drift.agreed() && !asked && !d_monitor.is_unsettled();
-    // The baseline is soon set again, so that slow changes of the phase come from the harmonics.
-    const int longest =
-        fit.at.rows() > d_layout.dimensions ? tuning.baseband_coast : tuning.longest_coast;
-    d_coast = calm ? std::min(2 * d_coast + 1, 2 * longest) : 0;
-    d_coast_left = d_coast / 2;
-    return true;
-}
-
-void tracker::adopt(const estimate& fit)
-{
-    d_calibration = fit.at;
-    d_demodulator.load(fit.at, fit.left.noise,
-                       (std::sqrt(fit.left.noise_gain * fit.left.outward) + tuning.rounding) / 30);
-}
-
-void tracker::recalibrate(estimate& fit, bool asked)
-{
-    const projection& seen = d_demodulator.last();
-    if (asked)
-        d_recalibrator.reopen();
-    d_recalibrator.record(span(seen.count), d_block.count, d_source.first(), d_block.noise, &fit.at,
-                          seen.phase.data());
-    const std::optional<calibrated> better = d_recalibrator.run(
-        {d_block, fit, d_monitor.usual(), asked, d_monitor.is_steady(), !d_drift.agreed()});
-    if (!better)
-        return;
-    const period_row before = seen.phase;
-    d_drift.restart(better->doubt, better->fit.at.origin);
-    d_monitor.expect(better->fit, !d_monitor.is_unsettled());
-    calibration carried = better->fit.at;
-    carried.carry_to(d_block.centre());
-    fit = d_drift.follow(d_block, carried, d_monitor.usual(), false);
-    d_monitor.reconsider(fit);
-    adopt(fit);
-    demodulate();
-    std::complex<double> step = 0;
-    for (int t = 0; t < d_block.count; ++t)
-        step += std::polar(1.0, double(before[t] - seen.phase[t]));
-    d_bridge = d_cause == fault::none ? wrap(d_bridge + std::arg(step)) : 0;
-}
-
 // The drive settles the sign, whatever was thought before.
 void tracker::follow_reference(int count)
 {
@@ -327,149 +205,10 @@ void tracker::follow_reference(int count)
     d_first_theta += pi;
     d_bridge = pi; // which starts a new stretch
     d_recalibrator.forget_history();
-    d_demodulator.load(*d_calibration, d_block.noise / square(d_calibration->scale),
-                       tuning.rounding / 30);
+    d_demodulator.load(*d_calibration, d_left);
+    d_demodulator.release(0); // and its past, which has the other sign
+    d_leap.reset();
     demodulate();
-}
-
-bool tracker::try_to_lock()
-{
-    if (leading(false) < least_to_lock)
-        return false;
-    if (d_state == state::searching && d_refusal == verdict::needs_sweep)
-        d_recalibrator.record(span(leading(false)), std::min(leading(false), releasable()),
-                              d_source.first(), d_high_pass.noise(), nullptr, nullptr);
-    if (!d_schedule.is_due(span(leading(false)), d_source.first()))
-        return false;
-    inspect();
-    const int clean = leading(false);
-    const int count = std::min(clean, releasable());
-    if (count < least_to_lock)
-        return false;
-    d_source.measure_baseband();
-    d_block.assign(span(clean), count, d_source.first(), d_high_pass.noise());
-    const std::optional<calibrated> found = acquire();
-    if (found) {
-        lock(*found);
-        return true;
-    }
-    if (d_refusal != verdict::needs_sweep)
-        d_recalibrator.forget_history();
-    d_schedule.note_failure(span(clean), d_source.first(), d_block.noise,
-                            d_refusal == verdict::unsteady);
-    return false;
-}
-
-// Known equipment comes first, and gives way only to a much better fit.
-std::optional<calibrated> tracker::acquire()
-{
-    carrier_finder::carrier carrier = d_search.find_carrier(d_block, 0);
-    const double power =
-        d_block.rows.topLeftCorner(d_layout.dimensions, d_block.count).squaredNorm() /
-        d_block.count;
-    d_refusal =
-        carrier.present && power > d_source.leakage() ? verdict::no_sensor : verdict::no_carrier;
-    if (d_refusal == verdict::no_carrier)
-        return std::nullopt;
-
-    std::optional<calibrated> resumed;
-    if (d_calibration) {
-        const bool restored = d_state == state::searching;
-        calibration known = *d_calibration;
-        if (restored) {
-            known.origin = 0;
-            known[p::theta + 1] = carrier.theta_rate;
-        }
-        const double usual = restored ? 0 : d_monitor.usual();
-        resumed = d_search.resume(d_block, known, usual, d_frozen);
-        // Only a sweep can do better than a saved calibration that nearly fits.
-        const auto serves = [&](const misfit& left) {
-            const bool open = restored && left.coverage > tuning.swept;
-            return search::is_as_usual(left, usual) ||
-                   (!open && left.outward_error() < tuning.settled_error);
-        };
-        if (d_frozen || (resumed && serves(resumed->fit.left))) {
-            if (resumed && restored)
-                d_recalibrator.begin(resumed->fit, true);
-            return resumed;
-        }
-    }
-    const bool affordable = d_recalibrator.can_afford(d_source.first());
-    search::outcome fresh = d_search.start_afresh(
-        d_block, carrier.theta_rate, affordable ? search::scope::baseband : search::scope::plain);
-    const observations& past = d_recalibrator.window();
-    if (fresh.said != verdict::accepted && d_state == state::searching && past.count > 0 &&
-        past.reach() > block_periods) {
-        const verdict of_block = fresh.said;
-        fresh =
-            d_search.start_afresh(past, d_search.find_carrier(past, carrier.theta_rate).theta_rate,
-                                  affordable ? search::scope::flawed : search::scope::plain);
-        if (fresh.said != verdict::accepted)
-            fresh.said = of_block;
-    }
-    if (fresh.said == verdict::no_sensor && d_layout.needs_sweep())
-        fresh.said = verdict::needs_sweep;
-    // A drive that is starting looks rough too, but gives another depth every time.
-    if (fresh.said == verdict::accepted && !fresh.best->fit.left.is_explained() && !is_at_start()) {
-        const double depth = first_harmonic_depth(fresh.best->fit.at);
-        if (!(std::abs(std::exchange(d_rough_depth, depth) / depth - 1) < tuning.repeated_depth))
-            fresh.said = verdict::unsteady;
-    }
-    d_refusal = fresh.said;
-    const auto in_input_units = [](const calibrated& found) {
-        return found.fit.left.outward * square(found.fit.at.scale);
-    };
-    if (fresh.said == verdict::accepted &&
-        (!resumed || in_input_units(*fresh.best) < in_input_units(*resumed) / 4)) {
-        d_recalibrator.begin(fresh.best->fit, false);
-        return fresh.best;
-    }
-    if (!resumed || fresh.said == verdict::unsteady ||
-        (resumed->fit.left.coverage <= tuning.swept &&
-         resumed->fit.left.systematic_share() > tuning.resting_misfit))
-        return std::nullopt;
-    if (d_state == state::searching)
-        d_recalibrator.begin(resumed->fit, true);
-    return resumed;
-}
-
-void tracker::lock(calibrated found)
-{
-    calibration& at = found.fit.at;
-    d_drift.restart(found.doubt, at.origin);
-    d_monitor.restart();
-    d_monitor.expect(found.fit, is_at_start() || d_refusal == verdict::accepted);
-    d_rough_depth = 0;
-    const std::optional<calibration> before = d_calibration;
-    const double first_theta = at[p::theta] - at.origin * at[p::theta + 1];
-    at.carry_to(d_block.centre());
-    adopt(found.fit);
-    const projection& seen = demodulate();
-
-    const double lost = d_source.take_lost_samples() / d_layout.samples_per_period; // periods
-    const std::optional<bool> told =
-        before ? sign_resolver::is_reversed_by_flaws(*before, found.fit, d_layout) : std::nullopt;
-    const bool reversed = told ? *told
-                          : d_state == state::searching
-                              ? std::cos(first_theta) < 0
-                              : d_sign.is_reversed_after_break(
-                                    *before, at, lost, d_jumped || d_cause == fault::lost_samples,
-                                    seen.phase.data(), d_source.first());
-    if (d_state == state::searching)
-        d_first_theta = first_theta + (reversed ? pi : 0);
-    if (reversed) {
-        at.mirror(d_layout);
-        adopt(found.fit);
-    }
-    // A lock that broke for want of a good calibration needs its past all the more.
-    if (d_state == state::searching || !d_recalibrator.is_tentative() || lost != 0 || d_jumped)
-        d_recalibrator.forget_history();
-    d_state = state::tracking;
-    d_jumped = false;
-    d_coast = d_coast_left = 0;
-    d_bridge = 0;
-    if (d_cause == fault::no_carrier)
-        d_cause = fault::acquiring;
 }
 
 // A stretch keeps the name of what began it, unless the input itself says otherwise.
@@ -503,8 +242,9 @@ void tracker::release(int count, fault otherwise)
     if (d_state == state::tracking && d_source.reference())
         follow_reference(count);
     // So large a correction is not hidden: it starts a new valid stretch.
-    if (std::abs(d_bridge) > std::max(tuning.longest_bridge, d_segment.state.phase_error)) {
+    if (std::abs(d_bridge) > std::max(tuning.longest_bridge, d_segment.state.phase_error())) {
         d_bridge = 0;
+        d_excursion.restart();
         if (d_cause == fault::none)
             d_segment.faults[0] = fault::acquiring;
     }
@@ -515,18 +255,27 @@ void tracker::release(int count, fault otherwise)
     for (int t = 0; t < d_segment.demodulated; ++t) {
         d_segment.phase[t] = seen.phase[t] + d_segment.bridge;
         d_segment.amplitude[t] = scale * seen.amplitude[t];
+        d_segment.variance[t] = seen.variance[t];
     }
     std::fill(d_segment.amplitude.begin() + d_segment.demodulated, d_segment.amplitude.end(), 0.0f);
     if (otherwise != fault::none || d_cause != fault::none || any_fault(d_segment.faults))
         name_faults(count, otherwise);
 
+    d_segment.tracked = d_state == state::tracking;
+    d_segment.leap = d_segment.tracked ? d_leap : std::nullopt;
+    d_leap.reset();
+    d_demodulator.release(d_segment.tracked ? count : 0);
+
     signal_state& state = d_segment.state;
+    const auto take_carrier = [&](double theta, double rate) {
+        state.theta = wrap(theta + d_source.tuned().phase_at(double(first)));
+        state.theta_rate = rate + d_source.tuned().rate();
+    };
+    state.mended_samples = d_source.mended_samples();
     if (d_state != state::searching) {
         calibration& at = *d_calibration;
-        state.theta_rate = (at.at(p::theta, double(first + count) - at.origin) -
-                            at.at(p::theta, double(first) - at.origin)) /
-                           count;
-        state.theta = wrap(at.at(p::theta, double(first) - at.origin));
+        const double theta = at.at(p::theta, double(first) - at.origin);
+        take_carrier(theta, (at.at(p::theta, double(first + count) - at.origin) - theta) / count);
         state.depth = at.at(p::depth, double(first) + count / 2.0 - at.origin);
         state.depth_rate = at[p::depth + 1];
         state.power_modulation = at.power_modulation();
@@ -534,15 +283,17 @@ void tracker::release(int count, fault otherwise)
         at.carry_to(double(first + count));
         // A rate that nothing confirms would carry the depth away.
         if (d_state == state::holdover)
-            at[p::depth + 1] = at[p::power_level + 1] = 0;
+            at.stop_drift();
     }
-    if (d_state == state::tracking)
+    if (d_segment.tracked) {
         d_last_valid = first + count;
-    else if (const auto drive = d_source.reference()
-                                    ? measure_drive(*d_source.reference(), d_source.count())
-                                    : std::nullopt) {
-        state.theta = drive->theta + d_sign.lead();
-        state.theta_rate = drive->theta_rate;
+        state.noise_error = std::sqrt(seen.mean_variance);
+        state.steady_error = std::hypot(d_fit_error, resting_error(count));
+        state.bandwidth = seen.bandwidth;
+    } else if (const auto drive = d_source.reference()
+                                      ? measure_drive(*d_source.reference(), d_source.count())
+                                      : std::nullopt) {
+        take_carrier(drive->theta + d_sign.lead(), drive->theta_rate);
     }
     d_monitor.advance(count);
 }

@@ -6,6 +6,7 @@
 #include "dsp/acquire/search_schedule.h"
 #include "dsp/calibrate/drift_filter.h"
 #include "dsp/frontend/high_pass.h"
+#include "dsp/monitor/excursion.h"
 #include "dsp/monitor/monitor.h"
 #include "recalibrator.h"
 #include "segment.h"
@@ -45,16 +46,37 @@ private:
     bool track();
     bool hold_over();
 
-    bool coast();
-    bool fit_block(int count);
-    void recalibrate(estimate& fit, bool asked);
+    static constexpr int least_to_lock = 48; // periods
+
+    // In locking.cc.
+    struct lead {
+        calibrated found;
+        bool is_known; // equipment that was saved, or followed before a fault
+    };
     bool try_to_lock();
-    std::optional<calibrated> acquire();
-    void lock(calibrated found);
-    void adopt(const estimate& fit);
+    std::optional<lead> acquire(bool with_history);
+    void try_far_carrier(std::optional<lead>& best);
+    void try_without_tones(std::optional<lead>& best);
+    void lock(lead taken);
+    void settle_sign(calibrated& found, const std::optional<calibration>& before);
+
+    // In following.cc.
+    bool coast();
+    bool fit_block(int& count);
+    estimate follow_drift(int& count);
+    void recalibrate(estimate& fit, bool asked);
+    void describe(const estimate& fit);
+    double resting_error(int count);
+    void adopt(const calibration& at, const misfit& left);
+
+    // Takes tones out of the source and the block, with a `refit` after each change.
+    template <typename Refit>
+    bool cancel_tones(estimate& fit, Refit&& refit);
+    bool revise_tones(estimate& fit);
+    void retune(double share);
     void follow_reference(int count);
 
-    int leading(bool faulty) const;
+    int leading(bool faulty) const { return d_source.next_column(0, !faulty); }
     int releasable() const;
     bool is_at_start() const
     {
@@ -62,6 +84,7 @@ private:
     }
     period_span span(int count) const { return {&d_source.harmonics(), count}; }
     void inspect();
+    void observe(int count);
     const projection& demodulate();
     void name_faults(int count, fault otherwise);
     void release(int count, fault otherwise);
@@ -78,11 +101,16 @@ private:
     drift_filter d_drift;
     demodulator d_demodulator;
     monitor d_monitor;
+    excursion d_excursion;
     sign_resolver d_sign;
     segment d_segment;
 
     state d_state = state::searching;
     std::optional<calibration> d_calibration; // while searching, a restored one
+    misfit d_left;                            // by that calibration
+    double d_fit_error = 0;                   // rad rms, from its misfit and its uncertainty
+    int d_extent = block_periods;             // periods over which it holds
+    std::optional<double> d_leap;             // rad, to the lock that this block has begun
     bool d_frozen = false;
     bool d_jumped = false;                  // since the lock began
     verdict d_refusal = verdict::no_sensor; // of the last search
@@ -93,5 +121,14 @@ private:
     double d_first_theta = 0;               // rad
     double d_bridge = 0;                    // rad
 };
+
+template <typename Refit>
+bool tracker::cancel_tones(estimate& fit, Refit&& refit)
+{
+    int rounds = 0;
+    for (; rounds < 2 * tone_set::capacity && revise_tones(fit); ++rounds)
+        refit();
+    return rounds > 0;
+}
 
 } // namespace gr::hpm::dsp

@@ -30,6 +30,18 @@ public:
 
     int64_t turns() const { return d_turns; }
 
+    // The last phase, before any high-pass.
+    double absolute() const { return d_previous + two_pi * double(d_turns); }
+
+    // Adds the whole turns that bring the next phase, which will be `wrapped`, nearest to this.
+    void steer(double wrapped, double expected)
+    {
+        const int64_t turns =
+            std::llround((expected - absolute() - wrap(wrapped - d_previous)) / two_pi);
+        d_turns += turns;
+        d_filtered += two_pi * double(turns);
+    }
+
     // A value that cannot be an angle gives NaN and leaves the count as it was.
     double next(double wrapped)
     {

@@ -23,6 +23,10 @@ CURES: dict[str, str] = {
     "undersampled": "the sample rate cannot hold this depth's harmonics; lower the carrier "
     "frequency or the depth",
 }
+CAUTIONS = {
+    "unconfirmed": "UNCONFIRMED: sweep the phase once",
+    "sign_guesses": "SIGN GUESSED after a gap",
+}
 
 
 class StatusWatcher(KeptAlive, gr.basic_block):  # type: ignore[misc]
@@ -51,4 +55,6 @@ class StatusWatcher(KeptAlive, gr.basic_block):  # type: ignore[misc]
         return (
             "locked  depth {depth:.3f} rad  amplitude {amplitude:.3g}  SNR {snr:.0f} dB  "
             "carrier {carrier_offset:+.1f} ppm  breaks {breaks}"
-        ).format(**status, breaks=self.breaks)
+        ).format(**status, breaks=self.breaks) + "".join(
+            f"  {caution}" for key, caution in CAUTIONS.items() if status.get(key)
+        )

@@ -8,13 +8,21 @@ from contextlib import closing
 from typing import Any
 
 import numpy as np
+from gnuradio import blocks as stock
+from numpy.typing import NDArray
 
 from .. import _native
 from .request import Request
 from .rows import HeldTags, Rows
 from .streaming import BUFFER_ITEMS, Batch, Pipeline, enlarge_buffers
+from .summary import Findings
 
-FIGURES = ("depth", "carrier_offset", "amplitude", "phase_error")
+FIGURES = (
+    "depth", "carrier_offset", "amplitude", "power_modulation", "noise", "misfit", "bandwidth",
+    "unconfirmed",
+)  # fmt: skip
+ERROR_PORT = 3
+LISTED_GUESSES = 100
 
 
 class AutoChain:
@@ -34,6 +42,7 @@ class AutoChain:
         decimation = settings.decimate or 1
         self.row_rate = request.mod_freq / decimation
         self.blocks = self._make(decimation, settings.highpass or 0.0)
+        self._guessed_at: list[list[float]] = [[] for _ in self.blocks]
         for block, known in zip(self.blocks, settings.calibration):
             if isinstance(known, Mapping):
                 block.set_calibration(dict(known))
@@ -67,9 +76,13 @@ class AutoChain:
     def _run(self, blocks: list[Any]) -> Generator[Batch, None, None]:
         pipeline = Pipeline()
         self._request.feed(pipeline, blocks)
-        sink = pipeline.sink([np.float64] * len(blocks))
+        sink = pipeline.sink([np.float64] * len(blocks) + [np.float32] * len(blocks))
         for port, block in enumerate(blocks):
             pipeline.graph.connect(block, (sink, port))
+            pipeline.graph.connect((block, ERROR_PORT), (sink, len(blocks) + port))
+            unused = stock.null_sink(np.float32().itemsize)  # ports must be used in order
+            for between in range(1, ERROR_PORT):
+                pipeline.graph.connect((block, between), (unused, between - 1))
         return pipeline.run()
 
     def calibrate(self, reached: Callable[[float], object]) -> None:
@@ -98,7 +111,29 @@ class AutoChain:
                 time = np.arange(done, done + len(batch.streams[0])) / self.row_rate
                 done += len(time)
                 tagged = [tags.expand(batch) for tags in held]
+                for figures, errors in zip(tagged, batch.streams[len(held) :]):
+                    figures["phase_error"] = errors.astype(float)
+                self._note_guesses(batch, time)
                 yield [
                     Rows(time, phase, figures.pop("fault"), figures)
                     for phase, figures in zip(batch.streams, tagged)
                 ]
+
+    def _note_guesses(self, batch: Batch, time: NDArray[Any]) -> None:
+        for tag in batch.tags:
+            if tag.key == "sign_guessed" and tag.port < len(self.blocks):
+                times = self._guessed_at[tag.port]
+                times += [float(time[tag.index])] if len(times) < LISTED_GUESSES else []
+
+    def findings(self) -> list[Findings]:
+        """For each channel, once its rows are done."""
+        gains = map(self._request.gain, self._request.channels)
+        return [
+            Findings(
+                block.mended_samples(),
+                [(hertz, level / gain) for hertz, level in sorted(block.tones())],
+                block.sign_guesses(),
+                times,
+            )
+            for block, gain, times in zip(self.blocks, gains, self._guessed_at)
+        ]

@@ -4,7 +4,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterator
-from contextlib import AbstractContextManager, closing, nullcontext, suppress
+from contextlib import AbstractContextManager, closing, nullcontext
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,8 @@ from .. import _calibration, _native
 from .._plots.result import Sketch
 from .auto_chain import AutoChain
 from .overview import Overview
-from .request import Request, find_carrier
+from .refusal import NoPhaseError
+from .request import Request
 from .rows import Rows
 from .summary import Summary
 from .weighted_chain import WeightedChain
@@ -47,7 +48,7 @@ class Job:
         self.request, self.settings = request, request.settings
         self.chain = _chain(request)
         self.blocks = self.chain.blocks if isinstance(self.chain, AutoChain) else []
-        self._summaries = [Summary() for _ in request.channels]
+        self.summaries = [Summary(request.mod_freq, self.chain.row_rate) for _ in request.channels]
         self._overview = Overview() if sketched else None
         self._comparison = None
         if self.settings.truth:
@@ -63,7 +64,7 @@ class Job:
                 self.chain.calibrate(lambda reached: show(reached / seconds))
         with progress("demodulating") as show, closing(self.chain.rows()) as batches:
             for batch in (batch for batch in batches if batch[0]):
-                for rows, channel, summary in zip(batch, self.request.channels, self._summaries):
+                for rows, channel, summary in zip(batch, self.request.channels, self.summaries):
                     if "amplitude" in rows.figures:
                         rows.figures["amplitude"] /= self.request.gain(channel)
                     summary.add(rows)
@@ -72,17 +73,11 @@ class Job:
                         watcher.add(batch[0])
                 yield batch
                 show(batch[0].time[-1] / seconds)
-        if not any(summary.valid for summary in self._summaries):
-            raise self._no_phase()
-
-    def _no_phase(self) -> ValueError:
-        request = self.request
-        message = f"{request.recording.name} gave no valid phase: {self._summaries[0].main_cause()}"
-        with suppress(ValueError):
-            found = find_carrier(request.recording, request.channels[0])
-            if abs(found / request.mod_freq - 1) > 1e-3:
-                message += f". There is a carrier at {found:.7g} Hz"
-        return ValueError(message)
+        if isinstance(self.chain, AutoChain):
+            for summary, findings in zip(self.summaries, self.chain.findings()):
+                summary.findings = findings
+        if not any(summary.valid for summary in self.summaries):
+            raise NoPhaseError.of(self.request, self.summaries[0].main_fault())
 
     def displacement(self, phase: NDArray[np.float64]) -> NDArray[np.float64] | None:
         wavelength = self.settings.wavelength
@@ -90,18 +85,23 @@ class Job:
 
     def column_names(self) -> list[str]:
         kinds = ["phase_rad", "valid", *(["displacement_m"] if self.settings.wavelength else [])]
+        kinds += ["error_rad"] if self.settings.with_error else []
         several = len(self.request.channels) > 1
         return ["time_s"] + [
             f"{k}_{c}" if several else k for c in self.request.channels for k in kinds
         ]
 
     def columns(self, batch: list[Rows]) -> list[NDArray[Any]]:
-        kinds = [(rows.phase, rows.valid, self.displacement(rows.phase)) for rows in batch]
+        wanted = self.settings.with_error
+        kinds = [
+            (rows.phase, rows.valid, self.displacement(rows.phase), rows.error if wanted else None)
+            for rows in batch
+        ]
         return [batch[0].time, *(c for columns in kinds for c in columns if c is not None)]
 
     def _for_each_channel(self, say: Callable[[Summary], Iterator[str]]) -> Iterator[str]:
-        for channel, summary in zip(self.request.channels, self._summaries):
-            prefix = f"channel {channel}: " if len(self._summaries) > 1 else ""
+        for channel, summary in zip(self.request.channels, self.summaries):
+            prefix = f"channel {channel}: " if len(self.summaries) > 1 else ""
             yield from (prefix + line for line in say(summary))
 
     def warnings(self) -> list[str]:
@@ -112,7 +112,7 @@ class Job:
         request = self.request
         channels = [
             {"channel": channel, **summary.fields()}
-            for channel, summary in zip(request.channels, self._summaries)
+            for channel, summary in zip(request.channels, self.summaries)
         ]
         for entry, block in zip(channels, self.blocks):
             entry["calibration"] = _calibration.fields_of(block) if block.calibration() else None
@@ -126,7 +126,7 @@ class Job:
             "settings": self.settings.fields(),
             "columns": self.column_names(),
             "row_rate": self.chain.row_rate,
-            "first_time_s": self._summaries[0].first_time,
+            "first_time_s": self.summaries[0].first_time,
             "sign_known": self.chain.signed,
             "channels": channels,
             "warnings": [*self.chain.cautions(), *request.recording.warnings, *self.warnings()],

@@ -97,11 +97,10 @@ def _gather(job: Job, several: bool, reference: str) -> Recovery:
     times, phases, flags, errors = [], [], [], []
     with closing(job.batches()) as batches:
         for batch in batches:
-            unknown = np.full(len(batch[0]), np.nan)
             times.append(batch[0].time)
             phases.append(np.column_stack([rows.phase for rows in batch]))
             flags.append(np.column_stack([rows.valid for rows in batch]))
-            errors.append(np.column_stack([r.figures.get("phase_error", unknown) for r in batch]))
+            errors.append(np.column_stack([rows.error for rows in batch]))
 
     def joined(parts: list[NDArray[Any]]) -> NDArray[Any]:
         return np.concatenate(parts)[:, slice(None) if several else 0]
@@ -115,7 +114,7 @@ def _gather(job: Job, several: bool, reference: str) -> Recovery:
         np.concatenate(times),
         phase,
         valid,
-        np.where(valid, joined(errors), np.nan),
+        joined(errors),
         job.displacement(phase),
         summary,
         (learnt if several else learnt[0]) if learnt else None,

@@ -48,6 +48,10 @@ class Request:
                 pipeline.graph.connect((source, len(blocks)), (block, 1))
 
 
+class NoCarrierError(ValueError):
+    pass
+
+
 def find_carrier(recording: Recording, channel: int) -> float:
     for frames in (2**17, 2**20):
         samples = recording.between(0, min(frames, 2**24 // recording.channels))[:, channel]
@@ -55,7 +59,7 @@ def find_carrier(recording: Recording, channel: int) -> float:
             return carrier_finder.find_carrier(samples, recording.samp_rate)
         if len(samples) < frames:
             break
-    raise ValueError(
+    raise NoCarrierError(
         f"no carrier was found at the start of {recording.name}: channel {channel} is silent, "
         "too short or not a sensor's; give --mod-freq or another --channel"
     )

@@ -19,7 +19,7 @@ from .._files import replacing
 from .job import Job, Progress
 
 Columns = Sequence[NDArray[Any]]  # time_s first
-DIGITS = {"time": "%.15g", "phase": "%.9f", "valid": "%d", "displacement": "%.12e"}
+DIGITS = {"time": "%.15g", "phase": "%.9f", "valid": "%d", "displacement": "%.12e", "error": "%.3e"}
 
 
 class Writer:

@@ -27,6 +27,11 @@ class Rows:
     def valid(self) -> NDArray[np.bool_]:
         return np.asarray(self.fault == VALID)
 
+    @property
+    def error(self) -> NDArray[np.float64]:
+        """In rad rms; NaN where the row is not valid, or the algorithm gives none."""
+        return np.where(self.valid, self.figures.get("phase_error", np.nan), np.nan)
+
     def __len__(self) -> int:
         return len(self.time)
 

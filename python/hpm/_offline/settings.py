@@ -23,21 +23,22 @@ RECORDED = (
 class Settings:
     """Named as the flags of `gr_hpm demod` are, which is also how messages name them."""
 
-    mod_freq: float | None
-    algorithm: str | Algorithm
-    depth: float | None
-    channel: Sequence[int]  # empty for all
-    reference_channel: int | None
-    reference_phase: float
-    iq: bool
-    center_freq: float | None
-    decimate: int | None
-    highpass: float | None
-    wavelength: float | None
-    passes: float
-    calibration: Sequence[KnownCalibration | None]  # one for each channel, or empty
-    freeze: bool
-    truth: FilePath | None
+    mod_freq: float | None = None
+    algorithm: str | Algorithm = "auto"
+    depth: float | None = None
+    channel: Sequence[int] = (0,)  # empty for all
+    reference_channel: int | None = None
+    reference_phase: float = 0.0
+    iq: bool = False
+    center_freq: float | None = None
+    decimate: int | None = None
+    highpass: float | None = None
+    wavelength: float | None = None
+    passes: float = 2.0
+    calibration: Sequence[KnownCalibration | None] = ()  # one for each channel, or none
+    freeze: bool = False
+    truth: FilePath | None = None
+    with_error: bool = False
     variable: str | None = None  # only recorded; the file is open by now
 
     @property

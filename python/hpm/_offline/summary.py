@@ -5,6 +5,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
@@ -13,9 +14,7 @@ from .rows import Rows
 
 CURES = {
     **status.CURES,
-    "acquiring": "a carrier was seen but fits no interferometer; check --mod-freq to 0.2%, "
-    "and that the depth is from 0.5 to 10 rad. Under 7 samples a period, the samples must be "
-    "unfiltered and the phase must sweep",
+    "acquiring": "the calibration was not yet found",
     "unsuitable_depth": "this algorithm errs too much at this depth; keep it from 1 to 2.6 rad, "
     "and check --depth",
     "stream_edge": "the recording is too short; it needs 70 carrier periods or more",
@@ -27,10 +26,25 @@ FIGURES = {
     "amplitude": "fringe amplitude {:.4g}",
     "phase_error": "noise and flaws in the signal cost about {:.1e} rad rms",
 }
+DETUNED = 2000  # ppm
+NARROWED = 0.9  # of the bandwidth that the rows' rate allows
+FULL_BANDWIDTH = 0.45  # of the rows' rate
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What auto_demod did about a channel, beyond its rows."""
+
+    mended_samples: int
+    tones: list[tuple[float, float]]  # Hz and amplitude of those cancelled at the end
+    sign_guesses: int
+    sign_guessed_at: list[float]  # s; the first of them
 
 
 class Summary:
-    def __init__(self) -> None:
+    def __init__(self, mod_freq: float, row_rate: float) -> None:
+        self._mod_freq, self._row_rate = mod_freq, row_rate
+        self.findings: Findings | None = None
         self.rows = self.valid = 0
         self.first_time = 0.0
         self.faults: Counter[str] = Counter()
@@ -44,33 +58,65 @@ class Summary:
         self.faults.update(rows.fault[~valid])
         for name, values in rows.figures.items():
             # Row by row, since subtotals would round differently wherever the scheduler cuts.
-            terms = np.append(self._sums.get(name, 0.0), values[valid])
+            terms = values[valid] ** 2 if name == "phase_error" else values[valid]
+            terms = np.append(self._sums.get(name, 0.0), terms)
             self._sums[name] = float(np.cumsum(terms)[-1])
 
     def means(self) -> dict[str, float]:
-        """Over the valid rows."""
-        return {name: total / self.valid for name, total in self._sums.items() if self.valid}
+        """Over the valid rows. For the error it is the rms."""
+        means = {name: total / self.valid for name, total in self._sums.items() if self.valid}
+        if "phase_error" in means:
+            means["phase_error"] **= 0.5
+        if "carrier_offset" in means:
+            means["carrier_freq"] = self._mod_freq * (1 + 1e-6 * means["carrier_offset"])
+        return means
 
     def fields(self) -> dict[str, object]:
-        return {"rows": self.rows, "valid_rows": self.valid, **self.means(), "faults": self.faults}
+        counts = {"rows": self.rows, "valid_rows": self.valid}
+        findings = asdict(self.findings) if self.findings else {}
+        return {**counts, **self.means(), "faults": self.faults, **findings}
 
     def warnings(self) -> Iterator[str]:
-        if (error := self.means().get("phase_error", 0.0)) > COARSE:
+        means = self.means()
+        if (error := means.get("phase_error", 0.0)) > COARSE:
             yield f"the result is coarse: noise and flaws cost about {error:.2g} rad rms"
+        if share := means.get("unconfirmed"):
+            yield (
+                f"the calibration is unconfirmed in {share:.0%} of the valid rows: it needs large "
+                "flaws, and the phase never moved enough to check them, so this may be no "
+                "sensor's signal; sweep the phase through a fringe once"
+            )
+        if self.findings and self.findings.sign_guesses:
+            first = ", ".join(f"{time:.6g} s" for time in self.findings.sign_guessed_at[:3])
+            yield (
+                f"the sign is a guess after {self.findings.sign_guesses} gap(s)"
+                f"{first and ', from ' + first}; a reference channel settles it"
+            )
 
-    def main_cause(self) -> str:
+    def main_fault(self) -> str:
         """Why there is no valid row."""
         causes = [name for name, _ in self.faults.most_common() if name != "stream_edge"]
-        return CURES[causes[0] if causes and self.rows >= 70 else "stream_edge"]
+        return causes[0] if causes and self.rows >= 70 else "stream_edge"
+
+    def _remedies(self, means: dict[str, float]) -> Iterator[str]:
+        if abs(means.get("carrier_offset", 0)) > DETUNED:
+            yield f"the carrier was found at {means['carrier_freq']:.7g} Hz"
+        if means.get("bandwidth", np.inf) < NARROWED * FULL_BANDWIDTH * self._row_rate:
+            yield f"noise narrowed the bandwidth to {means['bandwidth']:.3g} Hz"
+        if self.findings and self.findings.mended_samples:
+            yield f"{self.findings.mended_samples} bad sample(s) were mended"
+        if self.findings and self.findings.tones:
+            tones = ", ".join(f"{hertz:.6g} Hz" for hertz, _ in self.findings.tones)
+            yield f"interference was cancelled at {tones}"
 
     def lines(self) -> Iterator[str]:
         yield f"{self.valid} of {self.rows} rows are valid"
         if not self.valid:
-            yield self.main_cause()
+            yield CURES[self.main_fault()]
             return
         means = self.means()
         yield ", ".join(text.format(means[name]) for name, text in FIGURES.items() if name in means)
+        yield from self._remedies(means)
         for name, rows in self.faults.most_common():
             if name != "stream_edge":
-                cure = "the calibration was not yet found" if name == "acquiring" else CURES[name]
-                yield f"{rows} rows {name}: {cure}"
+                yield f"{rows} rows {name}: {CURES[name]}"

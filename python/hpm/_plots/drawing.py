@@ -7,6 +7,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from .. import analysis
@@ -40,6 +41,25 @@ def draw_density(panel: Any, phase: NDArray[Any], rate: float, unit: str = "Hz")
     frequency, density = analysis.noise_density(phase, rate, rate / max(len(phase) // 8, 8192))
     panel.loglog(frequency, density.clip(1e-20), linewidth=0.7)
     panel.set(xlabel=f"frequency ({unit})", ylabel=f"density (rad/√{unit})")
+
+
+def draw_lissajous(panel: Any, samples: NDArray[Any], ratio: float) -> None:
+    """The first two harmonics as recorded, before any correction."""
+    from scipy import signal
+
+    if len(samples) < 12 * ratio:
+        return
+    carrier = 2 * np.pi * np.arange(len(samples)) / ratio
+    taps = signal.firwin(2 * round(4 * ratio) + 1, 1 / ratio, window=("kaiser", 8))
+    axes = []
+    for order in (2, 1):
+        mixed = (samples - samples.mean()) * np.exp(-1j * order * carrier)
+        harmonic = 2 * signal.fftconvolve(mixed, taps, "valid")[:: round(ratio)]
+        axes.append((harmonic * np.exp(-0.5j * np.angle(np.sum(harmonic**2)))).real)
+    panel.plot(*axes, ".", markersize=2)
+    panel.plot(0, 0, "k+")
+    panel.set(xlabel="second harmonic", ylabel="first harmonic")
+    panel.set_aspect("equal", "datalim")
 
 
 def save(figure: Any, path: str | os.PathLike[str]) -> None:

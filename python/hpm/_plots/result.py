@@ -32,25 +32,6 @@ class Sketch:
     traces: Sequence[tuple[NDArray[Any], NDArray[Any], str]]  # times, values and a label
 
 
-def _draw_lissajous(panel: Any, samples: NDArray[Any], ratio: float) -> None:
-    """The first two harmonics as recorded, before any correction."""
-    from scipy import signal
-
-    if len(samples) < 12 * ratio:
-        return
-    carrier = 2 * np.pi * np.arange(len(samples)) / ratio
-    taps = signal.firwin(2 * round(4 * ratio) + 1, 1 / ratio, window=("kaiser", 8))
-    axes = []
-    for order in (2, 1):
-        mixed = (samples - samples.mean()) * np.exp(-1j * order * carrier)
-        harmonic = 2 * signal.fftconvolve(mixed, taps, "valid")[:: round(ratio)]
-        axes.append((harmonic * np.exp(-0.5j * np.angle(np.sum(harmonic**2)))).real)
-    panel.plot(*axes, ".", markersize=2)
-    panel.plot(0, 0, "k+")
-    panel.set(xlabel="second harmonic", ylabel="first harmonic")
-    panel.set_aspect("equal", "datalim")
-
-
 def draw(sketch: Sketch, shown: bool = False) -> Any:
     time, phase, stretch, traces = sketch.time, sketch.phase, sketch.stretch, sketch.traces
     rows = (len(traces) + 4) // 2
@@ -62,7 +43,7 @@ def draw(sketch: Sketch, shown: bool = False) -> Any:
     phase_panel.set(xlabel="time (s); red is not valid", ylabel="phase (rad)")
     if stretch:
         drawing.draw_density(spectrum, stretch.phase, stretch.rate)
-        _draw_lissajous(lissajous, stretch.samples.astype(float), stretch.samples_per_period)
+        drawing.draw_lissajous(lissajous, stretch.samples.astype(float), stretch.samples_per_period)
     for panel, (times, values, label) in zip(others, traces):
         panel.plot(times, values, linewidth=0.7, color="C1")
         panel.set(xlabel="time (s)", ylabel=label)

@@ -86,7 +86,9 @@ def test_the_fit_is_least_squares_with_priors(flaws, seed):
     measured = np.lib.stride_tricks.sliding_window_view(samples, len(lag))[::RATIO] @ mixers.T
     measured = np.c_[measured.real, measured.imag]
     start = true_phase(6 + np.arange(len(measured)))
-    freed = {key: truth[key] for key in (truth.keys() - {"power_modulation", "crosstalk"}) | {*flaws}}
+    freed = {
+        key: truth[key] for key in (truth.keys() - {"power_modulation", "crosstalk"}) | {*flaws}
+    }
     wanted, deviations = reference.fit(freed, measured, start, noise / np.sqrt(2 * RATIO))
 
     for key in ["depth", *flaws]:

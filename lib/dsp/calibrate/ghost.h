@@ -1,0 +1,25 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// A stray beam has a phase of its own in each period, so no score test finds it: it is sought.
+// See "A stray beam" in docs/estimator.md.
+#pragma once
+
+#include "minimiser.h"
+
+namespace gr::hpm::dsp
+{
+
+class ghost_finder
+{
+public:
+    explicit ghost_finder(minimiser& solver) : d_solver(solver), d_sketch(solver.layout()) {}
+
+    // Each returns whether it changed the estimate.
+    bool add(const observations& window, prior& expected, estimate& fit);
+    bool drop(const observations& window, prior& expected, estimate& fit);
+
+private:
+    minimiser& d_solver;
+    observations d_sketch;
+};
+
+} // namespace gr::hpm::dsp

@@ -1,0 +1,40 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Finds and follows interfering tones in what a fit leaves. See "Tones" in docs/estimator.md.
+#pragma once
+
+#include "dsp/frontend/tones.h"
+#include "residuals.h"
+
+namespace gr::hpm::dsp
+{
+
+// Of a window of consecutive periods, and the estimate that `problem` last projected.
+class tone_fit
+{
+public:
+    tone_fit(const residuals& problem, const observations& window, const estimate& fit);
+
+    // Corrects the tones that have been taken out of the window already, and drops those that
+    // have ended. Returns whether that changes more than the noise.
+    bool refine(tone_set& tones) const;
+    // Returns whether there was another.
+    bool add_one(tone_set& tones) const;
+
+private:
+    using complex = std::complex<double>;
+    using series = std::array<complex, block_periods>;
+
+    // From a harmonic's rows as measured to the residual's.
+    complex frame(int harmonic, int t) const;
+    // One Gauss-Newton step. Returns the sum of squares that it takes from the residual.
+    double step(tone_set& tones) const;
+    double strongest_rate(const series& left) const;
+    double explained_by_phase(int harmonic) const;
+
+    const residuals& d_problem;
+    const observations& d_window;
+    const estimate& d_fit;
+    double d_significant; // a sum of squares
+};
+
+} // namespace gr::hpm::dsp

@@ -1,0 +1,231 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The tracker while it has a lock.
+#include "tracker.h"
+
+#include "dsp/model/paper_view.h"
+#include "dsp/tuning.h"
+
+namespace gr::hpm::dsp
+{
+
+namespace p = parameter;
+
+constexpr int least_to_fit = high_pass::least_count; // periods
+
+bool tracker::track()
+{
+    if (coast())
+        return true;
+    const double offset = (*d_calibration)[p::theta + 1] / two_pi;
+    const double share = d_source.tuned().share + offset;
+    if (std::abs(offset) > tuning.retuned_offset && std::abs(share) < tuning.widest_detuning &&
+        !d_layout.aliased) {
+        retune(share);
+        d_recalibrator.forget_history();
+    }
+    inspect();
+    if (leading(false) == 0) {
+        d_state = state::holdover;
+        d_schedule.restart();
+        return false;
+    }
+    const projection& predicted = demodulate();
+    // Enough stay behind for their rates of change to be measured.
+    const int clean = leading(false);
+    int count =
+        clean <= releasable() ? clean : std::min(releasable(), clean - period_source::guard);
+    if (const auto found = d_monitor.first_fault(predicted, predicted.count, false)) {
+        // A fault that is far ahead may be the prediction's own; it is judged from nearer.
+        const int before = found->column - 2 * period_source::guard;
+        if (before < least_to_fit) {
+            d_source.mark(found->column, found->cause);
+            return false;
+        }
+        count = std::min(count, before);
+        d_extent = count + period_source::guard;
+        demodulate();
+    } else if (d_source.is_last_block() && d_monitor.ends_roughly(predicted)) {
+        d_source.mark(predicted.count - 1, fault::stream_edge);
+        return false;
+    }
+    const bool fitted = count >= tuning.shortest_block && clean >= least_to_fit;
+    if (fitted && !fit_block(count))
+        return false;
+    const bool settled = fitted ? !d_monitor.is_unsettled() : d_monitor.is_settled(predicted);
+    d_sign.note(d_demodulator.last().phase.data(), count, d_source.first());
+    release(count, settled ? fault::none : fault::unsettled);
+    return true;
+}
+
+// A fit costs ten times what demodulating does. While nothing changes, most blocks only check
+// that the last one still holds.
+bool tracker::coast()
+{
+    if (d_coast_left == 0 || d_source.count() < block_periods || any_fault(d_source.faults()))
+        return false;
+    const projection& seen =
+        d_demodulator.run(*d_calibration, span(block_periods), d_source.first());
+    if (!d_monitor.is_unchanged(seen)) {
+        d_coast /= 4;
+        d_coast_left = 0;
+        return false;
+    }
+    const int count = releasable();
+    d_segment.demodulated = block_periods;
+    (*d_calibration)[p::amplitude] = seen.mean_amplitude;
+    d_recalibrator.record(span(block_periods), count, d_source.first(), d_high_pass.noise(),
+                          &*d_calibration, seen.phase.data());
+    d_coast_left = !d_frozen && d_recalibrator.is_review_due() ? 0 : d_coast_left - 1;
+    d_sign.note(seen.phase.data(), count, d_source.first());
+    release(count, fault::none);
+    return true;
+}
+
+// A cubic cannot follow a knob that starts or stops turning, except in a shorter block.
+estimate tracker::follow_drift(int& count)
+{
+    const drift_filter before = d_drift;
+    calibration predicted = *d_calibration;
+    predicted[p::amplitude] = d_demodulator.last().mean_amplitude;
+    const auto follow = [&](int length) {
+        observe(length);
+        d_drift = before;
+        return d_drift.follow(d_block, predicted, d_monitor.usual(), d_frozen);
+    };
+    estimate fit = follow(count);
+    drift_filter after = d_drift;
+    for (int length = count / 2;
+         length >= tuning.shortest_block && !d_monitor.is_as_usual(fit.left); length /= 2) {
+        const estimate trial = follow(length);
+        if (!(trial.left.outward * std::max(4.0, double(count) / length) >= fit.left.outward)) {
+            fit = trial;
+            after = d_drift;
+            count = length;
+            d_extent = count + period_source::guard / 2;
+        }
+    }
+    d_drift = after;
+    if (d_block.count != count)
+        observe(count);
+    cancel_tones(fit, [&] { fit = follow(count); });
+    return fit;
+}
+
+// It may fit fewer periods. Returns false if it has marked a fault.
+bool tracker::fit_block(int& count)
+{
+    const calibration predicted = *d_calibration;
+    const misfit left_before = d_left;
+    const projection& seen = d_demodulator.last();
+    estimate fit = follow_drift(count);
+    adopt(fit.at, fit.left);
+    demodulate();
+    const bool asked = d_monitor.asks_for_calibration(fit.left);
+    const auto fault_found = [&] {
+        std::optional<finding> found = d_monitor.first_fault(seen, count, true);
+        if (!found && !is_credible(fit))
+            found = finding{0, fit.left.is_noise() && fit.at[p::depth] > tuning.least_depth
+                                   ? fault::fading
+                                   : fault::unsettled};
+        return found;
+    };
+    if (!fault_found() || d_recalibrator.is_tentative()) {
+        d_monitor.observe(fit);
+        if (!d_frozen)
+            recalibrate(fit, asked);
+    }
+    if (const std::optional<finding> found = fault_found()) {
+        if (fit.at.values.tail(p::capacity - p::rise) ==
+            predicted.values.tail(p::capacity - p::rise))
+            adopt(predicted, left_before);
+        d_source.mark(found->column, found->cause);
+        return false;
+    }
+    describe(fit);
+
+    const bool calm =
+        d_drift.agreed() && !asked && !d_monitor.is_unsettled() && d_extent == block_periods;
+    // The baseline is soon set again, so that slow changes of the phase come from the harmonics.
+    const int longest =
+        fit.at.rows() > d_layout.dimensions ? tuning.baseband_coast : tuning.longest_coast;
+    d_coast = calm ? std::min(2 * d_coast + 1, 2 * longest) : 0;
+    d_coast_left = d_coast / 2;
+    return true;
+}
+
+void tracker::describe(const estimate& fit)
+{
+    const misfit& left = fit.left;
+    const double amplitude = fit.at[p::amplitude];
+    const double noise = std::min(left.outward, left.noise_limit());
+    const paper_view view = view_as_in_paper(d_fitter.solver().problem().model(), fit.at);
+    signal_state& state = d_segment.state;
+    state.zero_crossing = view.zero_crossing;
+    state.amplitude = amplitude * fit.at.scale;
+    state.noise = std::sqrt(2 * d_layout.samples_per_period * noise) / amplitude;
+    state.misfit = std::sqrt(2 * left.systematic()) / amplitude;
+    state.roughness =
+        std::sqrt(view.departure + 2 * left.outward * left.outward_rows / square(amplitude));
+    const double of_misfit =
+        square(left.phase_error(d_layout.needs_sweep())) - left.noise_gain * noise;
+    d_fit_error = std::sqrt(std::max(of_misfit, 0.0) + square(fit.at.uncertainty) +
+                            d_demodulator.last().distortion);
+    state.unconfirmed = fit.at.coverage <= tuning.swept &&
+                        std::sqrt(view.departure + square(state.misfit)) > tuning.large_flaws;
+}
+
+// Flaws that a rest leaves in doubt change the phase's scale, and let any drift leak into it.
+// Either way, a share of the motion that is seen may be false.
+double tracker::resting_error(int count)
+{
+    const double share =
+        std::min(tuning.rest_doubt * d_calibration->offset_doubt, tuning.most_rest_doubt);
+    if (d_calibration->coverage > tuning.swept || share == 0)
+        return 0;
+    return share * std::sqrt(d_excursion.add(d_demodulator.last(),
+                                             std::min(count, d_segment.demodulated), d_bridge));
+}
+
+void tracker::adopt(const calibration& at, const misfit& left)
+{
+    d_calibration = at;
+    d_left = left;
+    d_demodulator.load(at, left);
+}
+
+void tracker::recalibrate(estimate& fit, bool asked)
+{
+    const projection& seen = d_demodulator.last();
+    if (asked)
+        d_recalibrator.reopen();
+    d_recalibrator.record(span(seen.count), d_block.count, d_source.first(), d_block.noise, &fit.at,
+                          seen.phase.data());
+    if (d_block.count < block_periods / 4 &&
+        d_extent < block_periods) // too short to tell flaws from drift
+        return;
+    const std::optional<calibrated> better = d_recalibrator.run(
+        {d_block, fit, d_monitor.usual(), asked, d_monitor.is_steady(), !d_drift.agreed()});
+    if (!better)
+        return;
+    const period_row before = seen.phase;
+    d_drift.restart(better->doubt, better->fit.at.origin);
+    d_monitor.expect(better->fit, !d_monitor.is_unsettled());
+    calibration carried = better->fit.at;
+    carried.carry_to(d_block.centre());
+    // Another valley has no sign in common with this one.
+    if (std::cos(carried[p::theta] - fit.at[p::theta]) < 0.7 && !d_source.reference()) {
+        ++d_segment.state.sign_guesses;
+        d_bridge = pi; // which starts a new stretch
+    }
+    fit = d_drift.follow(d_block, carried, d_monitor.usual(), false);
+    d_monitor.reconsider(fit);
+    adopt(fit.at, fit.left);
+    demodulate();
+    std::complex<double> step = 0;
+    for (int t = 0; t < d_block.count; ++t)
+        step += std::polar(1.0, double(before[t] - seen.phase[t]));
+    if (d_bridge != pi)
+        d_bridge = d_cause == fault::none ? wrap(d_bridge + std::arg(step)) : 0;
+}
+
+} // namespace gr::hpm::dsp

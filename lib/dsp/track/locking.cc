@@ -1,0 +1,238 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// How the tracker gets a lock.
+#include "tracker.h"
+
+#include "dsp/tuning.h"
+
+#include <utility>
+
+namespace gr::hpm::dsp
+{
+
+namespace
+{
+
+namespace p = parameter;
+
+// A row's variance, in the input's units.
+double leaves(const calibrated& found)
+{
+    return found.fit.left.outward * square(found.fit.at.scale) /
+           found.fit.at.weights.cwiseAbs2().mean();
+}
+
+} // namespace
+
+bool tracker::try_to_lock()
+{
+    if (leading(false) < least_to_lock)
+        return false;
+    if (d_state == state::searching && d_refusal == verdict::needs_sweep)
+        d_recalibrator.record(span(leading(false)), std::min(leading(false), releasable()),
+                              d_source.first(), d_high_pass.noise(), nullptr, nullptr);
+    if (!d_schedule.is_due(span(leading(false)), d_source.first()))
+        return false;
+    inspect();
+    const int clean = leading(false);
+    const int count = std::min(clean, releasable());
+    if (count < least_to_lock)
+        return false;
+    observe(count);
+    std::optional<lead> best = acquire(true);
+    try_far_carrier(best);
+    try_without_tones(best);
+    // A drive that is starting looks rough too, but gives another depth every time.
+    if (best && !best->is_known && !best->found.fit.left.is_explained() && !is_at_start()) {
+        const double depth = first_harmonic_depth(best->found.fit.at);
+        if (!(std::abs(std::exchange(d_rough_depth, depth) / depth - 1) < tuning.repeated_depth)) {
+            d_refusal = verdict::unsteady;
+            best.reset();
+        }
+    }
+    if (best) {
+        lock(*best);
+        return true;
+    }
+    if (d_refusal != verdict::needs_sweep)
+        d_recalibrator.forget_history();
+    d_schedule.note_failure(span(clean), d_source.first(), d_block.noise,
+                            d_refusal == verdict::unsteady);
+    return false;
+}
+
+// The stated carrier comes first: a ramp drive can make a phase that moves look like another.
+void tracker::try_far_carrier(std::optional<lead>& best)
+{
+    if (best && best->found.fit.left.is_explained() &&
+        best->found.fit.left.noise_gain * best->found.fit.left.noise < square(tuning.widest_noise))
+        return;
+    const double near = d_source.tuned().share;
+    const std::optional<double> rate =
+        d_search.find_far_carrier(d_block, -two_pi * (tuning.widest_detuning + near),
+                                  two_pi * (tuning.widest_detuning - near));
+    if (!rate)
+        return;
+    const verdict of_near = d_refusal;
+    const auto least_misfit = [&] {
+        return d_search.closest() && d_refusal != verdict::no_carrier
+                   ? d_search.closest()->left.systematic_share()
+                   : 1;
+    };
+    const double near_misfit = least_misfit();
+    retune(near + *rate / two_pi);
+    observe(d_block.count);
+    std::optional<lead> far = acquire(false);
+    if (best ? far && leaves(far->found) < leaves(best->found)
+             : far || least_misfit() < near_misfit / 2) {
+        best = far;
+        d_recalibrator.forget_history();
+        return;
+    }
+    retune(near);
+    observe(d_block.count);
+    d_refusal = of_near;
+    d_search.forget();
+}
+
+// A tone shows only beside a fit, and spoils that fit; so the search is made again without it.
+void tracker::try_without_tones(std::optional<lead>& best)
+{
+    const estimate* closest = best ? &best->found.fit : d_search.closest();
+    if (!closest || d_refusal == verdict::no_carrier ||
+        !(closest->left.systematic_share() < 2 * tuning.swept_misfit))
+        return;
+    estimate fit = *closest;
+    fit.at.move_origin(d_block.centre());
+    const tone_set before = d_source.tones();
+    const prior expected(fit.at, d_layout, d_block.reach(), best && best->is_known);
+    if (!cancel_tones(fit, [&] { d_fitter.solver().minimise(d_block, expected, fit, 4); }))
+        return;
+    inspect();
+    if (leading(false) >= d_block.count) {
+        observe(d_block.count);
+        const verdict with_tones = d_refusal;
+        std::optional<lead> without = acquire(false);
+        if (without && (!best || leaves(without->found) < leaves(best->found))) {
+            best = without;
+            return;
+        }
+        d_refusal = with_tones;
+    } else { // the tones hid a jump
+        best.reset();
+    }
+    d_source.cancel(before);
+}
+
+// Known equipment comes first, and gives way only to a much better fit.
+std::optional<tracker::lead> tracker::acquire(bool with_history)
+{
+    d_search.forget();
+    carrier_finder::carrier carrier = d_search.find_carrier(d_block, 0);
+    const double power =
+        d_block.rows.topLeftCorner(d_layout.dimensions, d_block.count).squaredNorm() /
+        d_block.count;
+    d_refusal =
+        carrier.present && power > d_source.leakage() ? verdict::no_sensor : verdict::no_carrier;
+    if (d_refusal == verdict::no_carrier)
+        return std::nullopt;
+
+    std::optional<calibrated> resumed;
+    if (d_calibration) {
+        const bool restored = d_state == state::searching;
+        calibration known = *d_calibration;
+        if (restored) {
+            known.origin = 0;
+            known[p::theta] -= d_source.tuned().phase_at(0);
+            known[p::theta + 1] = carrier.theta_rate;
+        }
+        const double usual = restored ? 0 : d_monitor.usual();
+        resumed = d_search.resume(d_block, known, usual, d_frozen);
+        // Only a sweep can do better than a saved calibration that nearly fits.
+        const auto serves = [&](const misfit& left) {
+            const bool open = restored && left.coverage > tuning.swept;
+            return search::is_as_usual(left, usual) ||
+                   (!open && left.outward_error() < tuning.settled_error);
+        };
+        if (resumed && (d_frozen || serves(resumed->fit.left)))
+            return lead{*resumed, true};
+        if (d_frozen)
+            return std::nullopt;
+    }
+    const bool affordable = d_recalibrator.can_afford(d_source.first());
+    search::outcome fresh = d_search.start_afresh(
+        d_block, carrier.theta_rate, affordable ? search::scope::baseband : search::scope::plain);
+    const observations& past = d_recalibrator.window();
+    if (fresh.said != verdict::accepted && with_history && d_state == state::searching &&
+        past.count > 0 && past.reach() > block_periods) {
+        const verdict of_block = fresh.said;
+        fresh =
+            d_search.start_afresh(past, d_search.find_carrier(past, carrier.theta_rate).theta_rate,
+                                  affordable ? search::scope::flawed : search::scope::plain);
+        if (fresh.said != verdict::accepted)
+            fresh.said = of_block;
+    }
+    if (fresh.said == verdict::no_sensor && d_layout.needs_sweep())
+        fresh.said = verdict::needs_sweep;
+    d_refusal = fresh.said;
+    if (fresh.said == verdict::accepted && (!resumed || leaves(*fresh.best) < leaves(*resumed) / 4))
+        return lead{*fresh.best, false};
+    if (!resumed || fresh.said == verdict::unsteady ||
+        (resumed->fit.left.coverage <= tuning.swept &&
+         resumed->fit.left.systematic_share() > tuning.resting_misfit))
+        return std::nullopt;
+    return lead{*resumed, true};
+}
+
+void tracker::settle_sign(calibrated& found, const std::optional<calibration>& before)
+{
+    calibration& at = found.fit.at;
+    const double lost = d_source.take_lost_samples() / d_layout.samples_per_period; // periods
+    const double first_theta =
+        at[p::theta] - at.origin * at[p::theta + 1] + d_source.tuned().phase_at(0);
+    at.carry_to(d_block.centre());
+    adopt(at, found.fit.left);
+    const float* phase = demodulate().phase.data();
+
+    const std::optional<bool> told =
+        before ? sign_resolver::is_reversed_by_flaws(*before, found.fit, d_layout) : std::nullopt;
+    const bool jumped = d_jumped || d_cause == fault::lost_samples;
+    sign_resolver::crossing sign{told.value_or(std::cos(first_theta) < 0), false};
+    if (d_state == state::searching)
+        d_first_theta = first_theta + (sign.reversed ? pi : 0);
+    else if (!told) // the device's count of lost samples also turns the bank's oscillator
+        sign = d_sign.cross_break(*before, at, lost * (1 + d_source.tuned().share), jumped, phase,
+                                  d_source.first());
+    if (sign.reversed) {
+        at.mirror(d_layout);
+        adopt(at, found.fit.left);
+        demodulate();
+    }
+    if (d_state == state::holdover) {
+        d_segment.state.sign_guesses += sign.guessed && !d_source.reference();
+        d_leap = d_sign.leap_to(phase, d_source.first(), lost);
+    }
+    // A lock that broke for want of a good calibration needs its past all the more.
+    if (d_state == state::searching || !d_recalibrator.is_tentative() || lost != 0 || d_jumped)
+        d_recalibrator.forget_history();
+}
+
+void tracker::lock(lead taken)
+{
+    calibrated& found = taken.found;
+    if (!taken.is_known || d_state == state::searching)
+        d_recalibrator.begin(found.fit, taken.is_known);
+    d_drift.restart(found.doubt, found.fit.at.origin);
+    d_monitor.restart();
+    d_excursion.restart();
+    d_monitor.expect(found.fit, is_at_start() || d_refusal == verdict::accepted);
+    d_rough_depth = 0;
+    settle_sign(found, std::optional(d_calibration));
+    d_state = state::tracking;
+    d_jumped = false;
+    d_coast = d_coast_left = 0;
+    d_bridge = 0;
+    if (d_cause == fault::no_carrier)
+        d_cause = fault::acquiring;
+}
+
+} // namespace gr::hpm::dsp
