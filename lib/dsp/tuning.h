@@ -49,24 +49,26 @@ struct estimator_tuning {
     double slowest_tone = 0.04; // rad in a period, beside a harmonic; a slower one passes for drift
     double faintest_tone = 2e-5; // of Um; a fainter one is more likely a misfit's pattern
     double ghost_gain = 10;      // by which a stray beam must cut the misfit's variance
+    double ghost_noise = 10;     // by which it may raise the stated error, if it leaves only noise
     double widest_noise = 0.14;  // rad rms in one period; above it the bandwidth narrows
     double narrowed_noise = 0.1; // rad rms that narrowing aims at
     int shortest_block = 14;     // periods, where a knob or a generator turns
     double large_flaws = 0.03;   // rms departure from eq. 1, over Um; a rest cannot confirm more
 
     // The monitor.
-    double least_jump = 3e-3;     // of the signal, in the high-pass; a jump is four times that
-    double gross_misfit = 0.25;   // of the fringes' rms, in one period
-    double deepest_fade = 0.1;    // of the recent amplitude
-    double monitor_memory = 2000; // periods, of that amplitude and of a roughness
-    double longest_fade = 1;      // s; then the carrier is missing
-    double settled_error = 2e-3;  // rad rms; a rise that stays below it is only stated
-    double settled_ratio = 4;     // likewise, over the usual error
-    double steady_depth = 5e-3;   // share by which it may move in a block and count as steady
-    double fastest_depth = 0.1;   // likewise, at a lock
-    double repeated_depth = 0.03; // share within which two searches of a rough signal must agree
-    int settling_blocks = 3;      // of a steady misfit, before a rough signal counts as valid
-    double longest_bridge = 0.05; // rad; a larger correction starts a new stretch
+    double least_jump = 3e-3;       // of the signal, in the high-pass; a jump is four times that
+    double gross_misfit = 0.25;     // of the fringes' rms, in one period
+    double deepest_fade = 0.1;      // of the recent amplitude
+    double monitor_memory = 2000;   // periods, of that amplitude and of a roughness
+    double correction_memory = 700; // periods, of a new calibration's step
+    double longest_fade = 1;        // s; then the carrier is missing
+    double settled_error = 2e-3;    // rad rms; a rise that stays below it is only stated
+    double settled_ratio = 4;       // likewise, over the usual error
+    double steady_depth = 5e-3;     // share by which it may move in a block and count as steady
+    double fastest_depth = 0.1;     // likewise, at a lock
+    double repeated_depth = 0.03;   // share within which two searches of a rough signal must agree
+    int settling_blocks = 3;        // of a steady misfit, before a rough signal counts as valid
+    double longest_bridge = 0.05;   // rad; a larger correction starts a new stretch
 
     // Cost. Effort is counted in multiply-adds, so that results do not depend on a clock.
     int longest_coast = 255;     // blocks between fits of the drift

@@ -158,7 +158,8 @@ void calibrator::select_terms(const observations& window, prior& expected, estim
     if (!fit.left.is_noise() && !std::exchange(d_sought_ghost, true) && !fit.terms[term::ghost] &&
         has_room_for_ghost(layout())) {
         select(false);
-        if (!fit.left.is_noise() && d_ghost_finder.add(window, expected, fit))
+        if ((!fit.left.is_noise() || fit.terms[term::power_rate]) &&
+            d_ghost_finder.add(window, expected, fit))
             d_effort_limit += tuning.effort_per_calibration / 2;
     }
     select(true);

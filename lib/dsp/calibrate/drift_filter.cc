@@ -147,7 +147,7 @@ estimate drift_filter::follow(const observations& block, const calibration& pred
         free.outward > fit.left.noise_limit()) {
         estimate bent = fit;
         d_solver->minimise(block, broad, moving(start, frozen, true), bent, 8);
-        if (bent.left.outward < free.outward / 10) {
+        if (bent.left.outward < std::max(free.outward / 10, 1.3 * bent.left.noise)) {
             uncertainty forgotten;
             forgotten.of = broad.spread;
             restart(forgotten, block.centre());

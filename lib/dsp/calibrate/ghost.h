@@ -5,6 +5,8 @@
 
 #include "minimiser.h"
 
+#include <optional>
+
 namespace gr::hpm::dsp
 {
 
@@ -18,6 +20,8 @@ public:
     bool drop(const observations& window, prior& expected, estimate& fit);
 
 private:
+    std::optional<estimate> sketch(const estimate& start, const term_set& terms, prior expected);
+
     minimiser& d_solver;
     observations d_sketch;
 };

@@ -81,9 +81,18 @@ void monitor::reconsider(const estimate& fit)
     observe(fit);
 }
 
+void monitor::note_correction(double variance)
+{
+    d_restlessness = std::max(d_restlessness, std::min(variance, d_correction));
+    d_correction = std::max(d_correction, variance);
+}
+
 void monitor::advance(int periods)
 {
     const double kept = 1 - periods / tuning.monitor_memory;
+    const double forgotten = 1 - periods / tuning.correction_memory;
+    d_correction *= forgotten;
+    d_restlessness *= forgotten;
     d_peak *= kept;
     d_trusted_error =
         std::max(kept * d_trusted_error, std::min(d_trusted_error, systematic_error(d_recent)));

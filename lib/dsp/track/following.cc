@@ -94,10 +94,12 @@ estimate tracker::follow_drift(int& count)
     };
     estimate fit = follow(count);
     drift_filter after = d_drift;
-    for (int length = count / 2;
-         length >= tuning.shortest_block && !d_monitor.is_as_usual(fit.left); length /= 2) {
+    for (int length = count / 2; length >= tuning.shortest_block &&
+                                 !d_monitor.is_as_usual(fit.left) && !fit.left.is_noise();
+         length /= 2) {
         const estimate trial = follow(length);
-        if (!(trial.left.outward * std::max(4.0, double(count) / length) >= fit.left.outward)) {
+        if (!(trial.left.outward * std::max(4.0, double(count) / length) >= fit.left.outward) ||
+            trial.left.outward < 1.3 * trial.left.noise) {
             fit = trial;
             after = d_drift;
             count = length;
@@ -169,7 +171,7 @@ void tracker::describe(const estimate& fit)
     const double of_misfit =
         square(left.phase_error(d_layout.needs_sweep())) - left.noise_gain * noise;
     d_fit_error = std::sqrt(std::max(of_misfit, 0.0) + square(fit.at.uncertainty) +
-                            d_demodulator.last().distortion);
+                            d_monitor.restlessness() + d_demodulator.last().distortion);
     state.unconfirmed = fit.at.coverage <= tuning.swept &&
                         std::sqrt(view.departure + square(state.misfit)) > tuning.large_flaws;
 }
@@ -208,6 +210,7 @@ void tracker::recalibrate(estimate& fit, bool asked)
     if (!better)
         return;
     const period_row before = seen.phase;
+    const bool has_learnt = better->fit.at.coverage > 1.5 * fit.at.coverage + 0.02;
     d_drift.restart(better->doubt, better->fit.at.origin);
     d_monitor.expect(better->fit, !d_monitor.is_unsettled());
     calibration carried = better->fit.at;
@@ -224,6 +227,8 @@ void tracker::recalibrate(estimate& fit, bool asked)
     std::complex<double> step = 0;
     for (int t = 0; t < d_block.count; ++t)
         step += std::polar(1.0, double(before[t] - seen.phase[t]));
+    if (asked && !has_learnt && d_bridge != pi)
+        d_monitor.note_correction(2 * (1 - step.real() / d_block.count));
     if (d_bridge != pi)
         d_bridge = d_cause == fault::none ? wrap(d_bridge + std::arg(step)) : 0;
 }

@@ -38,20 +38,28 @@ def channel_list(text: str) -> list[int]:
     return [] if text == "all" else list(dict.fromkeys(map(count, text.split(","))))
 
 
-def add_plot_option(parser: argparse.ArgumentParser) -> None:
+def add_plot_option(
+    parser: argparse.ArgumentParser,
+    subject: str = "the result",
+    default: str = "a PNG beside the output",
+) -> None:
     parser.add_argument(
         "--plot",
         nargs="?",
         const="",
         metavar="IMAGE",
-        help="draw the result, as PNG, SVG or PDF (default: a PNG beside the output)",
+        help=f"draw {subject}, as PNG, SVG or PDF (default: {default})",
     )
 
 
-def plot_path(options: argparse.Namespace) -> Path | None:
+def plot_path(options: argparse.Namespace, named_after: Path | None = None) -> Path | None:
     if options.plot is None:
         return None
-    path = Path(options.plot) if options.plot else Path(options.output).with_suffix(".png")
+    path = (
+        Path(options.plot)
+        if options.plot
+        else Path(named_after or options.output).with_suffix(".png")
+    )
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise ValueError(f"--plot must name a .png, .svg or .pdf file, not {path}")
     return path

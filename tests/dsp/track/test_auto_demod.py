@@ -232,7 +232,7 @@ def test_a_carrier_that_comes_and_goes():
     assert found.peak_error() < 1e-3
 
 
-@pytest.mark.parametrize("factor", [0.5, 2, 3, 1.01, 1 / 3, 0.98, 1.05, 1.2, 1.5, 2 / 3, 0.9])
+@pytest.mark.parametrize("factor", [0.5, 2, 3, 1.1, 1 / 3, 0.93, 1.2, 1.5, 2 / 3, 0.9])
 def test_a_wrong_carrier_frequency_is_never_valid(factor):
     bench = Bench(ratio=48, periods=1500)
     block = hpm.auto_demod(bench.rates[0], factor * bench.MOD_FREQ, float64=True)

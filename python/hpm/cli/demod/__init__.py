@@ -7,12 +7,11 @@ import argparse
 from pathlib import Path
 
 from .._options import add_plot_option, channel_list, count, finite, positive
+from .._recording_options import add_recording_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "file", type=Path, metavar="FILE", help="the recording; - is standard input"
-    )
+    add_recording_options(parser)
     parser.add_argument(
         "-o",
         "--output",
@@ -20,9 +19,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         required=True,
         metavar="OUT.csv",
         help="or .npy, .wav or .sigmf-meta",
-    )
-    parser.add_argument(
-        "--mod-freq", type=positive, metavar="HZ", help="carrier frequency (default: found)"
     )
     parser.add_argument(
         "--algorithm",
@@ -33,7 +29,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--depth", type=positive, metavar="RAD", help="for 4+1 and ols4 (default: measured)"
     )
-    parser.add_argument("--samp-rate", type=positive, metavar="HZ", help="(default: the file's)")
     parser.add_argument(
         "--channel",
         type=channel_list,
@@ -68,21 +63,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="of the light over the displacement (default: 2, as for a mirror)",
     )
+    parser.add_argument(
+        "--with-error", action="store_true", help="adds the column error_rad: each row's rms error"
+    )
     parser.add_argument("--json", action="store_true", help="print the summary as JSON")
-    files = parser.add_argument_group("for files that do not say enough")
-    files.add_argument("--force-rate", action="store_true", help="--samp-rate overrides the file's")
-    files.add_argument("--variable", metavar="NAMES", help="arrays in a .mat, HDF5 or TDMS file")
-    files.add_argument(
-        "--sample-type", metavar="TYPE", help="of raw samples: float32, int16, complex64, cu8 ..."
-    )
-    files.add_argument("--raw-channels", type=count, default=1, metavar="N", help="interleaved")
-    files.add_argument(
-        "--delimiter", metavar="NAME", help="of text: comma, semicolon, tab, bar or space"
-    )
-    files.add_argument("--iq", action="store_true", help="channels are pairs of I and Q")
-    files.add_argument(
-        "--center-freq", type=finite, metavar="HZ", help="the photodiode frequency at the IQ's 0 Hz"
-    )
     auto = parser.add_argument_group("for --algorithm auto")
     auto.add_argument("--decimate", type=count, metavar="N", help="carrier periods for each row")
     auto.add_argument("--highpass", type=positive, metavar="HZ", help="removes drift below this")

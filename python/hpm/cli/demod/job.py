@@ -6,8 +6,6 @@ from __future__ import annotations
 import argparse
 import json
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
 
@@ -19,19 +17,7 @@ from gnuradio.hpm._offline.settings import Settings
 from gnuradio.hpm._plots import drawing, result
 
 from .._options import plot_path, require_distinct, warn
-
-
-@contextmanager
-def _progress(task: str) -> Iterator[Callable[[float], object]]:
-    """Yields a function that takes the share done. Shows only on a terminal."""
-    if not sys.stderr.isatty():
-        yield lambda _: None
-        return
-    from tqdm import tqdm
-
-    layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-    with tqdm(total=1.0, desc=task, bar_format=layout, leave=False, delay=0.5) as bar:
-        yield lambda share: bar.update(min(share, 1.0) - bar.n)
+from .._recording_options import input_paths, open_recording, progress
 
 
 def _job(recording: recordings.Recording, options: argparse.Namespace, sketched: bool) -> Job:
@@ -48,27 +34,16 @@ def _job(recording: recordings.Recording, options: argparse.Namespace, sketched:
 
 def run(options: argparse.Namespace) -> None:
     plot, destination = plot_path(options), Destination(options.output)
-    inputs = [options.file, options.truth, options.calibration, Path(options.algorithm)]
-    inputs += [Path("/dev/stdin")] if str(options.file) == "-" else []
+    inputs = [*input_paths(options), options.truth, options.calibration, Path(options.algorithm)]
     outputs = [destination.data, destination.notes, plot, options.save_calibration]
     require_distinct(inputs, outputs)
-    with _progress("reading") as show:
-        recording = recordings.open(
-            options.file,
-            options.samp_rate,
-            force_rate=options.force_rate,
-            variable=options.variable,
-            sample_type=options.sample_type,
-            raw_channels=options.raw_channels,
-            delimiter=options.delimiter,
-            progress=show,
-        )
+    recording = open_recording(options)
     require_distinct(recording.sources, outputs)
     try:
         job = _job(recording, options, bool(plot))
         for message in job.chain.cautions():
             warn(message)
-        report = destination.write(job, _progress)
+        report = destination.write(job, progress)
     finally:
         for message in recording.warnings:
             warn(f"{recording.name}: {message}")

@@ -1,0 +1,73 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""How the subcommands that read a recording name it and open it."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ._options import count, finite, positive
+
+if TYPE_CHECKING:
+    from gnuradio.hpm.recordings import Recording
+
+
+def add_recording_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", type=Path, metavar="FILE", help="the recording; - is standard input"
+    )
+    parser.add_argument(
+        "--mod-freq", type=positive, metavar="HZ", help="carrier frequency (default: found)"
+    )
+    parser.add_argument("--samp-rate", type=positive, metavar="HZ", help="(default: the file's)")
+    files = parser.add_argument_group("for files that do not say enough")
+    files.add_argument("--force-rate", action="store_true", help="--samp-rate overrides the file's")
+    files.add_argument("--variable", metavar="NAMES", help="arrays in a .mat, HDF5 or TDMS file")
+    files.add_argument(
+        "--sample-type", metavar="TYPE", help="of raw samples: float32, int16, complex64, cu8 ..."
+    )
+    files.add_argument("--raw-channels", type=count, default=1, metavar="N", help="interleaved")
+    files.add_argument(
+        "--delimiter", metavar="NAME", help="of text: comma, semicolon, tab, bar or space"
+    )
+    files.add_argument("--iq", action="store_true", help="channels are pairs of I and Q")
+    files.add_argument(
+        "--center-freq", type=finite, metavar="HZ", help="the photodiode frequency at the IQ's 0 Hz"
+    )
+
+
+@contextmanager
+def progress(task: str) -> Iterator[Callable[[float], object]]:
+    """Yields a function that takes the share done. Shows only on a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from tqdm import tqdm
+
+    layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+    with tqdm(total=1.0, desc=task, bar_format=layout, leave=False, delay=0.5) as bar:
+        yield lambda share: bar.update(min(share, 1.0) - bar.n)
+
+
+def open_recording(options: argparse.Namespace) -> Recording:
+    from gnuradio.hpm import recordings
+
+    with progress("reading") as show:
+        return recordings.open(
+            options.file,
+            options.samp_rate,
+            force_rate=options.force_rate,
+            variable=options.variable,
+            sample_type=options.sample_type,
+            raw_channels=options.raw_channels,
+            delimiter=options.delimiter,
+            progress=show,
+        )
+
+
+def input_paths(options: argparse.Namespace) -> list[Path]:
+    return [options.file, *([Path("/dev/stdin")] if str(options.file) == "-" else [])]

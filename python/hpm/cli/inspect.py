@@ -1,0 +1,47 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Say what a recording's signal is like, and what would improve it."""
+
+from __future__ import annotations
+
+import argparse
+import json
+from pathlib import Path
+
+from ._options import add_plot_option, count, non_negative, plot_path, require_distinct, warn
+from ._recording_options import add_recording_options, input_paths, open_recording
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_recording_options(parser)
+    parser.add_argument(
+        "--channel", type=count, default=0, metavar="N", help="the photodiode's, counted from 0"
+    )
+    parser.add_argument(
+        "--start", type=non_negative, default=0.0, metavar="S", help="where to look (default: 0)"
+    )
+    add_plot_option(parser, "the signal", "FILE's name with .png, in this folder")
+    parser.add_argument("--json", action="store_true", help="print the findings as JSON")
+
+
+def run(options: argparse.Namespace) -> None:
+    from gnuradio.hpm._offline.inspection import inspect
+    from gnuradio.hpm._offline.settings import Settings
+    from gnuradio.hpm._plots import drawing, inspection
+
+    name = options.file.name
+    plot = plot_path(options, Path("inspection" if name in ("", "-") else name))
+    require_distinct(input_paths(options), [plot])
+    recording = open_recording(options)
+    require_distinct(recording.sources, [plot])
+    settings = Settings(
+        options.mod_freq, channel=[options.channel], iq=options.iq, center_freq=options.center_freq
+    )
+    found = inspect(recording, settings, options.start)
+    for message in (*recording.warnings, *found.warnings):
+        warn(f"{recording.name}: {message}")
+    lines = found.lines()
+    if plot:
+        drawing.save(inspection.draw(found.page), plot)
+        lines.append(f"plot: {plot}")
+    text = f"{recording.name}: " + "\n  ".join(lines)
+    print(json.dumps(found.report(), indent=2) if options.json else text)

@@ -1,0 +1,45 @@
+"""Equipment that moves while the sensor runs."""
+
+import numpy as np
+import pytest
+from demodulated import Demodulated
+from signals import Bench
+
+SWEEP = {"ratio": 24, "periods": 2000, "depth": 2.4, "swing": 4, "noise": 1e-5}
+
+
+def assert_followed(found, limit):
+    assert found.valid[6:-7].all()
+    assert found.rms_error() < limit
+    assert found.rms_error() < max(3 * found.stated_error(), 1e-4)
+
+
+@pytest.mark.parametrize("begin", [500, 537, 571, 611])
+@pytest.mark.parametrize("level, power", [(0.6, 0), (1.4, 0), (0.6, 0.1), (1.4, 0.1)])
+def test_a_knob_turned_by_hand_leaves_no_gap(begin, level, power):
+    bench = Bench(power=power, **SWEEP)
+    bench.drive_level = lambda t: np.interp(t, [begin, begin + 200], [1, level])
+    found = Demodulated(bench)
+    assert_followed(found, 1e-3)
+    assert found.block.depth() == pytest.approx(2.4 * level, rel=1e-3)
+
+
+@pytest.mark.parametrize("drifting", ["power_level", "offset_level", "fringe_level"])
+@pytest.mark.parametrize("power_phase", [0.1, 1.5, 4])
+def test_drifting_light(drifting, power_phase):
+    drift = {drifting: lambda t: 1 + 0.5 * np.sin(t / 700)}
+    assert_followed(Demodulated(Bench(power=0.1, power_phase=power_phase, **drift, **SWEEP)), 1e-4)
+
+
+@pytest.mark.parametrize("ppm", [-50_000, -20_000, 3000, 10_000, 50_000])
+def test_a_detuned_generator_is_found_and_reported(ppm):
+    found = Demodulated(Bench(ppm=ppm, **SWEEP))
+    assert_followed(found, 1e-5)
+    assert found.block.carrier_offset() == pytest.approx(ppm, abs=0.1)
+
+
+@pytest.mark.parametrize("noise", [1e-5, 3e-3])
+@pytest.mark.parametrize("share, ppm", [(3e-4, 0), (1e-3, 0), (1e-3, 1900), (1e-3, -30_000)])
+def test_a_wandering_generator(share, ppm, noise):
+    bench = Bench(wander=(share, 1500), ppm=ppm, **SWEEP | {"noise": noise})
+    assert_followed(Demodulated(bench), 1e-4 + noise)

@@ -1,0 +1,106 @@
+"""What auto_demod says of its own phase."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import survey
+from demodulated import Demodulated
+from flowgraphs import run
+from gnuradio import hpm
+from signals import Bench
+
+
+@pytest.mark.parametrize("decimation", [1, 8])
+def test_each_rows_error_follows_the_light_and_the_phase(decimation):
+    bench = Bench(periods=40_000, depth=1.0, swing=0, drift=0.002, noise=0.003)
+    bench.fringe_level = lambda t: 1 - 0.7 * np.sin(t / 9000) ** 2
+    block = hpm.auto_demod(*bench.rates, decimation, float64=True)
+    result = run(block, bench.samples(), outputs=[np.float64, *3 * [np.float32]])
+    phase, valid, _, stated = result.outputs
+    assert (stated[valid == 0] == np.float32(np.pi)).all()
+    error = (phase - bench.phase(decimation * np.arange(len(phase))))[valid == 1]
+    stated = stated[valid == 1]
+    quarters = np.array_split(np.argsort(stated), 4)
+    assert stated[quarters[-1]].mean() > 3 * stated[quarters[0]].mean()
+    for rows in quarters:
+        assert np.std(error[rows] / stated[rows]) == pytest.approx(1, abs=0.2)
+
+
+def test_the_summary_gives_the_rms_of_the_rows():
+    bench = Bench(depth=1.0, noise=0.003)
+    result = hpm.recover(bench.samples(), *bench.rates)
+    rms = np.sqrt(np.mean(result.error[result.valid] ** 2))
+    assert result.summary["channels"][0]["phase_error"] == pytest.approx(rms)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_steady_tone_that_is_no_sensors_is_warned_of_or_refused(seed):
+    x = 2 * np.pi * 200 * np.arange(48_000) / 8000
+    harmonics = zip([0.07, 0.10, 0.012, 0.004], [0, -1.4, -2.4, -2.7])
+    tone = sum(level * np.cos(k * x + angle) for k, (level, angle) in enumerate(harmonics, 1))
+    samples = tone + 0.08 * tone.std() * np.random.default_rng(seed).standard_normal(len(x))
+    try:
+        said = " ".join(hpm.recover(samples, 8000, 200).summary["warnings"])
+    except ValueError as refusal:
+        said = str(refusal)
+    assert "sweep the phase through a fringe" in said
+
+
+@pytest.mark.parametrize("swing, power, expected", [(0.01, 0.2, 1), (4, 0.2, 0), (0.01, 0, 0)])
+def test_large_flaws_stay_unconfirmed_until_the_phase_sweeps(swing, power, expected):
+    found = Demodulated(Bench(swing=swing, power=power, noise=1e-5))
+    assert found.block.unconfirmed() == expected
+    assert found.result.tagged("unconfirmed")[-1][1] == expected
+
+
+@pytest.mark.parametrize("speed", [-0.2, 0.05, 0.3])
+def test_a_smooth_phase_keeps_its_count_of_fringes_across_a_gap(speed):
+    bench = Bench(swing=0.5, tone=0.001, drift=speed, noise=1e-5)
+    samples = bench.samples()
+    samples[8000:8400] = np.nan
+    found = Demodulated(bench, samples)
+    assert not found.valid[500:525].any()
+    assert np.ptp((found.phase - found.truth)[found.valid]) < 1e-3
+    assert found.block.sign_guesses() == 0
+
+
+def test_a_sign_that_is_a_guess_is_tagged_and_warned_of():
+    bench = Bench(swing=4, tone=0.02, noise=1e-5)
+    samples, drive = (np.delete(x, np.s_[8000:9203]) for x in (bench.samples(), bench.drive()))
+    ((row, _),) = Demodulated(bench, samples).result.tagged("sign_guessed")
+    assert 500 < row < 520
+    assert "sign is a guess" in hpm.recover(samples, *bench.rates).summary["warnings"][0]
+    assert not hpm.recover(samples, *bench.rates, reference=drive).summary["warnings"]
+
+
+@pytest.mark.parametrize(
+    "changes, cause",
+    [
+        ({"noise": 3.5}, "too dim"),
+        ({"depth": 0.05}, "too shallow"),
+        ({"depth": 25, "ratio": 96}, "too deep"),
+        ({"swing": 30, "tone": 0.02}, "too fast"),
+        ({"fringe_level": lambda t: 0 * t}, "no carrier"),
+        ({"ppm": 300_000}, "a carrier at 1300"),
+    ],
+)
+def test_a_refusal_names_its_one_cause(changes, cause):
+    bench = replace(Bench(ratio=32, swing=4, noise=1e-4), **changes)
+    with pytest.raises(ValueError, match=cause):
+        hpm.recover(bench.samples(), *bench.rates)
+
+
+def test_a_refusal_names_distortion():
+    bench = Bench(ratio=64, swing=4, noise=1e-4)
+    others = (replace(bench, theta=k, tone=0.003 * k, rest=k).samples() for k in (2, 3, 4))
+    with pytest.raises(ValueError, match="too distorted"):
+        hpm.recover(bench.samples() + sum(others), *bench.rates)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_the_survey_finds_no_false_error_and_no_silent_flip(seed):
+    outcome = survey.trial(seed)
+    assert not outcome.understated
+    assert not outcome.flipped
+    assert outcome.valid or outcome.kind != "sweeping"
