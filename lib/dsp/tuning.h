@@ -38,8 +38,10 @@ struct estimator_tuning {
     double swept_misfit = 0.25;      // of the fringes' rms; a sweep still traces a closed curve
     double resting_misfit = 0.03;    // likewise; a rest shows nothing but the fit
     double resting_doubt = 0.15;     // rad of phase, and share of the depth, left uncertain
-    double rival_cost = 10;          // chi-squared within which another depth fits as well
-    double baseband_error = 0.01;    // rad rms of noise, above which the baseband is worth its hum
+    double most_cancelled = 30;   // the fringes' power over the signal's, which has the crosstalk
+    double loudest_baseband = 5;  // rms over Um, beside a fit that needs flaws; hum stays below it
+    double rival_cost = 10;       // chi-squared within which another depth fits as well
+    double baseband_error = 0.01; // rad rms of noise, above which the baseband is worth its hum
 
     // Shares of a fringe that the phase has visited.
     double swept = 0.35;      // enough to tell an ellipse from its rivals
@@ -48,7 +50,8 @@ struct estimator_tuning {
     // Interference.
     double slowest_tone = 0.04; // rad in a period, beside a harmonic; a slower one passes for drift
     double faintest_tone = 2e-5; // of Um; a fainter one is more likely a misfit's pattern
-    double ghost_gain = 10;      // by which a stray beam must cut the misfit's variance
+    double tone_gain = 20;  // by which new tones must cut the misfit's variance, short of the noise
+    double ghost_gain = 10; // by which a stray beam must cut the misfit's variance
     double ghost_noise = 10;     // by which it may raise the stated error, if it leaves only noise
     double widest_noise = 0.14;  // rad rms in one period; above it the bandwidth narrows
     double narrowed_noise = 0.1; // rad rms that narrowing aims at

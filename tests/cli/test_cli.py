@@ -90,7 +90,7 @@ def test_clipping_is_not_valid(gr_hpm, save, tmp_path):
     [
         ((8000,), "Nyquist"),
         (("nan",), "--mod-freq"),
-        ((1300,), "There is a carrier at 1000 Hz"),
+        ((1300,), "there is a carrier at 1000 Hz"),
         ((1000, "--depth", 2), "--algorithm 4+1"),
         ((1000, "--algorithm", "ols4", "--decimate", 2), "needs --algorithm auto"),
         ((4000, "--algorithm", "4+1"), "--depth"),

@@ -168,7 +168,7 @@ def test_a_coarse_result_says_so(gr_hpm, tmp_path):
 
 
 def test_no_valid_row_is_refused_in_the_commands_words(gr_hpm, tmp_path):
-    with pytest.raises(ValueError, match="There is a carrier at 1000 Hz") as refusal:
+    with pytest.raises(ValueError, match="there is a carrier at 1000 Hz") as refusal:
         hpm.recover(SAMPLES, 16_000, 1300)
     np.save(tmp_path / "in.npy", SAMPLES)
     words = str(refusal.value).replace("the array", "in.npy").replace("mod_freq", "--mod-freq")

@@ -14,7 +14,7 @@ def test_the_summary_does_not_depend_on_how_the_rows_are_cut():
     rows = Rows(np.arange(count) / 1000, np.zeros(count), fault, {"depth": depth})
 
     def summarised(size):
-        summary = Summary()
+        summary = Summary(1000, 1000)
         for start in range(0, count, size):
             summary.add(rows[start : start + size])
         return summary.fields()

@@ -141,6 +141,8 @@ search::outcome search::explore(const observations& window, const calibration& f
     std::optional<estimate> plain;
     if (!d_candidates.empty())
         plain = d_candidates[0];
+    if (frame.rows() == layout.dimensions)
+        d_plain = plain;
     if (plain && plain->left.is_noise() && plain->at[p::depth] < tuning.least_depth / 2)
         return found;
     const auto is_starting = [&](const estimate& fit) {
@@ -185,10 +187,14 @@ search::outcome search::explore(const observations& window, const calibration& f
     // Large flaws and free drift together can mimic any short arc of a plain sensor.
     const bool bends =
         (best.terms & set_of({term::power_rate, term::carrier_bend, term::depth_bend})).any();
-    if (bends && best.left.coverage <= tuning.swept && plain &&
-        differ_in_depth(plain->at, best.at) &&
-        plain->left.systematic_share() < 2 * tuning.resting_misfit)
-        return {verdict::unsteady, {}};
+    if (bends && best.left.coverage <= tuning.swept && plain) {
+        const double share = plain->left.systematic_share();
+        const bool turned = 2 * plain->at.excursion(p::depth, window.reach()) >
+                            tuning.steady_depth * plain->at[p::depth];
+        if ((differ_in_depth(plain->at, best.at) && share < 2 * tuning.resting_misfit) ||
+            (turned && share < starting_misfit && best.at.any(p::drive, p::capacity)))
+            return {verdict::unsteady, {}};
+    }
     if (best.at.ramp
             ? best.left.systematic_share() > tuning.resting_misfit / 10
             : !is_explained() || (best.terms & set_of({term::drive_4_5, term::pattern})).any()) {
@@ -316,8 +322,12 @@ std::optional<calibrated> search::resume(const observations& window, calibration
 
     // The drive may have been turned since.
     terms |= set_of({term::depth, term::depth_rate});
-    terms[term::power] = known.any(p::power, p::compression); // which moves with it
     if (best)
+        d_seeds.emplace_back(best->fit.at);
+    if (fits_as_usual() || (best && best->fit.left.outward_error() < tuning.settled_error / 100))
+        return best;
+    terms[term::power] = known.any(p::power, p::compression); // which moves with it
+    if (best && terms[term::power])
         d_seeds.emplace_back(best->fit.at);
     if (fits_as_usual() || layout.needs_sweep())
         return best;

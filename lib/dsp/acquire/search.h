@@ -37,7 +37,13 @@ public:
 
     // The best sketch of the last search from nothing, however poor. Null if it had none.
     const estimate* closest() const { return d_candidates.empty() ? nullptr : d_candidates.data(); }
-    void forget() { d_candidates.clear(); }
+    // Its best sketch with no flaws.
+    const std::optional<estimate>& plainest() const { return d_plain; }
+    void forget()
+    {
+        d_candidates.clear();
+        d_plain.reset();
+    }
 
     // From nothing but the carrier's rate.
     outcome start_afresh(const observations& window, double theta_rate, scope allowed);
@@ -63,6 +69,7 @@ private:
     carrier_finder d_finder;
     seeder d_seeder;
     observations d_sketch;
+    std::optional<estimate> d_plain;
     std::vector<estimate> d_seeds, d_candidates;
     double d_effort_limit = 0;
     double d_rival_score = 0; // the best at another depth

@@ -66,6 +66,13 @@ bool is_one_tone(const harmonic_powers& powers, int harmonics, double noise)
            1e-8 * strongest + 2 * level_margin * noise * (harmonics - 1);
 }
 
+// One harmonic gives no angle, however it seems to sweep.
+bool shows_one_harmonic(const harmonic_powers& powers, double noise)
+{
+    const auto is_clear = [&](double power) { return power > 2 * level_margin * noise; };
+    return std::count_if(powers.mean.begin() + 1, powers.mean.end(), is_clear) < 2;
+}
+
 } // namespace
 
 bool is_unsteady(const calibration& at)
@@ -96,7 +103,13 @@ verdict judge(const calibrated& found, const observations& window, const harmoni
         !plain && swept &&
         powers.fluctuation <
             1e-4 * powers.mean[0] + layout.harmonics * tuning.noise_margin * window.noise;
-    if (!is_credible(fit) || only_turns || (window.is_consecutive() && leaps(fit)) ||
+    // A drive that has barely begun leaves the fringes in the baseband, and a trace in the
+    // harmonics.
+    const auto baseband = window.rows.row(layout.baseband_row()).head(window.count).array();
+    const bool is_trace = !plain && !layout.aliased &&
+                          (baseband - baseband.mean()).square().mean() >
+                              square(tuning.loudest_baseband * fit.at.scale * fit.at[p::amplitude]);
+    if (!is_credible(fit) || is_trace || only_turns || (window.is_consecutive() && leaps(fit)) ||
         is_sparse(powers, layout.harmonics, window.noise, plain && !swept) ||
         !(fit.left.radial_share * (1 - fit.left.noise_limit() / fit.left.radial) <
               square(widest_radial) ||
@@ -104,6 +117,12 @@ verdict judge(const calibrated& found, const observations& window, const harmoni
         return verdict::no_sensor;
     if (is_unsteady(fit.at))
         return verdict::unsteady;
+    // Crosstalk that all but cancels the fringes would let any small motion pass for a phase.
+    const bool cancelled =
+        fit.left.signal * square(fit.at.scale) > tuning.most_cancelled * powers.mean[0];
+    if (fit.at.rows() == layout.dimensions && !layout.needs_sweep() &&
+        (cancelled || shows_one_harmonic(powers, window.noise)))
+        return verdict::needs_sweep;
     const bool doubtful = is_one_tone(powers, layout.harmonics, window.noise) ||
                           found.doubt.offset > tuning.resting_doubt ||
                           found.doubt.of[p::depth] > tuning.resting_doubt * fit.at[p::depth] ||

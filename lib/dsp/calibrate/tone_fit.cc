@@ -22,10 +22,16 @@ double dot(std::complex<double> a, std::complex<double> b) { return (std::conj(a
 } // namespace
 
 tone_fit::tone_fit(const residuals& problem, const observations& window, const estimate& fit)
-    : d_problem(problem), d_window(window), d_fit(fit),
+    : d_problem(problem), d_window(window), d_fit(fit), d_means(problem.outward().rowwise().mean()),
       d_significant(-2 * std::log(tuning.outlier_false_alarm / block_periods) *
                     (std::min(fit.left.outward, fit.left.noise_limit()) + fit.left.floor))
 {
+}
+
+std::complex<double> tone_fit::residual(int harmonic, int t) const
+{
+    return pair_at(d_problem.outward(), harmonic, t) -
+           complex(d_means[2 * harmonic - 2], d_means[2 * harmonic - 1]);
 }
 
 std::complex<double> tone_fit::frame(int harmonic, int t) const
@@ -55,7 +61,7 @@ double tone_fit::step(tone_set& tones) const
                                           : column[i - 2] * time;
             along[i] = dot(column[i], pair_at(d_problem.tangents(), own.harmonic, t));
             radial[i] = dot(column[i], pair_at(d_problem.normals(), own.harmonic, t));
-            slope[i] += dot(column[i], pair_at(d_problem.outward(), own.harmonic, t));
+            slope[i] += dot(column[i], residual(own.harmonic, t));
             for (int j = 0; j <= i; ++j) {
                 const bool shared = tones.list[j / unknowns].harmonic == own.harmonic;
                 gram(i, j) += (shared ? dot(column[i], column[j]) : 0) - along[i] * along[j] -
@@ -125,8 +131,8 @@ double tone_fit::explained_by_phase(int harmonic) const
         basis[0] = 1;
         fill_basis(d_fit.phase[t], orders, &basis[1]);
         gram += basis.lazyProduct(basis.transpose());
-        slopes +=
-            basis.lazyProduct(d_problem.outward().block<2, 1>(2 * harmonic - 2, t).transpose());
+        slopes.col(0) += basis * residual(harmonic, t).real();
+        slopes.col(1) += basis * residual(harmonic, t).imag();
     }
     bounded_matrix<size, 2> solved = slopes;
     factorise(gram);
@@ -137,8 +143,9 @@ double tone_fit::explained_by_phase(int harmonic) const
 bool tone_fit::add_one(tone_set& tones) const
 {
     const misfit& left = d_fit.left;
-    const auto residual = d_problem.outward();
-    const auto power_in = [&](int k) { return residual.middleRows(2 * k - 2, 2).squaredNorm(); };
+    const row_vector powers =
+        d_problem.outward().rowwise().squaredNorm() - left.count * d_means.cwiseAbs2();
+    const auto power_in = [&](int k) { return powers[2 * k - 2] + powers[2 * k - 1]; };
     const auto unweighted = [&](int k) {
         return power_in(k) / square(d_fit.at.weights[2 * k - 2]);
     };
@@ -151,7 +158,7 @@ bool tone_fit::add_one(tone_set& tones) const
 
     series values;
     for (int t = 0; t < d_window.count; ++t)
-        values[t] = pair_at(residual, worst, t);
+        values[t] = residual(worst, t);
     const double rate = strongest_rate(values);
     if (std::abs(rate) < tuning.slowest_tone)
         return false;
@@ -163,7 +170,7 @@ bool tone_fit::add_one(tone_set& tones) const
             best = {gain, tried.list[0]};
     }
     const double gain = best.first;
-    const double excess = residual.squaredNorm() - left.outward_rows * noise;
+    const double excess = powers.sum() - left.outward_rows * noise;
     const double own_excess = power_in(worst) - 2 * noise * square(d_fit.at.weights[2 * worst - 2]);
     const bool stands_out =
         gain > 0.4 * excess || (gain > 0.1 * excess && gain > 0.85 * own_excess);

@@ -24,6 +24,7 @@ private:
     using complex = std::complex<double>;
     using series = std::array<complex, block_periods>;
 
+    complex residual(int harmonic, int t) const;
     // From a harmonic's rows as measured to the residual's.
     complex frame(int harmonic, int t) const;
     // One Gauss-Newton step. Returns the sum of squares that it takes from the residual.
@@ -34,6 +35,7 @@ private:
     const residuals& d_problem;
     const observations& d_window;
     const estimate& d_fit;
+    row_vector d_means;   // of the residual; a calibration could take them up
     double d_significant; // a sum of squares
 };
 

@@ -59,15 +59,18 @@ inline std::optional<std::pair<double, double>> as_in_input(const tone_set& all,
 {
     const auto alias = [&](const tone& of) { return of.rate + of.harmonic * tuned.rate(); };
     double amplitude = 0;
+    double beside = wrap(part.rate) / two_pi; // carriers from its harmonic
     for (const tone& other : all) {
         if (std::abs(other.harmonic - part.harmonic) > 1 ||
             std::abs(wrap(alias(other) - alias(part))) > 0.01)
             continue;
         if (std::abs(other.amplitude) > std::abs(part.amplitude))
             return std::nullopt;
+        if ((other.harmonic - part.harmonic) * beside < -0.4)
+            beside += other.harmonic - part.harmonic;
         amplitude += 2 * std::abs(other.amplitude);
     }
-    return std::pair{part.harmonic * (1 + tuned.share) + wrap(part.rate) / two_pi, amplitude};
+    return std::pair{part.harmonic * (1 + tuned.share) + beside, amplitude};
 }
 
 } // namespace gr::hpm::dsp

@@ -33,6 +33,9 @@ void monitor::expect(const estimate& fit, bool trusted)
     const double freedoms = rows * block_periods / 2;
     d_mean_ratio = chi_squared_threshold(freedoms, tuning.coast_false_alarm) / freedoms;
     d_outlier_ratio = tuning.noise_margin * chi_squared_threshold(rows, tuning.outlier_false_alarm);
+    if (fit.left.is_explained() && !fit.at.any(p::ghost, p::rise) &&
+        !fit.at.any(p::drive, p::capacity))
+        d_correction = d_restlessness = 0;
     if (trusted)
         d_trusted_error = std::max(d_trusted_error, systematic_error(d_usual));
     d_amplitude = fit.at[p::amplitude];

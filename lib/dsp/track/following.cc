@@ -81,6 +81,30 @@ bool tracker::coast()
     return true;
 }
 
+// What the model lacks can look like a tone for a block. A true one explains nearly all the misfit.
+template <typename Refit>
+void tracker::follow_tones(estimate& fit, Refit&& refit)
+{
+    cancel_tones(fit, false, refit);
+    if (d_tone_wait > 0 && !d_monitor.asks_for_calibration(fit.left)) {
+        --d_tone_wait;
+        return;
+    }
+    const tone_set known = d_source.tones();
+    const misfit before = fit.left;
+    if (!cancel_tones(fit, true, refit) || d_source.tones().count <= known.count)
+        return;
+    if (fit.left.outward <
+        std::max(before.outward / tuning.tone_gain, 1.3 * fit.left.noise + fit.left.floor)) {
+        d_recalibrator.forget_history();
+        d_tone_pause = 0;
+        return;
+    }
+    d_source.cancel(known);
+    refit();
+    d_tone_wait = d_tone_pause = std::min(2 * d_tone_pause + 1, tuning.longest_coast);
+}
+
 // A cubic cannot follow a knob that starts or stops turning, except in a shorter block.
 estimate tracker::follow_drift(int& count)
 {
@@ -94,11 +118,16 @@ estimate tracker::follow_drift(int& count)
     };
     estimate fit = follow(count);
     drift_filter after = d_drift;
-    for (int length = count / 2; length >= tuning.shortest_block &&
-                                 !d_monitor.is_as_usual(fit.left) && !fit.left.is_noise();
+    for (int length = d_frozen ? 0 : count / 2;
+         length >= tuning.shortest_block && !d_monitor.is_as_usual(fit.left) &&
+         !fit.left.is_noise();
          length /= 2) {
         const estimate trial = follow(length);
-        if (!(trial.left.outward * std::max(4.0, double(count) / length) >= fit.left.outward) ||
+        // A shorter block also takes up more of a rough signal's misfit.
+        const double ratio = double(count) / length;
+        const double gain =
+            d_monitor.usual() > fit.left.noise_limit() ? square(2 * ratio) : std::max(4.0, ratio);
+        if (!(trial.left.outward * gain >= fit.left.outward) ||
             trial.left.outward < 1.3 * trial.left.noise) {
             fit = trial;
             after = d_drift;
@@ -109,7 +138,7 @@ estimate tracker::follow_drift(int& count)
     d_drift = after;
     if (d_block.count != count)
         observe(count);
-    cancel_tones(fit, [&] { fit = follow(count); });
+    follow_tones(fit, [&] { fit = follow(count); });
     return fit;
 }
 

@@ -15,11 +15,12 @@ namespace
 namespace p = parameter;
 
 // A row's variance, in the input's units.
-double leaves(const calibrated& found)
+double leaves(const estimate& fit)
 {
-    return found.fit.left.outward * square(found.fit.at.scale) /
-           found.fit.at.weights.cwiseAbs2().mean();
+    return fit.left.outward * square(fit.at.scale) / fit.at.weights.cwiseAbs2().mean();
 }
+
+double leaves(const calibrated& found) { return leaves(found.fit); }
 
 } // namespace
 
@@ -95,32 +96,53 @@ void tracker::try_far_carrier(std::optional<lead>& best)
 }
 
 // A tone shows only beside a fit, and spoils that fit; so the search is made again without it.
+// Flaws can take up much of a tone beside a resting phase, which a plain sensor cannot.
 void tracker::try_without_tones(std::optional<lead>& best)
 {
-    const estimate* closest = best ? &best->found.fit : d_search.closest();
-    if (!closest || d_refusal == verdict::no_carrier ||
-        !(closest->left.systematic_share() < 2 * tuning.swept_misfit))
+    if (d_refusal == verdict::no_carrier)
         return;
-    estimate fit = *closest;
+    const std::optional<estimate> plain = d_search.plainest();
+    const estimate* closest = best ? &best->found.fit : d_search.closest();
+    if (!closest)
+        return;
+    const double so_far = leaves(*closest);
+    const bool explained = closest->left.is_noise() && closest->left.coverage > tuning.swept;
+    if (!try_without_tones_beside(*closest, so_far, best) && plain && !explained)
+        try_without_tones_beside(*plain, so_far, best);
+}
+
+// `so_far` is what the best fit leaves with the tones. Returns whether this settled it.
+bool tracker::try_without_tones_beside(estimate fit, double so_far, std::optional<lead>& best)
+{
+    if (!(fit.left.systematic_share() < 2 * tuning.swept_misfit))
+        return false;
     fit.at.move_origin(d_block.centre());
     const tone_set before = d_source.tones();
     const prior expected(fit.at, d_layout, d_block.reach(), best && best->is_known);
-    if (!cancel_tones(fit, [&] { d_fitter.solver().minimise(d_block, expected, fit, 4); }))
-        return;
+    d_fitter.solver().evaluate(d_block, expected, fit, false);
+    if (!cancel_tones(fit, true, [&] { d_fitter.solver().minimise(d_block, expected, fit, 4); }))
+        return false;
+    const int count = d_block.count;
     inspect();
-    if (leading(false) >= d_block.count) {
-        observe(d_block.count);
-        const verdict with_tones = d_refusal;
-        std::optional<lead> without = acquire(false);
-        if (without && (!best || leaves(without->found) < leaves(best->found))) {
-            best = without;
-            return;
-        }
-        d_refusal = with_tones;
-    } else { // the tones hid a jump
+    if (leading(false) < count) { // the tones hid a jump
         best.reset();
+        d_source.cancel(before);
+        return true;
     }
+    observe(count);
+    const verdict with_tones = d_refusal;
+    std::optional<lead> without = acquire(false);
+    if (without &&
+        leaves(without->found) <
+            so_far / (without->found.fit.left.is_explained() ? 1 : tuning.noise_margin)) {
+        best = without;
+        d_recalibrator.forget_history();
+        return true;
+    }
+    d_refusal = with_tones;
     d_source.cancel(before);
+    observe(count);
+    return false;
 }
 
 // Known equipment comes first, and gives way only to a much better fit.

@@ -90,6 +90,16 @@ int tracker::releasable() const
     return d_source.count() - (d_source.is_last_block() ? 0 : period_source::guard);
 }
 
+// Beside nothing, the corner at which a fade ends looks like a jump.
+bool tracker::is_faint(int t) const
+{
+    double power = 0;
+    for (int i = 0; i < d_layout.dimensions; ++i)
+        power += square(d_source.harmonics()[i][t]);
+    return d_state == state::tracking &&
+           power < square(tuning.deepest_fade * d_calibration->scale) * d_left.signal / 4;
+}
+
 // Looks for what needs no model: clicks, the converter's rails, the noise, and jumps.
 void tracker::inspect()
 {
@@ -101,7 +111,7 @@ void tracker::inspect()
     d_high_pass.measure(span(clean), d_source.leakage());
     for (int t = 0; t < clean; ++t)
         if (d_high_pass.jumps_at(t)) {
-            d_source.mark(t, fault::lost_samples);
+            d_source.mark(t, is_faint(t) ? fault::fading : fault::lost_samples);
             d_jumped = true;
         }
     // Where a stretch begins anyway, a few periods are a small price for a clean fit.
@@ -119,19 +129,17 @@ void tracker::observe(int count)
 }
 
 // Returns whether the block has changed by more than its noise.
-bool tracker::revise_tones(estimate& fit)
+bool tracker::revise_tones(estimate& fit, bool may_add)
 {
     tone_set tones = d_source.tones();
-    const bool suspect =
-        fit.left.outward > 1.1 * fit.left.noise + fit.left.floor || !fit.at.weights.isOnes(0);
+    const bool suspect = may_add && (fit.left.outward > 1.1 * fit.left.noise + fit.left.floor ||
+                                     !fit.at.weights.isOnes(0));
     if ((tones.count == 0 && !suspect) || d_layout.needs_sweep() || d_block.count < least_to_lock)
         return false;
     residuals& problem = d_fitter.solver().problem();
     problem.project(d_block, fit, false);
     const tone_fit fitter(problem, d_block, fit);
-    const bool changed = fitter.refine(tones) || fitter.add_one(tones);
-    if (tones.count > d_source.tones().count)
-        d_recalibrator.forget_history();
+    const bool changed = fitter.refine(tones) || (suspect && fitter.add_one(tones));
     d_source.cancel(tones);
     observe(d_block.count);
     return changed;

@@ -57,6 +57,7 @@ private:
     std::optional<lead> acquire(bool with_history);
     void try_far_carrier(std::optional<lead>& best);
     void try_without_tones(std::optional<lead>& best);
+    bool try_without_tones_beside(estimate fit, double so_far, std::optional<lead>& best);
     void lock(lead taken);
     void settle_sign(calibrated& found, const std::optional<calibration>& before);
 
@@ -64,6 +65,8 @@ private:
     bool coast();
     bool fit_block(int& count);
     estimate follow_drift(int& count);
+    template <typename Refit>
+    void follow_tones(estimate& fit, Refit&& refit);
     void recalibrate(estimate& fit, bool asked);
     void describe(const estimate& fit);
     double resting_error(int count);
@@ -71,8 +74,8 @@ private:
 
     // Takes tones out of the source and the block, with a `refit` after each change.
     template <typename Refit>
-    bool cancel_tones(estimate& fit, Refit&& refit);
-    bool revise_tones(estimate& fit);
+    bool cancel_tones(estimate& fit, bool may_add, Refit&& refit);
+    bool revise_tones(estimate& fit, bool may_add);
     void retune(double share);
     void follow_reference(int count);
 
@@ -84,6 +87,7 @@ private:
     }
     period_span span(int count) const { return {&d_source.harmonics(), count}; }
     void inspect();
+    bool is_faint(int t) const;
     void observe(int count);
     const projection& demodulate();
     void name_faults(int count, fault otherwise);
@@ -117,16 +121,17 @@ private:
     fault d_cause = fault::acquiring;       // of the present invalid stretch
     int64_t d_last_valid = 0;               // period
     int d_coast = 0, d_coast_left = 0;      // blocks
+    int d_tone_pause = 0, d_tone_wait = 0;  // blocks without a search, after a false tone
     double d_rough_depth = 0;               // rad; of a lock that waits to be found again
     double d_first_theta = 0;               // rad
     double d_bridge = 0;                    // rad
 };
 
 template <typename Refit>
-bool tracker::cancel_tones(estimate& fit, Refit&& refit)
+bool tracker::cancel_tones(estimate& fit, bool may_add, Refit&& refit)
 {
     int rounds = 0;
-    for (; rounds < 2 * tone_set::capacity && revise_tones(fit); ++rounds)
+    for (; rounds < 2 * tone_set::capacity && revise_tones(fit, may_add); ++rounds)
         refit();
     return rounds > 0;
 }

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-CLEAR = 1.5  # of a band's power over its noise
+SMOOTHED_BINS = 24
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def tidied(samples: NDArray[Any]) -> NDArray[np.float64]:
 
 
 def measure(samples: NDArray[Any], samples_per_period: float) -> Harmonics:
-    from scipy import signal
+    from scipy import ndimage, signal
 
     length = min(len(samples), round(256 * samples_per_period))
     frequency, density = signal.welch(tidied(samples), samples_per_period, ("kaiser", 14), length)
@@ -61,13 +61,17 @@ def measure(samples: NDArray[Any], samples_per_period: float) -> Harmonics:
     # A quantile of a smoothed spectrum, since the signal may fill most of it. The top is left out,
     # where an anti-alias filter takes the noise too.
     passed = density[frequency < 0.42 * samples_per_period]
-    smooth = np.convolve(passed, np.full(24, 1 / 24), "valid")
+    smooth = np.convolve(passed, np.full(SMOOTHED_BINS, 1 / SMOOTHED_BINS), "valid")
     noise = float(np.percentile(smooth, 20)) * 1.15 + 1e-14 * float(spectrum.sum())
 
+    # Six deviations, since a window's bins come in threes that are alike.
+    averaged = SMOOTHED_BINS / 3 * max(2 * len(samples) // length - 1, 1)
+    clear = ndimage.uniform_filter1d(density, SMOOTHED_BINS) > (1.2 + 6 / averaged**0.5) * noise
     order = np.round(frequency).astype(int)
+    excess = (
+        np.where(clear & (order > 0), (density - noise).clip(0), 0.0) * samples_per_period / length
+    )
     count = max(int(samples_per_period / 2), 2)
-    powers = np.bincount(order, spectrum, count + 1)[1 : count + 1]
-    powers = np.where(powers > CLEAR * noise, powers - noise, 0.0)
-    weights = np.where((order > 0) & (density > 4 * noise), spectrum, 0.0)
-    spread = np.sum(weights * (frequency - order) ** 2) / (weights.sum() or 1)
+    powers = np.bincount(order, excess, count + 1)[1 : count + 1]
+    spread = np.sum(excess * (frequency - order) ** 2) / (excess.sum() or 1)
     return Harmonics(frequency, spectrum, noise, powers, float(2 * np.pi * np.sqrt(spread)))

@@ -74,6 +74,23 @@ def _drive(record: Record) -> Iterator[Finding]:
         yield Finding("power harmonic", text, {"share": second})
 
 
+def _in_plain_terms(record: Record) -> Record:
+    """Without power modulation, a fit may take free orders for compression or a weak echo."""
+    orders = _complex(record, "fringe_harmonics").copy()
+    if len(orders) < 2 or {"echo", "feedback", "compression"} & record.keys():
+        return record
+    second, third = orders[:2]
+    if abs(third - second**2) < 0.2 * abs(second) ** 2:
+        named = {"echo": [second.real, second.imag]}
+        orders -= second ** np.arange(1, len(orders) + 1)
+    elif abs(orders[:2].imag).max() < LEAST_FLAW / 2:
+        named = {"compression": [-2 * second.real, -4 * third.real]}
+        orders[:2] = 0
+    else:
+        return record
+    return {**record, **named, "fringe_harmonics": orders.view(float).tolist()}
+
+
 def _fringes(record: Record) -> Iterator[Finding]:
     if (echo := abs(_complex(record, "echo")[0])) > LEAST_FLAW:
         yield Finding("echo", f"{percent(echo)} for each further round trip", {"share": echo})
@@ -105,5 +122,5 @@ def _roll_off(record: Record, carrier: float, depth: float) -> Iterator[Finding]
 
 def flaws(record: Record, carrier: float, depth: float) -> Iterator[Finding]:
     yield from _drive(record)
-    yield from _fringes(record)
+    yield from _fringes(_in_plain_terms(record))
     yield from _roll_off(record, carrier, depth)
