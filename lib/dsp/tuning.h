@@ -52,11 +52,12 @@ struct estimator_tuning {
     double faintest_tone = 2e-5; // of Um; a fainter one is more likely a misfit's pattern
     double tone_gain = 20;  // by which new tones must cut the misfit's variance, short of the noise
     double ghost_gain = 10; // by which a stray beam must cut the misfit's variance
-    double ghost_noise = 10;     // by which it may raise the stated error, if it leaves only noise
-    double widest_noise = 0.14;  // rad rms in one period; above it the bandwidth narrows
-    double narrowed_noise = 0.1; // rad rms that narrowing aims at
-    int shortest_block = 14;     // periods, where a knob or a generator turns
-    double large_flaws = 0.03;   // rms departure from eq. 1, over Um; a rest cannot confirm more
+    double faintest_ghost = 2e-4; // of the fringes' rms, in the misfit that it removes
+    double ghost_noise = 10;      // by which it may raise the stated error, if it leaves only noise
+    double widest_noise = 0.14;   // rad rms in one period; above it the bandwidth narrows
+    double narrowed_noise = 0.1;  // rad rms that narrowing aims at
+    int shortest_block = 14;      // periods, where a knob or a generator turns
+    double large_flaws = 0.03;    // rms departure from eq. 1, over Um; a rest cannot confirm more
 
     // The monitor.
     double least_jump = 3e-3;       // of the signal, in the high-pass; a jump is four times that

@@ -326,9 +326,12 @@ std::optional<calibrated> search::resume(const observations& window, calibration
         d_seeds.emplace_back(best->fit.at);
     if (fits_as_usual() || (best && best->fit.left.outward_error() < tuning.settled_error / 100))
         return best;
-    terms[term::power] = known.any(p::power, p::compression); // which moves with it
-    if (best && terms[term::power])
-        d_seeds.emplace_back(best->fit.at);
+    if (known.any(p::power, p::compression)) { // which moves with it, and drifts too
+        terms |= set_of({term::levels, term::power_rate, term::power_bend});
+        d_seeds.emplace_back(known);
+        if (best)
+            d_seeds.emplace_back(best->fit.at);
+    }
     if (fits_as_usual() || layout.needs_sweep())
         return best;
     d_seeder.survey(window, known);

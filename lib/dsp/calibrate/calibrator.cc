@@ -206,6 +206,7 @@ calibrated calibrator::calibrate(const observations& window, estimate start, boo
     prior expected(start.at, layout(), window.reach(), anchored);
     estimate fit = start;
     fit.terms |= core();
+    fit.terms[term::levels] = false; // they have been folded in
     fit.terms[term::ghost] = fit.at[p::ghost] != 0;
     d_sought_ghost = false;
     const term_set absent = ~fit.terms;

@@ -90,10 +90,13 @@ bool ghost_finder::add(const observations& window, prior& expected, estimate& fi
             found && (!best || rank(*found) < rank(*best)))
             best = found;
     const auto is_better = [&] {
-        const bool simpler = fit.left.is_noise() && best->left.outward < 1.3 * best->left.noise &&
-                             steady.left.outward > 1.5 * best->left.outward &&
-                             best->at[p::ghost] * best->at[p::depth] > tuning.least_depth &&
-                             best->at[p::ghost] < 1;
+        const misfit& left = best->left;
+        const double ratio = best->at[p::ghost];
+        const double gain = steady.left.outward - 1.5 * left.outward;
+        const bool simpler =
+            fit.left.is_noise() && left.outward < 1.3 * left.noise &&
+            gain * left.outward_rows > square(tuning.faintest_ghost) * left.signal && ratio < 1 &&
+            ratio * best->at[p::depth] > tuning.least_depth;
         return is_needed(best->left, fit.left) || simpler;
     };
     if (best && is_better()) {

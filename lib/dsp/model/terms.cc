@@ -45,6 +45,8 @@ std::array<range, 4> ranges_of(int which, const calibration& at, const harmonic_
         return {{{p::rise, p::rise + at.ramp}}};
     case term::ghost:
         return {{{p::ghost, p::ghost + (at[p::ghost] != 0)}}};
+    case term::levels:
+        return {{{p::power_level, p::power_level + 1}, {p::offset_level, p::offset_level + 1}}};
     case term::carrier_rate:
         return {{{p::theta + 1, p::theta + 2}}};
     case term::depth_rate:
@@ -143,6 +145,7 @@ bool may_join(int which, const term_set& present, const calibration& at,
     case term::rise:
         return at.ramp;
     case term::ghost:
+    case term::levels:
         return false;
     case term::band_edge:
         return !layout.aliased && band_edge_row(layout) < layout.dimensions;

@@ -179,7 +179,12 @@ bool tracker::fit_block(int& count)
     // The baseline is soon set again, so that slow changes of the phase come from the harmonics.
     const int longest =
         fit.at.rows() > d_layout.dimensions ? tuning.baseband_coast : tuning.longest_coast;
-    d_coast = calm ? std::min(2 * d_coast + 1, 2 * longest) : 0;
+    // Much of the power's drift is along the curve, where coasting would not notice it turn.
+    const double drift =
+        (std::abs(fit.at[p::power_level + 1]) + std::abs(fit.at[p::offset_level + 1])) *
+        block_periods * (fit.at.power_modulation() + std::abs(fit.at.complex_at(p::background)));
+    const double unnoticed = fit.left.outward_error() / (drift + 1e-30); // blocks
+    d_coast = calm ? std::min(2 * d_coast + 1, int(2 * std::min<double>(longest, unnoticed))) : 0;
     d_coast_left = d_coast / 2;
     return true;
 }
@@ -213,7 +218,11 @@ double tracker::resting_error(int count)
         std::min(tuning.rest_doubt * d_calibration->offset_doubt, tuning.most_rest_doubt);
     if (d_calibration->coverage > tuning.swept || share == 0)
         return 0;
-    return share * std::sqrt(d_excursion.add(d_demodulator.last(),
+    // A wrong enough calibration shows the phase's motion in Um.
+    const double of_um =
+        d_left.radial_share * std::max(1 - d_left.noise_limit() / d_left.radial, 0.0);
+    return share *
+           std::sqrt(of_um + d_excursion.add(d_demodulator.last(),
                                              std::min(count, d_segment.demodulated), d_bridge));
 }
 
@@ -232,8 +241,11 @@ void tracker::recalibrate(estimate& fit, bool asked)
     d_recalibrator.record(span(seen.count), d_block.count, d_source.first(), d_block.noise, &fit.at,
                           seen.phase.data());
     if (d_block.count < block_periods / 4 &&
-        d_extent < block_periods) // too short to tell flaws from drift
+        d_extent < block_periods) { // too short to tell flaws from drift
+        if (!d_recalibrator.is_tentative())
+            d_recalibrator.forget_history();
         return;
+    }
     const std::optional<calibrated> better = d_recalibrator.run(
         {d_block, fit, d_monitor.usual(), asked, d_monitor.is_steady(), !d_drift.agreed()});
     if (!better)

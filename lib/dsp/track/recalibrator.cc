@@ -16,6 +16,11 @@ constexpr int full_window = 3 * max_observations / 4;
 
 double in_input_units(const estimate& fit) { return fit.left.outward * square(fit.at.scale); }
 
+size_t flaws_among(const term_set& terms)
+{
+    return (terms >> term::power).count() + terms[term::ghost];
+}
+
 } // namespace
 
 recalibrator::recalibrator(calibrator& fitter, search& searcher)
@@ -194,7 +199,14 @@ std::optional<calibrated> recalibrator::review(const report& latest)
         d_history.drop_older_half();
         d_reach = window().reach();
     }
-    if (is_credible(best.fit) && (fits || (may_be_rough && in_input_units(best.fit) < 4 * so_far)))
+    // Over a long window, drift that is no cubic passes for small flaws.
+    const bool adds_flaws = !grown && latest.now.left.is_explained() &&
+                            flaws_among(best.fit.terms) > flaws_among(d_terms);
+    const bool adds_ghost =
+        best.fit.terms[term::ghost] && latest.now.left.is_noise() && flaws_among(d_terms) == 0;
+    const bool needless = !d_confirmed && !latest.asked && (adds_flaws || adds_ghost);
+    if (!needless && is_credible(best.fit) &&
+        (fits || (may_be_rough && in_input_units(best.fit) < 4 * so_far)))
         return best;
     return std::nullopt;
 }
