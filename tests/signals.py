@@ -76,7 +76,7 @@ class Bench:
     filtered: bool = True
     fringe_level: object = None  # a function of time
     drive_level: object = None  # likewise; it scales the depth and the power modulation
-    power_level: object = None  # likewise; it scales the power modulation alone
+    power_level: object = None  # likewise; it scales the power modulation at the carrier alone
     offset_level: object = None  # likewise, the steady light
     wander: tuple = (0.0, 1000.0)  # the carrier's peak change as a share, and periods in a cycle
     ghost: tuple = (0.0, 0.4, 0.001)  # a stray beam's level and depth as shares; rad in a period
@@ -130,10 +130,10 @@ class Bench:
         if self.ghost[0]:
             fringe += self.ghost[0] * np.cos(2 + self.ghost[2] * t + self.ghost[1] * modulation)
         power = self.power * np.sin(carrier + self.power_phase)
-        if self.power_2:
-            power += (self.power_2 * np.exp(2j * carrier)).imag
         if self.power_level:
             power *= self.power_level(t)
+        if self.power_2:
+            power += (self.power_2 * np.exp(2j * carrier)).imag
         steady = 1.25 * (self.offset_level(t) if self.offset_level else 1)
         light = (steady + fringe) * (1 + level * power)
         if any(self.compression):

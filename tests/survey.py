@@ -15,6 +15,7 @@ from signals import Bench
 
 PERIODS = 1500
 NEGLIGIBLE = 1e-4  # rad rms
+WARNINGS = ("unconfirmed", "coarse")
 KINDS = 9 * ["sweeping"] + 9 * ["resting"] + ["outside the model", "no sensor"]
 
 
@@ -32,8 +33,8 @@ class Draw:
         return np.delete(samples, self.lost[0] + np.arange(self.lost[1]))
 
 
-def _spread(rng, low, high):
-    return np.exp(rng.uniform(np.log(low), np.log(high)))
+def _spread(rng, low, high, count=None):
+    return np.exp(rng.uniform(np.log(low), np.log(high), count))
 
 
 def _wave(rng, size, shortest):
@@ -58,7 +59,7 @@ def _add_trouble(draw, name, rng):
     elif name == "wander":
         bench.wander = rng.uniform(0, 1e-3), _spread(rng, 2000, 6000)
     elif name == "tones":
-        places = rng.integers(1, 5, 2) + rng.choice([-1, 1], 2) * _spread(rng, 0.02, 0.5)
+        places = rng.integers(1, 5, 2) + rng.choice([-1, 1], 2) * _spread(rng, 0.02, 0.5, 2)
         places = places[: rng.integers(1, 3)] * (1 + 1e-6 * bench.ppm)
         bench.tones = [(_spread(rng, 1e-3, 0.05), place) for place in places]
     elif name == "clicks":
@@ -177,8 +178,7 @@ def judge(draw, seed, phase, valid, stated, guessed_rows, warned):
     return Outcome(seed, draw.kind, draw.troubles, valid.mean(), error, stated, warned, flipped)
 
 
-def trial(seed):
-    draw = random_draw(seed)
+def outcome_of(draw, seed=0):
     try:
         result = hpm.recover(draw.samples(), *draw.bench.rates)
     except ValueError:
@@ -189,7 +189,8 @@ def trial(seed):
     return judge(draw, seed, result.phase, result.valid, channel["phase_error"], guessed, warned)
 
 
-WARNINGS = ("unconfirmed", "coarse")
+def trial(seed):
+    return outcome_of(random_draw(seed), seed)
 
 
 def print_table(outcomes):

@@ -5,6 +5,7 @@ find_path(HPM_BOOST_INCLUDE_DIR boost/math/distributions/chi_squared.hpp REQUIRE
 
 add_library(hpm-dsp STATIC
     acquire/carrier_finder.cc
+    acquire/resumption.cc
     acquire/search.cc
     acquire/search_schedule.cc
     acquire/seeder.cc

@@ -24,7 +24,11 @@ struct estimator_tuning {
     double rest_doubt =
         6; // share of a resting phase's motion in doubt, for each rad of its offset's
     double most_rest_doubt = 0.5; // that share's limit
+    double faintest_power = 5e-3; // power modulation that can account for a crosstalk's drift
     double pattern_doubt = 0.05;  // share of a free pattern's size that counts as error
+
+    double power_turning =
+        0.25; // share by which the rate of the power's drift may change in a block
 
     // The range of a lock.
     double widest_detuning = 0.055;  // of the carrier; 5% is promised, and some wander
@@ -41,6 +45,7 @@ struct estimator_tuning {
     double most_cancelled = 30;   // the fringes' power over the signal's, which has the crosstalk
     double loudest_baseband = 5;  // rms over Um, beside a fit that needs flaws; hum stays below it
     double rival_cost = 10;       // chi-squared within which another depth fits as well
+    double mirror_cost = 30;      // chi-squared by which known flaws must prefer one sign
     double baseband_error = 0.01; // rad rms of noise, above which the baseband is worth its hum
 
     // Shares of a fringe that the phase has visited.
@@ -67,6 +72,7 @@ struct estimator_tuning {
     double correction_memory = 700; // periods, of a new calibration's step
     double longest_fade = 1;        // s; then the carrier is missing
     double settled_error = 2e-3;    // rad rms; a rise that stays below it is only stated
+    double turning_error = 6e-3;    // likewise, while the depth moves
     double settled_ratio = 4;       // likewise, over the usual error
     double steady_depth = 5e-3;     // share by which it may move in a block and count as steady
     double fastest_depth = 0.1;     // likewise, at a lock

@@ -113,6 +113,43 @@ TEST(tracker, learns_flaws_and_does_not_allocate)
     EXPECT_LT(worst, 2e-3);
 }
 
+// A far carrier, a knob, a tone, a stray beam and clicks; then noise as strong as the fringes.
+TEST(tracker, rejects_interference_and_does_not_allocate)
+{
+    constexpr int ratio = 48, periods = 700;
+    for (const bool dim : {false, true}) {
+        std::vector<float> samples(size_t{ratio} * periods);
+        std::mt19937 random(1);
+        std::normal_distribution<double> noise(0, dim ? 1.2 : 1e-4);
+        for (size_t i = 0; i < samples.size(); ++i) {
+            const double t = double(i) / ratio;
+            const double drive =
+                (5 + std::clamp(t - 400, 0.0, 200.0) / 200) * std::sin(1.03 * two_pi * t);
+            const double stray =
+                0.05 * std::cos(t / 300 + 0.4 * drive) + 0.02 * std::sin(two_pi * 2.3 * t);
+            samples[i] = float(std::cos(true_phase(t / 3) + drive) + stray + noise(random));
+        }
+        samples[size_t{ratio} * 300] += 2;
+        tracker follower({ratio * 1000, 1000});
+        int valid = 0;
+        signal_state last;
+#ifdef COUNTS_ALLOCATIONS
+        const long before = allocations;
+#endif
+        track(follower, samples, [&](const segment& found) {
+            valid += int(
+                std::count(found.faults.begin(), found.faults.begin() + found.count, fault::none));
+            last = found.state;
+        });
+#ifdef COUNTS_ALLOCATIONS
+        EXPECT_EQ(allocations, before);
+#endif
+        EXPECT_GT(valid, periods / 2) << dim;
+        EXPECT_EQ(last.mended_samples, dim ? 0 : 1);
+        EXPECT_EQ(last.bandwidth < 0.3, dim);
+    }
+}
+
 // Every kind of fault in turn, so that the sanitizers see the rare paths too.
 TEST(tracker, survives_any_input_and_does_not_allocate)
 {

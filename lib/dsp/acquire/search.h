@@ -50,8 +50,8 @@ public:
 
     // With known equipment, at the theta that its clock expects or at any other. It stops at a
     // fit that leaves no more than noise, or the `usual` variance.
-    std::optional<calibrated> resume(const observations& window, calibration known, double usual,
-                                     bool frozen);
+    std::optional<calibrated> resume(const observations& window, const calibration& known,
+                                     double usual, bool frozen);
 
     static bool is_as_usual(const misfit& left, double usual);
 
@@ -63,6 +63,8 @@ private:
     void add_moving(const observations& window, const term_set& terms);
     void add_flawed_seeds(const calibration& frame);
     bool has_effort_left() { return d_fitter.solver().problem().effort() < d_effort_limit; }
+    std::optional<calibrated> refit(const observations& window, calibration known, double usual,
+                                    bool frozen);
     void add_thetas(const calibration& known);
 
     calibrator& d_fitter;

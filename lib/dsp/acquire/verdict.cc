@@ -80,6 +80,11 @@ bool is_unsteady(const calibration& at)
     return 2 * at.excursion(p::depth, block_periods / 2.0) > tuning.fastest_depth * at[p::depth];
 }
 
+bool is_cancelled(const estimate& fit)
+{
+    return fit.left.signal > tuning.most_cancelled * fit.left.floor / square(tuning.rounding);
+}
+
 bool is_credible(const estimate& fit)
 {
     return std::isfinite(fit.cost) && fit.at[p::depth] > tuning.least_depth &&
@@ -117,11 +122,8 @@ verdict judge(const calibrated& found, const observations& window, const harmoni
         return verdict::no_sensor;
     if (is_unsteady(fit.at))
         return verdict::unsteady;
-    // Crosstalk that all but cancels the fringes would let any small motion pass for a phase.
-    const bool cancelled =
-        fit.left.signal * square(fit.at.scale) > tuning.most_cancelled * powers.mean[0];
-    if (fit.at.rows() == layout.dimensions && !layout.needs_sweep() &&
-        (cancelled || shows_one_harmonic(powers, window.noise)))
+    if (is_cancelled(fit) || (fit.at.rows() == layout.dimensions && !layout.needs_sweep() &&
+                              shows_one_harmonic(powers, window.noise)))
         return verdict::needs_sweep;
     const bool doubtful = is_one_tone(powers, layout.harmonics, window.noise) ||
                           found.doubt.offset > tuning.resting_doubt ||

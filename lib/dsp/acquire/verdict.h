@@ -23,4 +23,7 @@ bool is_credible(const estimate& fit);
 // What a calibration that was found from nothing must pass.
 verdict judge(const calibrated& found, const observations& window, const harmonic_layout& layout);
 
+// Crosstalk that all but cancels the fringes would let any small motion pass for a phase.
+bool is_cancelled(const estimate& fit);
+
 } // namespace gr::hpm::dsp

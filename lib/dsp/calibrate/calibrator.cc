@@ -29,6 +29,18 @@ void hand_over_second_order(int dropped, const calibration& before, estimate& tr
     trial.at.keep_in_range();
 }
 
+// In rad rms. Some terms stand for what the model lacks, which need not do as they do.
+double doubt_from_stand_ins(const estimate& fit)
+{
+    const calibration& at = fit.at;
+    const double pattern = fit.terms[term::pattern] ? at.values.tail<3 * max_rows>().norm() : 0;
+    // Crosstalk that drifts with no power modulation behind it is most likely a stray beam.
+    const double crosstalk = std::abs(at.complex_at(p::background)) / at[p::amplitude];
+    const bool strays = fit.terms[term::power_rate] && at[p::ghost] == 0 &&
+                        at.power_modulation() < std::min(crosstalk / 5, tuning.faintest_power);
+    return std::max(tuning.pattern_doubt * pattern, strays ? crosstalk / 2 : 0);
+}
+
 } // namespace
 
 double calibrated::phase_error(const harmonic_layout& layout) const
@@ -239,10 +251,7 @@ calibrated calibrator::calibrate(const observations& window, estimate start, boo
         at.uncertainty = found.doubt.phase = std::max(found.doubt.phase, hidden.phase);
         at.offset_doubt = std::max(found.doubt.offset, hidden.offset);
     }
-    // A free pattern stands for something that the model lacks, and that need not hold still.
-    if (fit.terms[term::pattern] && !layout().aliased)
-        at.uncertainty =
-            std::max(at.uncertainty, tuning.pattern_doubt * at.values.tail<3 * max_rows>().norm());
+    at.uncertainty = std::max(at.uncertainty, layout().aliased ? 0 : doubt_from_stand_ins(fit));
     return found;
 }
 

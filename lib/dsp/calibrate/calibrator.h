@@ -13,6 +13,7 @@ struct calibrated {
     estimate fit;
     uncertainty doubt;
     double score; // twice the negative logarithm of the evidence, by which calibrations compare
+    bool fits_turned = false; // known equipment does so half a period on too
 
     double phase_error(const harmonic_layout& layout) const;
 };

@@ -21,6 +21,14 @@ int state_of(int index)
                : -1;
 }
 
+// By more than the noise of one period. Where Um moves too, what shows in it is its own.
+bool moves_power(const estimate& fit)
+{
+    constexpr double reach = block_periods / 2.0;
+    return square(fit.at.power_excursion(reach)) > 10 * fit.left.noise_limit() &&
+           fit.at.excursion(p::amplitude, reach) < 0.05 * fit.at[p::amplitude];
+}
+
 } // namespace
 
 void drift_filter::restart(const uncertainty& doubt, double period)
@@ -46,9 +54,15 @@ parameter_list drift_filter::moving(const calibration& at, bool frozen, bool ben
 {
     const int fast = bending ? drift_powers : 2;
     const int of_power = frozen || !at.any(p::power, p::compression) ? 0 : fast;
-    const std::array powers{fast,         frozen ? 0 : fast,
-                            of_power,     of_power,
-                            drift_powers, at.rows() > d_solver->layout().dimensions ? 2 : 0};
+    const std::array powers{
+        fast,
+        frozen ? 0 : fast,
+        of_power,
+        at.any(p::power + 2, p::background) || at.any(p::background + 2, p::compression) ? of_power
+                                                                                         : 0,
+        of_power,
+        drift_powers,
+        at.rows() > d_solver->layout().dimensions ? 2 : 0};
     parameter_list list(p::drifting);
     int size = 0;
     for (int index = 0; index < p::drifting; ++index)
@@ -119,6 +133,8 @@ estimate drift_filter::follow(const observations& block, const calibration& pred
     fit.at.move_origin(block.centre());
     const calibration start = fit.at;
     advance(block.centre());
+    d_doubt = 0;
+    d_power_moves = false;
     prior broad(start, d_solver->layout(), block.reach(), true);
     broad.mean = start.values;
     broad.spread[p::theta] = broad.spread[p::depth] = 0.2;
@@ -152,6 +168,10 @@ estimate drift_filter::follow(const observations& block, const calibration& pred
             forgotten.of = broad.spread;
             restart(forgotten, block.centre());
             d_agreed = false;
+            d_solver->linearise(block, bent, moving(start, frozen, true));
+            const uncertainty left = d_solver->uncertainty_of(bent, broad);
+            d_doubt = std::hypot(left.phase, left.offset);
+            d_power_moves = moves_power(bent);
             return bent;
         }
         d_solver->evaluate(block, broad, fit, true);
@@ -162,6 +182,15 @@ estimate drift_filter::follow(const observations& block, const calibration& pred
     levels unrest = d_unrest;
     for (double& level : unrest)
         level = level > 100 * certain ? level / 2 : 0;
+    // The power's drift will turn some time, and that hardly shows off the curve.
+    for (const int quantity : p::levels) {
+        const int which = quantity / drift_powers;
+        if (const double rate = std::abs(start[quantity + 1]) * block_periods;
+            square(rate) > 9 * d_known(2 * which + 1, 2 * which + 1))
+            unrest[which] = std::max(unrest[which], tuning.power_turning * rate);
+        else if (unrest[which] > 0)
+            unrest[which] = std::max(unrest[which], 0.8 * d_unrest[which]);
+    }
     update best = weigh(fit, start, broad, free, unrest);
     d_agreed = true;
     for (int round = 0; round < quantities &&
@@ -193,6 +222,7 @@ estimate drift_filter::follow(const observations& block, const calibration& pred
     const bool moved = distance(best.at) > linear ||
                        std::abs(best.at[p::amplitude] / fit.at[p::amplitude] - 1) > 0.02;
     fit.at = best.at;
+    d_power_moves = moves_power(fit);
     if (moved) {
         d_solver->evaluate(block, broad, fit, true);
     } else {

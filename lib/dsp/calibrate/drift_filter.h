@@ -22,9 +22,13 @@ public:
 
     // Whether the last block agreed with what the ones before it predicted.
     bool agreed() const { return d_agreed; }
+    // In rad rms. A block that needed cubics has only itself to go by.
+    double doubt() const { return d_doubt; }
+    // Whether the level of the power modulation or of the crosstalk moves, under a steady Um.
+    bool power_moves() const { return d_power_moves; }
 
 private:
-    static constexpr int quantities = 4; // theta, the depth and the two levels of the power
+    static constexpr int quantities = 5;          // theta, the depth and the levels of the power
     static constexpr int states = 2 * quantities; // each one's value, and its change in a block
     using covariance = Eigen::Matrix<double, states, states>;
     using levels = std::array<double, quantities>;
@@ -43,8 +47,8 @@ private:
     minimiser* d_solver; // a pointer, so that a filter can be tried and put back
     covariance d_known = covariance::Zero();
     levels d_unrest{}; // how far each strays from its line in a block
-    double d_period = 0;
-    bool d_agreed = false;
+    double d_period = 0, d_doubt = 0;
+    bool d_agreed = false, d_power_moves = false;
 };
 
 } // namespace gr::hpm::dsp

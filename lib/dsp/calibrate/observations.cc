@@ -123,7 +123,8 @@ calibration history::start_from(calibration tracked) const
     tracked.carry_to(d_kept.period[d_kept.count - 1]);
     tracked[p::theta + 1] = (newest.theta - oldest.theta) / (2 * d_kept.reach());
     tracked[p::depth + 1] = (newest.depth - oldest.depth) / (2 * d_kept.reach());
-    tracked[p::power_level + 1] = tracked[p::offset_level + 1] = 0;
+    for (const int quantity : p::levels)
+        tracked[quantity + 1] = 0;
     tracked.move_origin(d_kept.centre());
     return tracked;
 }

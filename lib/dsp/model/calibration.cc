@@ -43,6 +43,16 @@ double calibration::power_modulation() const
     return 2 * std::abs((1 + values[p::power_level]) * complex_at(p::power));
 }
 
+double calibration::power_excursion(double reach) const
+{
+    const auto size = [&](int first, int second) {
+        return 2 * std::sqrt(std::norm(complex_at(first)) + std::norm(complex_at(second)));
+    };
+    return excursion(p::power_level, reach) * size(p::power, p::background) +
+           excursion(p::second_level, reach) * size(p::power + 2, p::background + 2) +
+           excursion(p::offset_level, reach) * size(p::background, p::background + 2);
+}
+
 double calibration::at(int quantity, double t) const
 {
     double sum = 0;
@@ -84,15 +94,17 @@ void calibration::rescale()
 
 void calibration::fold_power_level()
 {
-    for (const auto& [quantity, first] :
-         {std::pair{p::power_level, p::power}, {p::offset_level, p::background}}) {
-        const double level = 1 + values[quantity];
-        if (level < 1e-3)
-            continue;
-        values.segment(first, p::compression - first) *= level;
+    const auto fold = [&](int quantity, int first, int second) {
+        const double level =
+            std::copysign(std::max(std::abs(1 + values[quantity]), 1e-3), 1 + values[quantity]);
+        values.segment<2>(first) *= level;
+        values.segment<2>(second) *= level;
         values.segment<drift_powers>(quantity) /= level;
         values[quantity] = 0;
-    }
+    };
+    fold(p::power_level, p::power, p::background);
+    fold(p::second_level, p::power + 2, p::background + 2);
+    fold(p::offset_level, p::background, p::background + 2);
 }
 
 // w(x) becomes -w(x + pi), and F(y) becomes F(-y).

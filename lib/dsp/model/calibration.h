@@ -21,8 +21,10 @@ enum : int {
     // Each of these is followed by its coefficients of t, t^2 and t^3, for t in periods.
     theta = 0,
     depth = theta + drift_powers,
-    power_level = depth + drift_powers,        // P - 1 and B are 1 + this times their harmonics
-    offset_level = power_level + drift_powers, // and B also 1 + this
+    power_level =
+        depth + drift_powers, // P's and B's first harmonics are 1 + this times their values
+    second_level = power_level + drift_powers,  // likewise their second
+    offset_level = second_level + drift_powers, // and B is also 1 + this times that
     amplitude = offset_level + drift_powers,
     baseline = amplitude + drift_powers, // of the baseband
     drifting = baseline + drift_powers,
@@ -45,6 +47,8 @@ enum : int {
     pattern,                    // added to the constant's, the cosine's and the sine's columns
     capacity = pattern + 3 * max_rows,
 };
+
+inline constexpr std::array<int, 3> levels{power_level, second_level, offset_level};
 
 constexpr int drive_harmonic(int h) { return drive + 2 * (h - 2); }
 constexpr int fringe_order(int m) { return fringe + 2 * (m - 2); }
@@ -77,6 +81,8 @@ struct calibration {
     int rows() const { return int(weights.size()); }
     int orders() const; // the highest multiple of the phase in the harmonics
     double power_modulation() const;
+    // The most by which the levels can move the light, within `reach` periods.
+    double power_excursion(double reach) const;
 
     // A drifting quantity, `t` periods after the origin.
     double at(int quantity, double t) const;
@@ -86,7 +92,7 @@ struct calibration {
     // These describe the same signal.
     void move_origin(double period);
     void rescale();                             // so that the amplitude is 1
-    void fold_power_level();                    // so that both levels are 0
+    void fold_power_level();                    // so that the levels are 0
     void mirror(const harmonic_layout& layout); // theta + pi, with the phase negated
 
     // Moves the origin, and keeps only what holds beyond the periods that were fitted.

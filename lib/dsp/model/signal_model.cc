@@ -28,7 +28,9 @@ complex response_shape(size_t index, double k, int harmonics)
 // 2 Re(c_1 e^(ix) + c_2 e^(2ix))
 double two_harmonics(const calibration& at, int index, complex turn)
 {
-    return 2 * ((at.complex_at(index) + at.complex_at(index + 2) * turn) * turn).real();
+    const complex first = (1 + at[p::power_level]) * at.complex_at(index);
+    return 2 *
+           ((first + (1 + at[p::second_level]) * at.complex_at(index + 2) * turn) * turn).real();
 }
 
 int highest_drive_harmonic(const calibration& at)
@@ -157,7 +159,6 @@ void signal_model::transform_light(const calibration& at, int orders, harmonic_p
     const double c = at[p::compression + 1];
     const std::array<fringe_series, 3> fringe = d_fringe.powers(at);
     const int highest = highest_drive_harmonic(at);
-    const double level = 1 + at[p::power_level];
     const double amplitude = at[p::amplitude];
 
     auto samples = d_samples.shape(d_rule.nodes, 2 * orders + 1);
@@ -167,8 +168,8 @@ void signal_model::transform_light(const calibration& at, int orders, harmonic_p
         for (int h = highest; h >= 2; --h)
             distortion = (distortion + at.complex_at(p::drive_harmonic(h))) * turn;
         const double drive = d_base[j] + (distortion * turn).imag();
-        const double power = 1 + level * two_harmonics(at, p::power, turn);
-        const double b = level * (1 + at[p::offset_level]) * two_harmonics(at, p::background, turn);
+        const double power = 1 + two_harmonics(at, p::power, turn);
+        const double b = (1 + at[p::offset_level]) * two_harmonics(at, p::background, turn);
         const std::array weights{power * (1 - b * (2 * q + 3 * c * b)),
                                  -amplitude * square(power) * (q + 3 * c * b),
                                  -square(amplitude * power) * power * c};
@@ -298,15 +299,15 @@ void signal_model::evaluate(const calibration& at, double reach, double toleranc
                             drifting_pattern& result)
 {
     const double compression = std::abs(at[p::compression]) + std::abs(at[p::compression + 1]);
-    const double moves =
-        at.excursion(p::depth, reach) + at.excursion(p::baseline, reach) +
-        (at.excursion(p::power_level, reach) + at.excursion(p::offset_level, reach)) *
-            (at.power_modulation() + std::abs(at.complex_at(p::background))) +
-        at.excursion(p::amplitude, reach) * compression +
-        (d_layout.aliased ? at.excursion(p::theta, reach) * at[p::depth] : 0);
-    const bool bends =
-        at.any(p::depth + 2, p::power_level) || at.any(p::power_level + 2, p::offset_level) ||
-        at.any(p::offset_level + 2, p::amplitude) || at.any(p::baseline + 2, p::drifting);
+    const double moves = at.excursion(p::depth, reach) + at.excursion(p::baseline, reach) +
+                         at.power_excursion(reach) +
+                         at.excursion(p::amplitude, reach) * compression +
+                         (d_layout.aliased ? at.excursion(p::theta, reach) * at[p::depth] : 0);
+    const auto is_bent = [&](int quantity) {
+        return at.any(quantity + 2, quantity + drift_powers);
+    };
+    const bool bends = is_bent(p::depth) || is_bent(p::baseline) ||
+                       std::any_of(p::levels.begin(), p::levels.end(), is_bent);
     const int count = moves <= tolerance ? 1 : square(moves) <= tolerance && !bends ? 2 : 4;
     result.count = count;
     result.reach = reach;

@@ -21,6 +21,15 @@ constexpr range fringe(int from, int to)
     return {p::fringe_order(from), p::fringe_order(to + 1)};
 }
 
+// These powers of time.
+std::array<range, 4> of_levels(int from, int to)
+{
+    std::array<range, 4> found{};
+    for (size_t i = 0; i < p::levels.size(); ++i)
+        found[i] = {p::levels[i] + from, p::levels[i] + to};
+    return found;
+}
+
 // The first row whose harmonic an anti-alias filter may have begun to cut.
 int band_edge_row(const harmonic_layout& layout)
 {
@@ -46,20 +55,19 @@ std::array<range, 4> ranges_of(int which, const calibration& at, const harmonic_
     case term::ghost:
         return {{{p::ghost, p::ghost + (at[p::ghost] != 0)}}};
     case term::levels:
-        return {{{p::power_level, p::power_level + 1}, {p::offset_level, p::offset_level + 1}}};
+        return of_levels(0, 1);
     case term::carrier_rate:
         return {{{p::theta + 1, p::theta + 2}}};
     case term::depth_rate:
         return {{{p::depth + 1, p::depth + 2}}};
     case term::power_rate:
-        return {
-            {{p::power_level + 1, p::power_level + 2}, {p::offset_level + 1, p::offset_level + 2}}};
+        return of_levels(1, 2);
     case term::carrier_bend:
         return {{{p::theta + 2, p::depth}}};
     case term::depth_bend:
         return {{{p::depth + 2, p::power_level}}};
     case term::power_bend:
-        return {{{p::power_level + 2, p::offset_level}, {p::offset_level + 2, p::amplitude}}};
+        return of_levels(2, drift_powers);
     case term::level_bend:
         return {
             {{p::amplitude + 2, p::baseline}, {p::baseline + 2, p::baseline + 2 + 2 * baseband}}};
@@ -170,8 +178,8 @@ prior::prior(const calibration& start, const harmonic_layout& layout, double rea
     };
     expect_drift(p::theta, 1, 0.2);
     expect_drift(p::depth, 3, 0.05);
-    expect_drift(p::power_level, 0.3, 0.1);
-    expect_drift(p::offset_level, 0.3, 0.1);
+    for (const int quantity : p::levels)
+        expect_drift(quantity, 0.3, 0.1);
     expect_drift(p::amplitude, 3 * level, 0.1 * level);
     expect_drift(p::baseline, 10 * level, 0.1 * level);
     spread[p::ghost] = 0.1;

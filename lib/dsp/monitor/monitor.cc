@@ -66,7 +66,8 @@ void monitor::observe(const estimate& fit)
     d_depth = fit.at[p::depth];
     const double error = systematic_error(fit.left.outward);
     d_depth_is_steady = moved < tuning.steady_depth * d_depth + error;
-    d_unsettled = error > std::max({tuning.settled_error, tuning.settled_ratio * d_trusted_error,
+    d_unsettled = error > std::max({d_depth_is_steady ? tuning.settled_error : tuning.turning_error,
+                                    tuning.settled_ratio * d_trusted_error,
                                     std::sqrt(fit.left.noise_gain * fit.left.noise)});
     d_unsettled_blocks = d_unsettled ? d_unsettled_blocks + 1 : 0;
     d_steady_blocks = d_unsettled && d_depth_is_steady ? d_steady_blocks + 1 : 0;

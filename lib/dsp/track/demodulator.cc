@@ -81,8 +81,9 @@ const projection& demodulator::run(const calibration& at, const period_span& spa
                at.excursion(quantity, reach);
     };
     const double compression = std::abs(at[p::compression]) + std::abs(at[p::compression + 1]);
-    const double drift = moved(p::depth) + moved(p::power_level) + moved(p::offset_level) +
-                         moved(p::baseline) + compression * moved(p::amplitude) +
+    const double drift = moved(p::depth) + moved(p::power_level) + moved(p::second_level) +
+                         moved(p::offset_level) + moved(p::baseline) +
+                         compression * moved(p::amplitude) +
                          (d_model.layout().aliased ? moved(p::theta) : 0);
     if (!d_current || drift > d_tolerance) {
         d_loaded = at;

@@ -118,17 +118,26 @@ estimate tracker::follow_drift(int& count)
     };
     estimate fit = follow(count);
     drift_filter after = d_drift;
-    for (int length = d_frozen ? 0 : count / 2;
-         length >= tuning.shortest_block && !d_monitor.is_as_usual(fit.left) &&
-         !fit.left.is_noise();
+    // A wrong level of the power may show in Um alone.
+    const bool um_tells = d_drift.power_moves() && fit.left.radial > 10 * fit.left.noise_limit();
+    const auto left_by = [&](const estimate& tried) {
+        return tried.left.outward + (um_tells ? tried.left.radial : 0);
+    };
+    const auto serves = [&] {
+        return (d_monitor.is_as_usual(fit.left) || fit.left.is_noise()) &&
+               (!um_tells || fit.left.is_explained());
+    };
+    for (int length = d_frozen ? 0 : count / 2; length >= tuning.shortest_block && !serves();
          length /= 2) {
         const estimate trial = follow(length);
         // A shorter block also takes up more of a rough signal's misfit.
         const double ratio = double(count) / length;
-        const double gain =
-            d_monitor.usual() > fit.left.noise_limit() ? square(2 * ratio) : std::max(4.0, ratio);
-        if (!(trial.left.outward * gain >= fit.left.outward) ||
-            trial.left.outward < 1.3 * trial.left.noise) {
+        const double gain = d_monitor.usual() > fit.left.noise_limit() ? square(2 * ratio)
+                            : fit.left.outward_error() > tuning.settled_error / 2
+                                ? 1.5
+                                : std::max(4.0, ratio);
+        if (!(left_by(trial) * gain >= left_by(fit)) ||
+            (!um_tells && trial.left.outward < 1.3 * trial.left.noise)) {
             fit = trial;
             after = d_drift;
             count = length;
@@ -180,10 +189,8 @@ bool tracker::fit_block(int& count)
     const int longest =
         fit.at.rows() > d_layout.dimensions ? tuning.baseband_coast : tuning.longest_coast;
     // Much of the power's drift is along the curve, where coasting would not notice it turn.
-    const double drift =
-        (std::abs(fit.at[p::power_level + 1]) + std::abs(fit.at[p::offset_level + 1])) *
-        block_periods * (fit.at.power_modulation() + std::abs(fit.at.complex_at(p::background)));
-    const double unnoticed = fit.left.outward_error() / (drift + 1e-30); // blocks
+    const double unnoticed =
+        fit.left.outward_error() / (fit.at.power_excursion(block_periods) + 1e-30); // blocks
     d_coast = calm ? std::min(2 * d_coast + 1, int(2 * std::min<double>(longest, unnoticed))) : 0;
     d_coast_left = d_coast / 2;
     return true;
@@ -203,9 +210,11 @@ void tracker::describe(const estimate& fit)
     state.roughness =
         std::sqrt(view.departure + 2 * left.outward * left.outward_rows / square(amplitude));
     const double of_misfit =
-        square(left.phase_error(d_layout.needs_sweep())) - left.noise_gain * noise;
-    d_fit_error = std::sqrt(std::max(of_misfit, 0.0) + square(fit.at.uncertainty) +
-                            d_monitor.restlessness() + d_demodulator.last().distortion);
+        square(left.phase_error(d_layout.needs_sweep() || d_drift.power_moves())) -
+        left.noise_gain * noise;
+    d_fit_error =
+        std::sqrt(std::max(of_misfit, 0.0) + square(fit.at.uncertainty) + square(d_drift.doubt()) +
+                  d_monitor.restlessness() + d_demodulator.last().distortion);
     state.unconfirmed = fit.at.coverage <= tuning.swept &&
                         std::sqrt(view.departure + square(state.misfit)) > tuning.large_flaws;
 }

@@ -196,6 +196,8 @@ std::optional<tracker::lead> tracker::acquire(bool with_history)
     if (fresh.said == verdict::no_sensor && d_layout.needs_sweep())
         fresh.said = verdict::needs_sweep;
     d_refusal = fresh.said;
+    if (fresh.best && resumed)
+        fresh.best->fits_turned = resumed->fits_turned;
     if (fresh.said == verdict::accepted && (!resumed || leaves(*fresh.best) < leaves(*resumed) / 4))
         return lead{*fresh.best, false};
     if (!resumed || fresh.said == verdict::unsteady ||
@@ -216,7 +218,9 @@ void tracker::settle_sign(calibrated& found, const std::optional<calibration>& b
     const float* phase = demodulate().phase.data();
 
     const std::optional<bool> told =
-        before ? sign_resolver::is_reversed_by_flaws(*before, found.fit, d_layout) : std::nullopt;
+        before && !found.fits_turned
+            ? sign_resolver::is_reversed_by_flaws(*before, found.fit, d_layout)
+            : std::nullopt;
     const bool jumped = d_jumped || d_cause == fault::lost_samples;
     sign_resolver::crossing sign{told.value_or(std::cos(first_theta) < 0), false};
     if (d_state == state::searching)

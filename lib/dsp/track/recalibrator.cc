@@ -202,10 +202,11 @@ std::optional<calibrated> recalibrator::review(const report& latest)
     // Over a long window, drift that is no cubic passes for small flaws.
     const bool adds_flaws = !grown && latest.now.left.is_explained() &&
                             flaws_among(best.fit.terms) > flaws_among(d_terms);
-    const bool adds_ghost =
-        best.fit.terms[term::ghost] && latest.now.left.is_noise() && flaws_among(d_terms) == 0;
-    const bool needless = !d_confirmed && !latest.asked && (adds_flaws || adds_ghost);
-    if (!needless && is_credible(best.fit) &&
+    const bool adds_freedom =
+        (best.fit.terms & set_of({term::ghost, term::ripple, term::pattern})).any() &&
+        !d_fitter.layout().needs_sweep() && latest.now.left.is_noise() && flaws_among(d_terms) == 0;
+    const bool needless = !d_confirmed && !latest.asked && (adds_flaws || adds_freedom);
+    if (!needless && is_credible(best.fit) && !is_cancelled(best.fit) &&
         (fits || (may_be_rough && in_input_units(best.fit) < 4 * so_far)))
         return best;
     return std::nullopt;

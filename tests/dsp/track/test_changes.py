@@ -31,6 +31,11 @@ def test_drifting_light(drifting, power_phase):
     assert_followed(Demodulated(Bench(power=0.1, power_phase=power_phase, **drift, **SWEEP)), 1e-4)
 
 
+def test_the_powers_first_harmonic_drifts_through_zero_beside_a_steady_second():
+    bench = Bench(power=0.03, power_2=0.01j, power_level=lambda t: 1 - t / 700, **SWEEP)
+    assert_followed(Demodulated(bench), 1e-4)
+
+
 @pytest.mark.parametrize("ppm", [-50_000, -20_000, 3000, 10_000, 50_000])
 def test_a_detuned_generator_is_found_and_reported(ppm):
     found = Demodulated(Bench(ppm=ppm, **SWEEP))

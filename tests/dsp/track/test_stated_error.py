@@ -67,6 +67,16 @@ def test_a_smooth_phase_keeps_its_count_of_fringes_across_a_gap(speed):
     assert found.block.sign_guesses() == 0
 
 
+@pytest.mark.parametrize("lost", range(2, 16, 2))
+@pytest.mark.parametrize(
+    "flaws", [{"round_trip": 0.06 + 0.012j, "corner": 3}, {"compression": (0.01, 0)}]
+)
+def test_flaws_too_weak_to_tell_the_sign_are_not_trusted(flaws, lost):
+    bench = Bench(depth=1.2, swing=5, noise=6e-3, **flaws)
+    draw = survey.Draw(bench, "sweeping", [], (8000, lost))
+    assert not survey.outcome_of(draw).flipped
+
+
 def test_a_sign_that_is_a_guess_is_tagged_and_warned_of():
     bench = Bench(swing=4, tone=0.02, noise=1e-5)
     samples, drive = (np.delete(x, np.s_[8000:9203]) for x in (bench.samples(), bench.drive()))
