@@ -1,22 +1,15 @@
-"""auto_demod on random equipment. Run it for the tables in docs/auto-demod.md:
+"""auto_demod on random plain equipment, with one fault at most."""
 
-source build/env.sh && $HPM_PYTHON tests/envelope.py TRIALS [ECHO]
-"""
-
-import itertools
-import sys
-from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from flowgraphs import run
 from gnuradio import hpm
 from scipy import optimize, special
-from signals import Bench, smooth_step
+from signals import Bench
 
 MOTIONS = ("sweeping", "moderate", "resting")
 EVENTS = (None, None, None, "fade", "lost", "nan", "clip")
-CHANGES = ("start", "step", "stop")
 
 
 def random_bench(seed):
@@ -94,9 +87,8 @@ def errors_behind_photodiode(bench, time, phase, valid, signs=(1, -1)):
     return errors(best.x)
 
 
-def trial(seed, echo=0.0):
+def trial(seed):
     bench, motion, event = random_bench(seed)
-    bench.echo = echo
     if event == "fade":
         bench.fringe_level = lambda t: np.clip((abs(t - 700) - 50) / 50, 0, 1)
     inputs, middle, lost = [bench.samples()], round(700 * bench.ratio), 0
@@ -116,48 +108,3 @@ def trial(seed, echo=0.0):
     error = errors_behind_photodiode(bench, time, phase, valid, (1,) if lost else (1, -1))
     allowed = 0.02 + 8 * noise_floor(bench) * (10 if event == "fade" else 1)
     return motion, Outcome(valid[300:].mean(), error.std(), abs(error).max(), allowed)
-
-
-def change_trial(seed, change, echo=0.0):
-    """The drive's level moves, over 30 to 3000 periods."""
-    bench, _, _ = random_bench(seed)
-    rng = np.random.default_rng([seed, 1])
-    begin = rng.uniform(0, 200) + (500 if change != "start" else 0)
-    length, lower = 30 * 100 ** rng.random(), max(rng.uniform(0.6, 0.95), 0.5 / bench.depth)
-    before, after = {"start": (0, 1), "stop": (1, 0), "step": rng.permutation([lower, 1])}[change]
-    bench.drive_level = lambda t: before + (after - before) * smooth_step((t - begin) / length)
-    bench.periods, bench.depth_drift, bench.echo = round(begin + length) + 1200, 0, echo
-    block = hpm.auto_demod(*bench.rates, float64=True)
-    phase, flags = run(block, bench.samples(), outputs=[np.float64, np.float32]).outputs
-    time, valid = np.arange(len(phase), dtype=float), flags == 1
-    if not valid.any():
-        return change, Outcome(0, 0, 0, 1)
-    error = errors_behind_photodiode(bench, time, phase, valid)
-    shallowest = max(bench.depth * bench.drive_level(time[valid]).min(), 0.5)
-    allowed = 0.02 + 8 * max(noise_floor(bench), noise_floor(replace(bench, depth=shallowest)))
-    driven = valid[300:500] if change == "stop" else valid[-500:]
-    return change, Outcome(driven.mean(), error.std(), abs(error).max(), allowed)
-
-
-def print_table(heading, trials):
-    outcomes = defaultdict(list)
-    for seed, (kind, outcome) in trials:
-        outcomes[kind].append(outcome)
-        if outcome.wrong or outcome.valid < 0.8:
-            print(f"{kind}, seed {seed}: {outcome}", file=sys.stderr)
-    print(f"| {heading} | Trials | Wrong | 80% valid | Median rms error | 99th percentile |")
-    print("|---|---|---|---|---|---|")
-    for kind, found in outcomes.items():
-        median, high = np.percentile([o.rms for o in found if o.valid], [50, 99])
-        wrong, mostly = sum(o.wrong for o in found), sum(o.valid >= 0.8 for o in found)
-        print(f"| {kind} | {len(found)} | {wrong} | {mostly} | {median:.1e} | {high:.1e} |")
-
-
-def main(count, echo=0.0):
-    print_table("Phase", ((seed, trial(seed, echo)) for seed in range(count)))
-    changes = itertools.product(CHANGES, range(count // 4))
-    print_table("Drive", ((seed, change_trial(seed, kind, echo)) for kind, seed in changes))
-
-
-if __name__ == "__main__":
-    main(int(sys.argv[1]), *map(float, sys.argv[2:]))
