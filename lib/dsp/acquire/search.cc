@@ -222,7 +222,7 @@ search::outcome search::start_afresh(const observations& window, double theta_ra
             found.said = verdict::needs_sweep;
         return found;
     };
-    const outcome found = explore_and_compare();
+    outcome found = explore_and_compare();
 
     // At a shallow depth most of cos(phase) is in the baseband.
     const double power =

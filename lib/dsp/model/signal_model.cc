@@ -128,8 +128,8 @@ void signal_model::place_nodes(const calibration& at)
         double weight = 1.0 / wanted.nodes;
         if (by_gauss) {
             const bool falls = j / panel >= rising;
-            const double half = pi * (falls ? (1 - rise) / (wanted.nodes / panel - rising)
-                                            : rise / rising); // NOLINT: whole panels
+            const int falling = wanted.nodes / panel - rising;
+            const double half = pi * (falls ? (1 - rise) / falling : rise / rising);
             const int place = j / panel - (falls ? rising : 0);
             const double abscissa = (j % 2 ? 1 : -1) * gauss::abscissa()[j % panel / 2];
             x = (falls ? pi : -pi) * rise + half * (2 * place + 1 + abscissa);
