@@ -86,6 +86,45 @@ click_finder::mark click_finder::likeliest_near(const harmonic_bank& bank, int c
     return mark_of(bank, best);
 }
 
+// Marks at one place in the period differ only by a shift, and one between two true ones fits
+// better than either. So the two are chosen together. Returns whether `next` had such a twin.
+bool click_finder::add_with_twin(const harmonic_bank& bank, const mark& next)
+{
+    const double length = d_layout.samples_per_period;
+    const auto is_twin = [&](const mark& other) {
+        const auto lag = double(other.sample - next.sample);
+        return std::abs(lag) < (2 * near + 0.5) * length &&
+               std::abs(std::remainder(lag, length)) < 1;
+    };
+    const auto j =
+        std::find_if(d_marks.begin(), d_marks.begin() + d_count, is_twin) - d_marks.begin();
+    if (j == d_count)
+        return false;
+    std::array<mark, 2 * near + 3> shifted{d_marks[j], next};
+    for (int shift = -near; shift <= near; ++shift)
+        shifted[2 + near + shift] = mark_of(bank, d_marks[j].sample + std::lround(shift * length));
+    std::array<double, shifted.size()> share{};
+    for (size_t a = 0; a < shifted.size(); ++a)
+        share[a] = overlap(shifted[a], d_left) + d_excesses[j] * overlap(shifted[a], d_marks[j]);
+    double best = 0;
+    d_marks[d_count] = next;
+    for (size_t a = 0; a < shifted.size(); ++a)
+        for (size_t b = 0; b < a; ++b) {
+            const double aa = overlap(shifted[a], shifted[a]), bb = overlap(shifted[b], shifted[b]);
+            const double ab = overlap(shifted[a], shifted[b]), apart = aa * bb - ab * ab;
+            const double gain =
+                (bb * square(share[a]) - 2 * ab * share[a] * share[b] + aa * square(share[b])) /
+                apart;
+            if (apart > 1e-3 * aa * bb && gain > best) {
+                best = gain;
+                d_marks[j] = shifted[a];
+                d_marks[d_count] = shifted[b];
+            }
+        }
+    ++d_count;
+    return true;
+}
+
 void click_finder::fit_marks()
 {
     bounded_matrix<most_clicks, most_clicks> gram(d_count, d_count);
@@ -161,7 +200,8 @@ click_finder::findings click_finder::find(const harmonic_bank& bank, const perio
         if (gain > 0.25 * sum_near(d_left_power, peak) &&
             std::count_if(d_marks.begin(), d_marks.begin() + d_count, is_near(next.column)) <
                 densest) {
-            d_marks[d_count++] = next;
+            if (!add_with_twin(bank, next))
+                d_marks[d_count++] = next;
             fit_marks();
         } else {
             std::fill(given_up.begin() + std::max(peak - near, 0),

@@ -46,6 +46,7 @@ private:
     double overlap(const mark& a, const mark& b) const;
     double overlap(const mark& a, const harmonic_rows& rows) const;
     mark likeliest_near(const harmonic_bank& bank, int column, double& gain) const;
+    bool add_with_twin(const harmonic_bank& bank, const mark& next);
     void fit_marks();
     void measure_power(const harmonic_rows& rows, period_row& power) const;
     double sum_near(const period_row& power, int column) const;

@@ -35,6 +35,16 @@ def test_single_bad_samples_are_mended_and_counted(ratio, size):
     assert found.peak_error() < 1e-4
 
 
+@pytest.mark.parametrize("ratio", [16, 22.05])
+@pytest.mark.parametrize("periods, second", [(1, 2), (1, -2), (2, 2), (3, -1), (4, 2)])
+def test_bad_samples_whole_periods_apart_are_told_apart(ratio, periods, second):
+    clicks = [(7000, 2), (7000 + round(periods * ratio), second)]
+    found = Demodulated(replace(SWEEP, ratio=ratio, periods=600, depth=1.8, clicks=clicks))
+    assert found.valid[6:-7].all()
+    assert found.block.mended_samples() == 2
+    assert found.peak_error() < 1e-4
+
+
 @pytest.mark.parametrize("depth, share", [(6, 0.4), (4, 0.6), (2.4, 0.4), (3, 2)])
 def test_a_stray_beam_with_another_depth(depth, share):
     found = Demodulated(replace(SWEEP, ratio=48, depth=depth, ghost=(0.05, share, 0.002)))
