@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import soundfile
+from gnuradio.hpm._offline.inspection import equipment
 from signals import Bench
 
 CLEAN = Bench(ratio=32, periods=2000, depth=2.4, swing=4, noise=1e-5)
@@ -50,6 +51,24 @@ def test_each_flaw_is_named_alone_with_its_size(inspect, flaw, finding, figure, 
     found = json.loads(inspect(replace(CLEAN, **flaw).samples(), "--mod-freq", 1000, "--json"))
     assert found["found"][finding][figure] == pytest.approx(size, rel=0.1)
     assert set(found["found"]) - {"misfit"} == ALWAYS | {finding}
+
+
+@pytest.mark.parametrize(
+    "fitted, finding, figures",
+    [
+        # cos - q cos^2 - c cos^3 has the orders -q/2 and -c/4.
+        (
+            {"echo": [0, 0.01], "fringe_harmonics": [-0.015, -0.01, -0.0024, 0]},
+            "compression",
+            {"square": 0.03, "cube": 0.01},
+        ),
+        ({"fringe_harmonics": [0, 0.05, -0.0025, 0]}, "echo", {"share": 0.05}),
+        ({"echo": [0.06, 0], "fringe_harmonics": [0.01, 0, 0.0013, 0]}, "echo", {"share": 0.07}),
+    ],
+)
+def test_a_fringe_gets_its_plainest_name_whatever_terms_the_fit_took(fitted, finding, figures):
+    _, found = equipment.flaws({**fitted, "harmonic_gains": [1, 1]}, 1000, 2.4)
+    assert (found.name, found.figures) == (finding, pytest.approx(figures, rel=0.05))
 
 
 @pytest.mark.parametrize(

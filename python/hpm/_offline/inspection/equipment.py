@@ -14,6 +14,7 @@ from .finding import LEAST_FLAW, Finding, percent
 Record = Mapping[str, Sequence[float]]
 TURN = np.linspace(-np.pi, np.pi, 513)
 LEAST_ROLL_OFF = 0.1  # dB
+NAMED_SHAPES = ("echo", "feedback", "compression")
 
 
 def _complex(record: Record, key: str) -> NDArray[np.complex128]:
@@ -74,21 +75,32 @@ def _drive(record: Record) -> Iterator[Finding]:
         yield Finding("power harmonic", text, {"share": second})
 
 
+def _orders(record: Record) -> NDArray[np.complex128]:
+    """Of the fringe, from the second on, over the first."""
+    orders = np.fft.rfft(fringe(record)[:-1])[1:13]
+    return np.asarray(orders[1:] / orders[0])
+
+
 def _in_plain_terms(record: Record) -> Record:
-    """Without power modulation, a fit may take free orders for compression or a weak echo."""
-    orders = _complex(record, "fringe_harmonics").copy()
-    if len(orders) < 2 or {"echo", "feedback", "compression"} & record.keys():
+    """A fit may share one flaw among several terms that give the same fringe."""
+    from scipy import optimize
+
+    shaped = {key: record[key] for key in (*NAMED_SHAPES, "fringe_harmonics") if key in record}
+    if len(shaped) < 2 and "fringe_harmonics" not in shaped:
         return record
-    second, third = orders[:2]
-    if abs(third - second**2) < 0.2 * abs(second) ** 2:
-        named = {"echo": [second.real, second.imag]}
-        orders -= second ** np.arange(1, len(orders) + 1)
-    elif abs(orders[:2].imag).max() < LEAST_FLAW / 2:
-        named = {"compression": [-2 * second.real, -4 * third.real]}
-        orders[:2] = 0
-    else:
+    wanted = _orders(shaped)
+
+    def left_by(values: list[float], key: str) -> NDArray[np.float64]:
+        return (_orders({key: values}) - wanted).view(float)
+
+    fits = {
+        key: optimize.least_squares(left_by, [0.01, 0.01], bounds=(-0.7, 0.7), args=(key,))
+        for key in NAMED_SHAPES
+    }
+    key, best = min(fits.items(), key=lambda item: item[1].cost)
+    if abs(best.fun).max() > LEAST_FLAW:
         return record
-    return {**record, **named, "fringe_harmonics": orders.view(float).tolist()}
+    return {name: record[name] for name in record.keys() - shaped.keys()} | {key: best.x.tolist()}
 
 
 def _fringes(record: Record) -> Iterator[Finding]:
