@@ -69,7 +69,9 @@ def response(calibration, k):
         shapes = [*(-np.log(1 + s / c) for c in (1, 2, 4, 9)), scaled**2, scaled**3, -1 / s]
         return np.dot(calibration.get("response", np.zeros(7)), shapes)
 
-    return np.exp(logarithm(k) - logarithm(1).real - 1j * k * logarithm(1).imag)
+    lead = calibration.get("response", [0])[-1]  # AC coupling's turns the carrier, and is no delay
+    turn = k * (logarithm(1).imag - lead) + np.round(k) * lead
+    return np.exp(logarithm(k) - logarithm(1).real - 1j * turn)
 
 
 def rows(calibration, phase, amplitude):

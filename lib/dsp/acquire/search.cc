@@ -23,6 +23,24 @@ bool differ_in_depth(const calibration& a, const calibration& b)
 // Of equal fits, the shallowest.
 double rank(const estimate& fit, double cost) { return cost + 2 * fit.at[p::depth]; }
 
+// The phase takes up most of what spoils the baseband, so a fit to it may misfit little. But it
+// then differs from the harmonics' phase by more than their own error.
+bool baseband_helps(const calibrated& with, const calibrated& without,
+                    const harmonic_layout& layout)
+{
+    const int count = without.fit.left.count;
+    double agreement = 0;
+    for (const int sign : {1, -1}) {
+        std::complex<double> sum = 0;
+        for (int t = 0; t < count; ++t)
+            sum += std::polar(1.0, with.fit.phase[t] - sign * without.fit.phase[t]);
+        agreement = std::max(agreement, std::abs(sum) / count);
+    }
+    const double own = square(without.phase_error(layout));
+    const double excess = 2 * (1 - agreement) - tuning.noise_margin * own;
+    return square(with.phase_error(layout)) + std::max(excess, 0.0) < square(0.9) * own;
+}
+
 } // namespace
 
 search::search(calibrator& fitter)
@@ -235,10 +253,9 @@ search::outcome search::start_afresh(const observations& window, double theta_ra
         return found;
     frame.weights.setOnes(layout.dimensions + 1);
     const outcome wider = explore_and_compare();
-    const bool helps = wider.said == verdict::accepted &&
-                       wider.best->fit.left.coverage > tuning.swept &&
-                       (found.said != verdict::accepted ||
-                        wider.best->phase_error(layout) < 0.9 * found.best->phase_error(layout));
+    const bool helps =
+        wider.said == verdict::accepted && wider.best->fit.left.coverage > tuning.swept &&
+        (found.said != verdict::accepted || baseband_helps(*wider.best, *found.best, layout));
     return helps ? wider : found;
 }
 

@@ -45,7 +45,9 @@ double doubt_from_stand_ins(const estimate& fit)
 
 double calibrated::phase_error(const harmonic_layout& layout) const
 {
-    return std::hypot(fit.left.phase_error(layout.needs_sweep()), doubt.phase);
+    return std::hypot(
+        fit.left.phase_error(layout.needs_sweep() || fit.at.rows() > layout.dimensions),
+        doubt.phase);
 }
 
 calibrator::calibrator(const harmonic_layout& layout)
@@ -201,7 +203,10 @@ bool calibrator::reweigh(const observations& window, const prior& expected, esti
     // Silencing the rows that carry the phase would only hide a misfit.
     d_solver.minimise(window, expected, trial, rounds);
     const bool with_baseband = fit.at.rows() > layout().dimensions;
-    if (!(trial.left.phase_error(true) < 0.8 * fit.left.phase_error(true)) ||
+    // The phase takes up most of what spoils the baseband, so the old error is no yardstick.
+    const int last = fit.at.rows() - 1;
+    const bool spoilt = with_baseband && trial.at.weights[last] < fit.at.weights[last];
+    if (!(spoilt || trial.left.phase_error(true) < 0.8 * fit.left.phase_error(true)) ||
         (trial.left.noise_gain > 4 * fit.left.noise_gain && !with_baseband))
         return false;
     fit = trial;

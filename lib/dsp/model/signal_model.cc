@@ -73,13 +73,15 @@ double first_harmonic_depth(const calibration& at)
 signal_model::signal_model(const harmonic_layout& layout)
     : d_layout(layout), d_transform(max_rows * max_nodes), d_samples(max_nodes * max_columns)
 {
-    // Gain and delay at the first harmonic belong to Um and theta.
+    // Gain and phase at the first harmonic belong to Um and theta. A low-pass's lag there delays
+    // the sensor's phase too, but AC coupling's lead is no advance in time.
     for (size_t index = 0; index < shapes; ++index) {
         const auto shape = [&](double k) { return response_shape(index, k, layout.harmonics); };
         const complex first = shape(1);
+        const double lead = index + 1 < shapes ? first.imag() : 0;
         for (int k = 1; k <= layout.harmonics; ++k) {
             d_shapes[index][k - 1] = shape(k) - complex(first.real(), k * first.imag());
-            const complex slope = (shape(k + 1e-4) - shape(k - 1e-4)) / 2e-4 - 1i * first.imag();
+            const complex slope = (shape(k + 1e-4) - shape(k - 1e-4)) / 2e-4 - 1i * lead;
             d_dispersions[index][k - 1] = layout.aliased ? 0 : slope / (two_pi * 1i);
         }
     }

@@ -209,9 +209,9 @@ void tracker::describe(const estimate& fit)
     state.misfit = std::sqrt(2 * left.systematic()) / amplitude;
     state.roughness =
         std::sqrt(view.departure + 2 * left.outward * left.outward_rows / square(amplitude));
-    const double of_misfit =
-        square(left.phase_error(d_layout.needs_sweep() || d_drift.power_moves())) -
-        left.noise_gain * noise;
+    const bool um_tells =
+        d_layout.needs_sweep() || d_drift.power_moves() || fit.at.rows() > d_layout.dimensions;
+    const double of_misfit = square(left.phase_error(um_tells)) - left.noise_gain * noise;
     d_fit_error =
         std::sqrt(std::max(of_misfit, 0.0) + square(fit.at.uncertainty) + square(d_drift.doubt()) +
                   d_monitor.restlessness() + d_demodulator.last().distortion);

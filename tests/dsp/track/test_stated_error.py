@@ -121,3 +121,20 @@ def test_a_part_of_the_survey():
     assert sum(o.understated for o in outcomes) <= 6
     assert sum(o.valid < 0.8 for o in sensors) <= 9
     assert 0.5 < np.median([o.error / o.stated for o in sensors if o.valid]) < 2
+
+
+def test_ac_coupling_does_not_advance_the_phase():
+    # Its lead at the carrier, taken for a time, would cost 0.01 / 2 pi periods: 2e-4 rad.
+    found = Demodulated(
+        Bench(ratio=24, periods=1500, depth=2.4, swing=15, tone=0.002, coupling=0.01, noise=1e-5)
+    )
+    assert found.valid[6:-7].all()
+    assert found.rms_error() < min(2e-5, 3 * found.stated_error())
+
+
+@pytest.mark.parametrize("coupling", [0.001, 0.002, 0.005])
+def test_what_ac_coupling_does_to_the_baseband_is_stated(coupling):
+    shallow = Bench(ratio=24, periods=1500, depth=1.0, swing=15, tone=0.002, noise=0.025)
+    found = Demodulated(replace(shallow, coupling=coupling))
+    assert found.valid.mean() > 0.8
+    assert found.rms_error() < 3 * found.stated_error()
