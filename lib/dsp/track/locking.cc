@@ -42,6 +42,8 @@ bool tracker::try_to_lock()
     std::optional<lead> best = acquire(true);
     try_far_carrier(best);
     try_without_tones(best);
+    if (best && d_source.tones().count > 0 && !best->found.fit.left.is_noise())
+        try_without_tones(best); // a better fit shows them better
     // A drive that is starting looks rough too, but gives another depth every time.
     if (best && !best->is_known && !best->found.fit.left.is_explained() && !is_at_start()) {
         const double depth = first_harmonic_depth(best->found.fit.at);
