@@ -130,9 +130,10 @@ estimate tracker::follow_drift(int& count)
     for (int length = d_frozen ? 0 : count / 2; length >= tuning.shortest_block && !serves();
          length /= 2) {
         const estimate trial = follow(length);
-        // A shorter block also takes up more of a rough signal's misfit.
+        // A shorter block also takes up more of a rough signal's misfit: half the length leaves
+        // a sixteenth of a smooth one's variance.
         const double ratio = double(count) / length;
-        const double gain = d_monitor.usual() > fit.left.noise_limit() ? square(2 * ratio)
+        const double gain = d_monitor.usual() > fit.left.noise_limit() ? std::pow(2 * ratio, 3)
                             : fit.left.outward_error() > tuning.settled_error / 2
                                 ? 1.5
                                 : std::max(4.0, ratio);

@@ -188,11 +188,10 @@ def test_a_drive_that_changes_fast_gives_no_wrong_phase(level, length, power):
 
 
 def test_fringes_are_counted_while_unsettled():
-    """A stray beam of another depth comes and goes."""
+    """The light of a second sensor, whose drive has another phase, comes and goes."""
     bench = Bench(periods=2500, swing=10, tone=0.01)
-    stray = replace(
-        bench, depth=0.9, swing=1, fringe_level=lambda t: 0.1 * np.exp(-((t / 60 - 15) ** 2))
-    )
+    stray = replace(bench, depth=1.5, theta=bench.theta + 1, swing=1)
+    stray.fringe_level = lambda t: 0.1 * np.exp(-((t / 60 - 15) ** 2))
     found = Demodulated(bench, bench.samples() + stray.samples())
     assert "unsettled" in found.faults
     assert np.ptp((found.phase - found.truth)[6:-7]) < 0.5
