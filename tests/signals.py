@@ -117,7 +117,8 @@ class Bench:
 
     def samples(self):
         fine = 768 if self.rise else 384 if self.feedback or self.round_trip else 96
-        over = int(np.ceil(fine / self.ratio)) if self.filtered else 1
+        fine = max(fine, 3 * self.ratio) if self.depth > 10 else fine
+        over = int(np.ceil(fine / self.ratio - 1e-9)) if self.filtered else 1
         count, margin = round(self.periods * self.ratio), 200 + round(10 * self.ratio)
         t = np.arange(-margin * over, (count + margin) * over) / (self.ratio * over)
         carrier = self.carrier(t)

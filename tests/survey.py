@@ -33,19 +33,19 @@ class Draw:
         return np.delete(samples, self.lost[0] + np.arange(self.lost[1]))
 
 
-def _spread(rng, low, high, count=None):
+def spread(rng, low, high, count=None):
     return np.exp(rng.uniform(np.log(low), np.log(high), count))
 
 
 def _wave(rng, size, shortest):
-    cycle, start = _spread(rng, shortest, 6000), rng.uniform(0, 7)
+    cycle, start = spread(rng, shortest, 6000), rng.uniform(0, 7)
     return lambda t: 1 + size * np.sin(2 * np.pi * t / cycle + start)
 
 
-def _add_trouble(draw, name, rng):
+def add_trouble(draw, name, rng):
     bench = draw.bench
     if name == "knob":
-        begin, length = rng.uniform(300, 1000), _spread(rng, 200, 600)
+        begin, length = rng.uniform(300, 1000), spread(rng, 200, 600)
         levels = rng.permutation([1, max(rng.uniform(0.6, 0.95), 0.8 / bench.depth)])
         bench.drive_level = lambda t: np.interp(t, [begin, begin + length], levels)
     elif name == "power drift":
@@ -57,19 +57,19 @@ def _add_trouble(draw, name, rng):
     elif name == "detuning":
         bench.ppm = rng.uniform(-5e4, 5e4)
     elif name == "wander":
-        bench.wander = rng.uniform(0, 1e-3), _spread(rng, 2000, 6000)
+        bench.wander = rng.uniform(0, 1e-3), spread(rng, 2000, 6000)
     elif name == "tones":
-        places = rng.integers(1, 5, 2) + rng.choice([-1, 1], 2) * _spread(rng, 0.02, 0.5, 2)
+        places = rng.integers(1, 5, 2) + rng.choice([-1, 1], 2) * spread(rng, 0.02, 0.5, 2)
         places = places[: rng.integers(1, 3)] * (1 + 1e-6 * bench.ppm)
-        bench.tones = [(_spread(rng, 1e-3, 0.05), place) for place in places]
+        bench.tones = [(spread(rng, 1e-3, 0.05), place) for place in places]
     elif name == "clicks":
         places = rng.integers(PERIODS * int(bench.ratio), size=rng.integers(1, 10))
-        bench.clicks = [(place, rng.choice([-1, 1]) * _spread(rng, 0.1, 5)) for place in places]
+        bench.clicks = [(place, rng.choice([-1, 1]) * spread(rng, 0.1, 5)) for place in places]
     elif name == "ghost":
         ratio = rng.choice([rng.uniform(0.2, 0.7), rng.uniform(1.4, 2)], p=[0.7, 0.3])
-        bench.ghost = _spread(rng, 0.003, 0.1), ratio, _spread(rng, 3e-4, 5e-3)
+        bench.ghost = spread(rng, 0.003, 0.1), ratio, spread(rng, 3e-4, 5e-3)
     elif name == "dim":
-        bench.noise = _spread(rng, 0.2, 1) * min(bench.depth / 2.4, 1) ** 2
+        bench.noise = spread(rng, 0.2, 1) * min(bench.depth / 2.4, 1) ** 2
         bench.tone = min(bench.tone, 0.05 / (2 * np.pi * bench.swing))
     elif name == "fade":
         middle, half, level = rng.uniform(400, 1100), rng.uniform(5, 40), bench.fringe_level
@@ -89,7 +89,7 @@ TROUBLES = {
 
 
 def _leave_the_model(draw, rng):
-    bench, size = draw.bench, _spread(rng, 0.02, 0.3)
+    bench, size = draw.bench, spread(rng, 0.02, 0.3)
     name = rng.choice(["slew limit", "dead zone", "cable echo", "two sensors", "chopped light"])
     other = replace(bench, rest=1.0, swing=2.0, tone=0.003, noise=0.0)
     lag = round(0.37 * bench.ratio)
@@ -115,7 +115,7 @@ def _replace_the_sensor(draw, rng):
         "tremolo": hum * (1 + 0.5 * np.sin(x / 300)),
         "square wave": np.sign(np.sin(x)),
         "noise": np.convolve(rng.standard_normal(len(x)), np.ones(5), "same"),
-    }[name] + _spread(rng, 1e-4, 0.1) * rng.standard_normal(len(x))
+    }[name] + spread(rng, 1e-4, 0.1) * rng.standard_normal(len(x))
     draw.spoil = lambda _: made
     draw.troubles.append(name)
 
@@ -125,7 +125,7 @@ def random_draw(seed):
     draw = Draw(replace(random_mixture(seed), periods=PERIODS), KINDS[seed % len(KINDS)], [])
     bench = draw.bench
     if draw.kind == "resting":
-        bench.swing, bench.tone = _spread(rng, 1e-3, 0.5), _spread(rng, 0.002, 0.03)
+        bench.swing, bench.tone = spread(rng, 1e-3, 0.5), spread(rng, 0.002, 0.03)
         bench.noise = min(bench.noise, bench.swing / 10)
     if draw.kind == "outside the model":
         _leave_the_model(draw, rng)
@@ -133,7 +133,7 @@ def random_draw(seed):
         _replace_the_sensor(draw, rng)
     else:
         for name in [name for name, chance in TROUBLES.items() if rng.random() < chance]:
-            _add_trouble(draw, name, rng)
+            add_trouble(draw, name, rng)
     return draw
 
 
@@ -179,8 +179,9 @@ def judge(draw, seed, phase, valid, stated, guessed_rows, warned):
 
 
 def outcome_of(draw, seed=0):
+    samples = draw.samples()
     try:
-        result = hpm.recover(draw.samples(), *draw.bench.rates)
+        result = hpm.recover(samples, *draw.bench.rates)
     except ValueError:
         return Outcome(seed, draw.kind, draw.troubles)
     channel = result.summary["channels"][0]
@@ -193,13 +194,13 @@ def trial(seed):
     return outcome_of(random_draw(seed), seed)
 
 
-def print_table(outcomes):
+def print_table(outcomes, kinds):
     print(
         "| Signal | Draws | Refused | 80% valid | Warned of | Understated | Silent flips ", end=""
     )
     print("| Median error (rad) | Median error over stated |")
     print("|---" * 9 + "|")
-    for kind in dict.fromkeys(KINDS):
+    for kind in kinds:
         found = [o for o in outcomes if o.kind == kind]
         cells = [kind, len(found), sum(not o.valid for o in found)]
         cells += [sum(o.valid >= 0.8 for o in found), sum(o.warned for o in found)]
@@ -218,7 +219,7 @@ def main(first, count):
             if outcome.understated or outcome.flipped or short:
                 print(outcome, file=sys.stderr, flush=True)
             outcomes.append(outcome)
-    print_table(outcomes)
+    print_table(outcomes, dict.fromkeys(KINDS))
 
 
 if __name__ == "__main__":

@@ -22,11 +22,11 @@ struct output_settings {
 
 void require_solvable(const dsp::harmonic_layout& layout, double samp_rate)
 {
-    if (layout.dimensions < (layout.aliased ? 2 : 4))
+    if (!layout.is_solvable() && layout.samples_per_period < 3.75)
         throw std::invalid_argument(
             dsp::to_text(layout.samples_per_period) +
             " samples a period cannot hold the second harmonic; use a mod_freq of " +
-            dsp::to_text(samp_rate / 16) + " Hz, or exactly 4 unfiltered samples a period");
+            dsp::to_text(samp_rate / 16) + " Hz, or at least 4 unfiltered samples a period");
 }
 
 class auto_demod_impl : public auto_demod, public tracking_block

@@ -123,7 +123,7 @@ carrier_sync::sptr carrier_sync::make(double samp_rate, double mod_freq, int sam
                                       bool restore_baseband)
 {
     return gnuradio::make_block_sptr<carrier_sync_impl>(
-        dsp::tracker_settings{samp_rate, mod_freq, false, reference_phase, clip_level},
+        dsp::tracker_settings{samp_rate, mod_freq, false, reference_phase, clip_level, true},
         samples_per_period, start_phase, restore_baseband);
 }
 

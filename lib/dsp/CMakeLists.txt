@@ -19,6 +19,19 @@ add_library(hpm-dsp STATIC
     calibrate/residuals.cc
     calibrate/tone_fit.cc
     checks.cc
+    direct/bordered_system.cc
+    direct/chirp_finder.cc
+    direct/harmonic_renderer.cc
+    direct/phase_tracer.cc
+    direct/piece_fit.cc
+    direct/pointwise_renderer.cc
+    direct/sample_calibrator.cc
+    direct/sample_fit.cc
+    direct/sample_follower.cc
+    direct/sample_math.cc
+    direct/sample_search.cc
+    direct/sample_seeder.cc
+    direct/sample_window.cc
     drive/fringes.cc
     drive/level_servo.cc
     drive/oscillator.cc
@@ -43,13 +56,17 @@ add_library(hpm-dsp STATIC
     simd/simd.cc
     track/carrier_resampler.cc
     track/demodulator.cc
+    track/direct_following.cc
+    track/direct_locking.cc
     track/following.cc
     track/locking.cc
     track/narrower.cc
+    track/path_choice.cc
     track/phase_decimator.cc
     track/projection.cc
     track/recalibrator.cc
     track/sign_resolver.cc
+    track/stream_ends.cc
     track/tracker.cc
     tuning.cc
     weighted/error_tally.cc

@@ -34,19 +34,25 @@ struct estimator_tuning {
     double widest_detuning = 0.055;  // of the carrier; 5% is promised, and some wander
     double widest_offset = 2500e-6;  // likewise, from the frequency that the bank is tuned to
     double retuned_offset = 2100e-6; // likewise; a tuned bank costs four times as much
-    double least_depth = 0.3;        // rad; below it a lone tone passes for a sensor
-    double most_depth = 11.5;        // rad; 16 harmonics hold no more
-    double fastest_step = 1.6;       // rad in a period; beyond it harmonics leak together
-    double coarsest_error = 0.35;    // rad rms; beyond it fringes are lost
-    double coarsest_noise = 0.8;     // rad rms in one period, which narrowing can still mend
-    double swept_misfit = 0.25;      // of the fringes' rms; a sweep still traces a closed curve
-    double resting_misfit = 0.03;    // likewise; a rest shows nothing but the fit
-    double resting_doubt = 0.15;     // rad of phase, and share of the depth, left uncertain
-    double most_cancelled = 30;   // the fringes' power over the signal's, which has the crosstalk
-    double loudest_baseband = 5;  // rms over Um, beside a fit that needs flaws; hum stays below it
-    double rival_cost = 10;       // chi-squared within which another depth fits as well
-    double mirror_cost = 30;      // chi-squared by which known flaws must prefer one sign
-    double baseband_error = 0.01; // rad rms of noise, above which the baseband is worth its hum
+    double least_depth = 0.07;       // rad; 0.1 is promised, and some drift
+    double shallow_depth =
+        0.3; // rad; below it a lone tone or a starting drive may pass for a sensor
+    double shallow_doubt = 0.01;   // rad rms that a calibration may leave uncertain there
+    double shallow_drift = 0.03;   // and the share by which Um or the depth may move in a block
+    double starting_depth = 0.48;  // rad; below it a drive that grows may pass for a Um that does
+    double most_depth = 11.5;      // rad; 16 harmonics hold no more
+    double fastest_step = 1.6;     // rad in a period; beyond it harmonics leak together
+    double coarsest_error = 0.35;  // rad rms; beyond it fringes are lost
+    double coarsest_noise = 0.8;   // rad rms in one period, which narrowing can still mend
+    double swept_misfit = 0.25;    // of the fringes' rms; a sweep still traces a closed curve
+    double resting_misfit = 0.03;  // likewise; a rest shows nothing but the fit
+    double resting_doubt = 0.15;   // rad of phase, and share of the depth, left uncertain
+    double most_cancelled = 30;    // the fringes' power over the signal's, which has the crosstalk
+    double loudest_baseband = 5;   // rms over Um, beside a fit that needs flaws; hum stays below it
+    double shallow_baseband = 3.5; // rms over the harmonics' motion; a depth of 0.4 rad gives this
+    double rival_cost = 10;        // chi-squared within which another depth fits as well
+    double mirror_cost = 30;       // chi-squared by which known flaws must prefer one sign
+    double baseband_error = 0.01;  // rad rms of noise, above which the baseband is worth its hum
 
     // Shares of a fringe that the phase has visited.
     double swept = 0.35;      // enough to tell an ellipse from its rivals
@@ -80,11 +86,30 @@ struct estimator_tuning {
     int settling_blocks = 3;        // of a steady misfit, before a rough signal counts as valid
     double longest_bridge = 0.05;   // rad; a larger correction starts a new stretch
 
+    // The direct fit.
+    double phase_roughness = 3; // rad rms in the phase's third difference, before any samples
+    double bank_band = 0.17;    // carriers; the bank is flat this far from each harmonic
+    double calm_band = 0.12;    // likewise; flaws and detuning may use up the rest
+    double bank_droop = 0.3;    // share of a tone at 0.4 carrier that the bank gets wrong
+    double lively_noise =
+        20; // the high-pass's loudest row over its quietest; noise is alike in all
+    double negligible_error = 2e-5; // rad rms; a smaller one is not worth the direct fit's cost
+    double direct_misfit = 0.1;     // of the fringes' rms, at a lock
+    double slight_misfit = 3e-3;    // likewise, at rest or at a shallow depth
+    double clear_gain = 0.85;       // of the variance, that a term may leave and join untested
+    double click_ratio = 7;         // of a bad sample's residual over the rms
+    double uneven_misfit = 0.15;    // of the fringes' rms, in one period beyond the others
+    double least_doubted_noise =
+        1e-4;                    // of the fringes' rms; what only less would tell is not known
+    double end_error = 1e-4;     // rad rms that a row at a stream's end may have
+    double end_error_ratio = 10; // or this many times that of the rows within
+
     // Cost. Effort is counted in multiply-adds, so that results do not depend on a clock.
     int longest_coast = 255;     // blocks between fits of the drift
     int baseband_coast = 3;      // likewise, while the baseband is in use
     double effort_reserve = 8e9; // about two seconds
     double effort_per_calibration = 8e8;
+    double effort_per_search = 2e9; // of the direct fit's; no further finalist is begun
     double effort_per_sample = 300; // about 80 ns
     double longest_pause = 5;       // s between searches of a signal that shows nothing new
     int longest_stride = 256;       // periods between the columns of the history

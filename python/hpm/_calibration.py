@@ -12,11 +12,13 @@ KIND = "calibration"
 NUMBERS = ("samp_rate", "mod_freq", "depth", "theta", "scale", "offset", "skew")
 LISTS = ("power_modulation", "crosstalk", "harmonic_gains", "harmonic_phases")
 # Version 2 adds these, each only where the equipment needs it.
-OPTIONAL_NUMBERS = ("uncertainty", "offset_uncertainty", "coverage", "rise", "baseband_gain")
+OPTIONAL_NUMBERS = (
+    "uncertainty", "offset_uncertainty", "coverage", "rise", "baseband_gain", "rendering",
+)  # fmt: skip
 OPTIONAL_LISTS = (
     "power_modulation_2", "crosstalk_2", "drive_harmonics", "echo", "feedback", "fringe_harmonics",
     "compression", "response", "weights", "constant_pattern", "cosine_pattern", "sine_pattern",
-    "stray_beam",
+    "stray_beam", "rolloff",
 )  # fmt: skip
 
 

@@ -171,3 +171,69 @@ TEST(tracker, survives_any_input_and_does_not_allocate)
         EXPECT_EQ(periods, 6000) << ratio;
     }
 }
+
+// Deep, fast, a high tone, aliased and short, each with power modulation.
+TEST(tracker, fits_samples_on_every_target_and_does_not_allocate)
+{
+    struct signal {
+        double ratio, depth, swing, tone;
+        int periods;
+    };
+    for (const std::string& target : simd_targets())
+        for (const signal& given : {signal{70.5, 25, 3, 0.01, 150}, signal{16, 2.1, 15, 0.03, 150},
+                                    signal{16, 2.1, 0.3, 0.3, 150}, signal{6.25, 2.6, 3, 0.01, 300},
+                                    signal{40, 2.1, 2, 0.04, 12}}) {
+            use_simd_target(target);
+            const auto phase = [&](double t) {
+                return 0.03 * t + given.swing * std::sin(two_pi * given.tone * t);
+            };
+            std::vector<float> samples(size_t(given.ratio * given.periods));
+            std::mt19937 random(1);
+            std::normal_distribution<double> noise(0, 1e-4);
+            for (size_t i = 0; i < samples.size(); ++i) {
+                const double t = double(i) / given.ratio, x = two_pi * t + 0.4;
+                const double light = 1.2 + std::cos(phase(t) + given.depth * std::sin(x));
+                samples[i] = float(light * (1 + 0.05 * std::sin(x + 1)) + noise(random));
+            }
+            tracker follower({given.ratio * 1000, 1000});
+            int valid = 0;
+            double worst = 0;
+#ifdef COUNTS_ALLOCATIONS
+            const long before = allocations;
+#endif
+            track(follower, samples, [&](const segment& found) {
+                for (int t = 0; t < found.count; ++t)
+                    if (found.faults[t] == fault::none) {
+                        ++valid;
+                        worst = std::max(
+                            std::abs(wrap(found.phase[t] - phase(double(found.first + t)))), worst);
+                    }
+            });
+#ifdef COUNTS_ALLOCATIONS
+            EXPECT_EQ(allocations, before) << target << " " << given.ratio;
+#endif
+            EXPECT_GE(valid, given.periods - 4) << target << " " << given.ratio;
+            EXPECT_LT(worst, 2e-3) << target << " " << given.ratio << " " << given.tone;
+        }
+    use_simd_target(simd_targets().front());
+}
+
+TEST(tracker, gives_no_phase_for_what_is_no_signal)
+{
+    std::mt19937 random(1);
+    std::normal_distribution<float> noise;
+    for (const double ratio : {4.3, 40.0})
+        for (const int periods : {5, 30, 140})
+            for (int kind = 0; kind < 4; ++kind) {
+                std::vector<float> samples(size_t(ratio * periods), kind == 0 ? 0.0f : 1.0f);
+                for (size_t i = 0; i < samples.size() && kind > 1; ++i)
+                    samples[i] = kind == 2 ? noise(random) : std::copysign(1e12f, noise(random));
+                tracker follower({ratio * 1000, 1000});
+                track(follower, samples, [&](const segment& found) {
+                    EXPECT_EQ(std::count(found.faults.begin(), found.faults.begin() + found.count,
+                                         fault::none),
+                              0)
+                        << ratio << " " << periods << " " << kind;
+                });
+            }
+}

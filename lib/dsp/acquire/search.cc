@@ -58,6 +58,7 @@ void search::sketch(const observations& window, const term_set& terms, int round
     for (estimate& next : d_candidates) {
         next.terms |= terms;
         next.terms[term::rise] = next.at.ramp;
+        next.terms[term::power_2] = next.at.any(p::power + 2, p::background);
         next.terms[term::drive_4_5] = next.at.any(p::drive_harmonic(4), p::echo);
         next.at.rescale();
         next.at.negligible = 1e-3;
@@ -124,6 +125,7 @@ void search::add_moving(const observations& window, const term_set& terms)
 
 void search::add_flawed_seeds(const calibration& frame)
 {
+    d_seeder.add_from_baseband(d_seeds);
     d_seeder.add_from_waveforms(d_seeds);
     calibration equipment = frame;
     equipment[p::response + 2] = 1; // a slow photodiode
@@ -161,16 +163,22 @@ search::outcome search::explore(const observations& window, const calibration& f
         plain = d_candidates[0];
     if (frame.rows() == layout.dimensions)
         d_plain = plain;
-    if (plain && plain->left.is_noise() && plain->at[p::depth] < tuning.least_depth / 2)
-        return found;
     const auto is_starting = [&](const estimate& fit) {
-        const bool shallow = fit.at[p::depth] < tuning.least_depth;
-        return (is_unsteady(fit.at) || (shallow && fit.terms[term::depth_rate])) &&
+        const bool shallow = fit.at[p::depth] < tuning.shallow_depth;
+        return (is_unsteady(fit.at) || (shallow && fit.terms[term::depth_rate]) ||
+                may_be_starting(fit.at, fit.left.coverage, 0)) &&
                fit.left.systematic_share() < starting_misfit &&
                (shallow || fit.left.radial_share < square(3 * starting_misfit));
     };
     if (plain && is_starting(*plain))
         return {verdict::unsteady, {}};
+    // So faint a second harmonic suits any depth, with a Um that drifts to match.
+    if (plain && plain->left.is_noise() && plain->at[p::depth] < tuning.shallow_depth / 2) {
+        d_candidates.erase(d_candidates.begin() + 1, d_candidates.end());
+        finish_the_best(window, found);
+        const bool stays = found.best && found.best->fit.at[p::depth] < tuning.shallow_depth;
+        return stays ? found : outcome{verdict::unsteady, {}};
+    }
     if (plain && (plain->left.is_explained() || layout.needs_sweep()))
         finish_the_best(window, found);
     if (is_explained() && !found.best->fit.at.any(p::drive, p::gains + layout.dimensions))
@@ -192,7 +200,7 @@ search::outcome search::explore(const observations& window, const calibration& f
     sketch(window, terms, 12);
     add_moving(window, set_of({term::power_rate}));
     if (!d_candidates.empty() && d_candidates[0].terms[term::power_rate] &&
-        is_starting(d_candidates[0]) && d_candidates[0].at[p::depth] < 2 * tuning.least_depth)
+        is_starting(d_candidates[0]) && d_candidates[0].at[p::depth] < 2 * tuning.shallow_depth)
         return {verdict::unsteady, {}};
     if (plain && !d_candidates.empty() && plain->cost < d_candidates[0].cost + close_cost)
         d_candidates.insert(d_candidates.begin(), *plain);
@@ -235,9 +243,11 @@ search::outcome search::start_afresh(const observations& window, double theta_ra
     frame[p::theta + 1] = theta_rate;
     const auto explore_and_compare = [&] {
         outcome found = explore(window, frame, allowed != scope::plain);
+        if (d_seeder.sees_whole_turns() && !(found.best && found.best->fit.left.is_explained()))
+            found.said = verdict::too_fast;
         if (found.said == verdict::accepted && found.best->fit.left.coverage <= tuning.swept &&
             d_rival_score < found.best->score + tuning.rival_cost)
-            found.said = verdict::needs_sweep;
+            found.said = verdict::two_depths;
         return found;
     };
     outcome found = explore_and_compare();

@@ -63,6 +63,9 @@ void seeder::survey(const observations& window, const calibration& frame)
 {
     const harmonic_layout& layout = d_model.layout();
     d_frame = frame;
+    d_whole_turns = false;
+    d_baseband =
+        window.rows.row(layout.baseband_row()).head(window.count).transpose() / baseband_weight;
     auto turned = d_turned.shape(window.count, frame.rows());
     turned = window.rows.topLeftCorner(frame.rows(), window.count).transpose();
     for (int t = 0; t < window.count && !layout.aliased; ++t)
@@ -120,8 +123,8 @@ void seeder::scan(calibration equipment)
     for (std::vector<match>& profile : d_profiles)
         profile.clear();
     const double step = depth_step * (equipment.ramp ? 1.4 : 1);
-    for (int index = 0; tuning.least_depth + step * (index + 0.5) < deepest; ++index) {
-        const double depth = equipment[p::depth] = tuning.least_depth + step * (index + 0.5);
+    for (int index = 0; tuning.shallow_depth + step * (index + 0.5) < deepest; ++index) {
+        const double depth = equipment[p::depth] = tuning.shallow_depth + step * (index + 0.5);
         std::array<match, views> best;
         best.fill({2, depth, 0});
         harmonic_pattern pattern;
@@ -152,6 +155,11 @@ void seeder::add_from_grid(const calibration& equipment, int for_each_view,
         start[p::depth] = found.depth;
         start[p::theta] = found.theta;
         add(start, seen, seeds);
+        // The plane hardly tilts below the grid, and a fit takes many steps along so flat a valley.
+        if (found.depth < tuning.shallow_depth + depth_step && !start.ramp && seen == whole) {
+            start[p::depth] = tuning.shallow_depth / 2;
+            add(start, seen, seeds);
+        }
     };
     if (d_model.layout().needs_sweep()) { // every depth fits the plane, so try them evenly
         for (size_t index = 1; index < d_profiles[whole].size(); index += 2)
@@ -201,6 +209,15 @@ void seeder::add_from_waveforms(std::vector<estimate>& seeds)
             series[h] += std::polar(2.0 / points, pi / 2 - two_pi * h * j / points) * angle;
         angle += std::arg((field[(j + 1) % points] - centre) * std::conj(field[j] - centre));
     }
+    // Each whole turn in a period adds a sawtooth to that angle, which a true ramp would not keep
+    // apart from its own.
+    const double turns = std::round(angle / two_pi);
+    double overtones = 0;
+    for (int h = 2; h <= kept; ++h)
+        overtones += std::norm(series[h] + 2 * turns / h);
+    const double sine = std::abs(series[1] + 2 * turns);
+    d_whole_turns = turns != 0 && sine > tuning.shallow_depth && overtones < square(0.25 * sine);
+
     calibration start = d_frame;
     start[p::depth] = std::abs(series[1]);
     start[p::theta] = std::arg(series[1]);
@@ -211,6 +228,46 @@ void seeder::add_from_waveforms(std::vector<estimate>& seeds)
                           series[h] * std::polar(1 / start[p::depth], -h * start[p::theta]));
     add(start, motion, seeds);
     add(with_other_waveform(start), motion, seeds);
+}
+
+// At a shallow depth the baseband is Um cos(phase). What moves with it in the harmonics is the
+// power modulation, and what moves otherwise is the drive.
+void seeder::add_from_baseband(std::vector<estimate>& seeds)
+{
+    constexpr int kept = 3; // harmonics
+    const harmonic_layout& layout = d_model.layout();
+    if (!d_moving || layout.harmonics < kept || layout.aliased)
+        return;
+    d_baseband.array() -= d_baseband.mean();
+    const double power = d_baseband.squaredNorm() + 1e-300;
+    const auto column = [&](int i) { return (d_turned().col(i).array() - d_mean[i]).matrix(); };
+    Eigen::Matrix<double, 2 * kept, 1> with_cosine;
+    for (int i = 0; i < 2 * kept; ++i)
+        with_cosine[i] = column(i).dot(d_baseband) / power;
+    bounded_matrix<max_dimensions, max_dimensions> rest(2 * kept, 2 * kept);
+    for (int i = 0; i < 2 * kept; ++i)
+        for (int j = 0; j < 2 * kept; ++j)
+            rest(i, j) = column(i).dot(column(j)) / power - with_cosine[i] * with_cosine[j];
+    const double size = std::sqrt(std::abs(diagonalise(rest)[0]));
+    const auto drive = [&](int h) {
+        return 2 * size * complex(rest(2 * h - 1, 0), -rest(2 * h - 2, 0));
+    };
+
+    calibration start = d_frame;
+    start[p::depth] = std::abs(drive(1));
+    start[p::theta] = std::arg(drive(1));
+    if (!(start[p::depth] > tuning.least_depth / 2 && start[p::depth] < 2 * tuning.shallow_depth))
+        return;
+    for (int h = 1; h <= kept; ++h) {
+        const complex back = std::polar(1.0, -h * start[p::theta]);
+        if (h > 1)
+            start.set_complex(p::drive_harmonic(h), drive(h) * back / start[p::depth]);
+        if (h < 3)
+            start.set_complex(p::power + 2 * h - 2,
+                              complex(with_cosine[2 * h - 2], with_cosine[2 * h - 1]) * back -
+                                  (h - 1) * square(start[p::depth]) / 8);
+    }
+    add(start, motion, seeds);
 }
 
 // Finds the levels that go with the start: Um, the steady tone and the baseline.
@@ -250,7 +307,8 @@ void seeder::add(calibration start, view seen, std::vector<estimate>& seeds)
 
     const auto repeats = [&](const estimate& other) {
         const auto apart = start.values - other.at.values;
-        return other.at.ramp == start.ramp && std::abs(apart[p::depth]) < 0.3 &&
+        return other.at.ramp == start.ramp &&
+               std::abs(apart[p::depth]) < std::min(0.3, start[p::depth]) &&
                std::abs(wrap(apart[p::theta])) < 0.1 &&
                apart.tail(p::capacity - p::rise).norm() < 0.08;
     };

@@ -24,10 +24,14 @@ public:
     // Whether the harmonics move by clearly more than their noise.
     bool sees_motion() const { return d_moving; }
 
+    // After add_from_waveforms(): whether the phase seems to turn by whole fringes in each period.
+    bool sees_whole_turns() const { return d_whole_turns; }
+
     // Each of these appends. `equipment` is taken as it is, but for its depth and theta.
     void add_from_grid(const calibration& equipment, int for_each_view,
                        std::vector<estimate>& seeds);
     void add_from_waveforms(std::vector<estimate>& seeds);
+    void add_from_baseband(std::vector<estimate>& seeds);
 
 private:
     // Power modulation puts a steady tone in the first harmonic, which the last two leave out.
@@ -45,9 +49,10 @@ private:
     signal_model& d_model;
     calibration d_frame;
     matrix_store d_turned; // a row for each period
+    bounded_vector<max_observations> d_baseband;
     row_vector d_mean;
     std::array<directions, views> d_directions; // principal, each as long as its rms
-    bool d_moving = false;
+    bool d_moving = false, d_whole_turns = false;
     std::array<std::vector<match>, views> d_profiles; // the best theta at each depth
 };
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "verdict.h"
 
+#include "dsp/frontend/row_math.h"
 #include "dsp/tuning.h"
 
 namespace gr::hpm::dsp
@@ -44,8 +45,6 @@ harmonic_powers powers_in(const observations& window, int harmonics)
     return found;
 }
 
-// Told a fraction of the true carrier, only every n-th harmonic is there. So are the even ones
-// of a plain sensor that rests on a fringe's peak.
 bool is_sparse(const harmonic_powers& powers, int harmonics, double noise, bool plain_and_resting)
 {
     for (int every = plain_and_resting ? 3 : 2; every <= harmonics; ++every) {
@@ -73,11 +72,80 @@ bool shows_one_harmonic(const harmonic_powers& powers, double noise)
     return std::count_if(powers.mean.begin() + 1, powers.mean.end(), is_clear) < 2;
 }
 
+// A drive that starts on a resting phase makes the first harmonic grow, nearly alone. A phase that
+// leaves a fringe's peak does so too, but has a second harmonic to match its depth.
+bool only_grows(const harmonic_powers& powers, double depth)
+{
+    return powers.fluctuation > 0.05 * powers.mean[0] &&
+           powers.mean[0] - powers.mean[1] < square(std::min(depth, 1.0) / 4) / 10 * powers.mean[1];
+}
+
+// The mean square by which the harmonics move, once the carrier's own turning is undone.
+double motion_in(const observations& window, const estimate& fit, int harmonics)
+{
+    std::array<std::complex<double>, max_harmonics> sums{};
+    for (int t = 0; t < window.count; ++t) {
+        const std::complex<double> step =
+            std::polar(1.0, -fit.at.at(p::theta, window.period[t] - fit.at.origin));
+        std::complex<double> back = 1;
+        for (int k = 0; k < harmonics; ++k)
+            sums[k] += (back *= step) *
+                       std::complex<double>(window.rows(2 * k, t), window.rows(2 * k + 1, t));
+    }
+    double motion =
+        window.rows.topLeftCorner(2 * harmonics, window.count).squaredNorm() / window.count;
+    for (const std::complex<double>& sum : sums)
+        motion -= std::norm(sum / double(window.count));
+    return motion;
+}
+
+// A drive that is shallow, or has barely begun, leaves the fringes in the baseband. Flaws can then
+// make a sensor of any depth out of the trace that the harmonics hold.
+bool misreads_a_trace(const observations& window, const estimate& fit,
+                      const harmonic_layout& layout, bool plain)
+{
+    const auto baseband = window.rows.row(layout.baseband_row()).head(window.count).array();
+    const double variance = (baseband - baseband.mean()).square().mean();
+    const bool swept = fit.left.coverage > tuning.swept;
+    const bool is_close =
+        fit.left.is_explained() || (swept && fit.left.systematic_share() < tuning.slight_misfit);
+    if (fit.at[p::depth] < tuning.shallow_depth && !is_close)
+        return true;
+    if (plain || layout.aliased)
+        return false;
+    return variance > square(tuning.loudest_baseband * fit.at.scale * fit.at[p::amplitude]) ||
+           (swept && !(is_close && fit.at[p::depth] < 2 * tuning.shallow_depth) &&
+            variance > square(tuning.shallow_baseband) * motion_in(window, fit, layout.harmonics));
+}
+
 } // namespace
 
 bool is_unsteady(const calibration& at)
 {
     return 2 * at.excursion(p::depth, block_periods / 2.0) > tuning.fastest_depth * at[p::depth];
+}
+
+bool may_be_starting(const calibration& at, double coverage, double phase_doubt)
+{
+    const auto moves = [&](int quantity) {
+        return 2 * at.excursion(quantity, block_periods / 2.0) >
+               tuning.shallow_drift * at[quantity];
+    };
+    if (at[p::depth] < tuning.starting_depth && coverage < tuning.whole_turn && moves(p::amplitude))
+        return true;
+    return at[p::depth] < tuning.shallow_depth &&
+           (moves(p::depth) || phase_doubt > tuning.shallow_doubt);
+}
+
+bool is_sparse(const period_span& span, int harmonics, double noise, bool plain_and_resting)
+{
+    harmonic_powers powers;
+    for (int i = 0; i < 2 * harmonics; ++i) {
+        const double power = sum_of_squares((*span.rows)[i], span.count) / span.count;
+        powers.mean[0] += power;
+        powers.mean[i / 2 + 1] += power;
+    }
+    return is_sparse(powers, harmonics, noise, plain_and_resting);
 }
 
 bool is_cancelled(const estimate& fit)
@@ -108,19 +176,15 @@ verdict judge(const calibrated& found, const observations& window, const harmoni
         !plain && swept &&
         powers.fluctuation <
             1e-4 * powers.mean[0] + layout.harmonics * tuning.noise_margin * window.noise;
-    // A drive that has barely begun leaves the fringes in the baseband, and a trace in the
-    // harmonics.
-    const auto baseband = window.rows.row(layout.baseband_row()).head(window.count).array();
-    const bool is_trace = !plain && !layout.aliased &&
-                          (baseband - baseband.mean()).square().mean() >
-                              square(tuning.loudest_baseband * fit.at.scale * fit.at[p::amplitude]);
-    if (!is_credible(fit) || is_trace || only_turns || (window.is_consecutive() && leaps(fit)) ||
+    if (!is_credible(fit) || misreads_a_trace(window, fit, layout, plain) || only_turns ||
+        (window.is_consecutive() && leaps(fit)) ||
         is_sparse(powers, layout.harmonics, window.noise, plain && !swept) ||
         !(fit.left.radial_share * (1 - fit.left.noise_limit() / fit.left.radial) <
               square(widest_radial) ||
           fit.left.is_explained()))
         return verdict::no_sensor;
-    if (is_unsteady(fit.at))
+    if (is_unsteady(fit.at) || (!layout.aliased && only_grows(powers, fit.at[p::depth])) ||
+        may_be_starting(fit.at, fit.left.coverage, found.doubt.phase))
         return verdict::unsteady;
     if (is_cancelled(fit) || (fit.at.rows() == layout.dimensions && !layout.needs_sweep() &&
                               shows_one_harmonic(powers, window.noise)))

@@ -12,10 +12,18 @@ enum class verdict {
     no_carrier,
     no_sensor,   // nothing in the model explains it, or another carrier frequency does
     needs_sweep, // several calibrations explain it alike
+    two_depths,  // two that differ in their depth do
+    too_fast,    // the phase turns by more than a fringe in a period
     unsteady,    // the drive is starting or stopping, or may be
 };
 
 bool is_unsteady(const calibration& at);
+// At a shallow depth Um and the depth stand in for each other, unless a whole turn shows both.
+bool may_be_starting(const calibration& at, double coverage, double phase_doubt);
+
+// Told a fraction of the true carrier, only every n-th harmonic is there. So are the even ones
+// of a plain sensor that rests on a fringe's peak.
+bool is_sparse(const period_span& span, int harmonics, double noise, bool plain_and_resting);
 
 // What any block must pass for a lock to hold.
 bool is_credible(const estimate& fit);

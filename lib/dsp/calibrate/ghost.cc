@@ -96,7 +96,7 @@ bool ghost_finder::add(const observations& window, prior& expected, estimate& fi
         const bool simpler =
             fit.left.is_noise() && left.outward < 1.3 * left.noise &&
             gain * left.outward_rows > square(tuning.faintest_ghost) * left.signal && ratio < 1 &&
-            ratio * best->at[p::depth] > tuning.least_depth;
+            ratio * best->at[p::depth] > tuning.shallow_depth;
         return is_needed(best->left, fit.left) || simpler;
     };
     if (best && is_better()) {

@@ -10,23 +10,6 @@ namespace p = parameter;
 
 constexpr double converged = 0.5; // of the cost, which is a chi-squared
 
-// How far a step goes, in units of the farthest that the linearisation can be trusted.
-double length_of(const calibration& from, const calibration& to, const prior& expected,
-                 double reach)
-{
-    constexpr double trusted_phase = 0.4; // rad within the fringe's argument
-    constexpr double trusted_spreads = 2;
-    calibration step = to;
-    step.values -= from.values;
-    const double depth = std::max(from[p::depth], 1.0);
-    const double phase = depth * (std::abs(step[p::theta]) + step.excursion(p::theta, reach)) / 2 +
-                         std::abs(step[p::depth]) + 2 * depth * std::abs(step[p::rise]) +
-                         depth * step.values.segment(p::drive, p::echo - p::drive).norm() / 2;
-    const double spreads = step.values.cwiseQuotient(expected.spread).lpNorm<Eigen::Infinity>();
-    return std::max({phase / trusted_phase, spreads / trusted_spreads,
-                     2 * std::abs(step[p::amplitude]) / from[p::amplitude]});
-}
-
 } // namespace
 
 minimiser::minimiser(const harmonic_layout& layout)
@@ -146,11 +129,11 @@ void minimiser::minimise(const observations& window, const prior& expected,
         proposal next = propose(now, expected, free, damping);
         if (uphill == 0 && !(next.cost < now.cost - converged))
             break;
-        for (int i = 0; i < 30 && length_of(now.at, next.at, expected, window.reach()) > 1; ++i)
+        for (int i = 0; i < 30 && expected.length_of(now.at, next.at, window.reach()) > 1; ++i)
             next = propose(now, expected, free, damping = 6 * damping + 1);
         const auto step = (next.at.values - now.at.values).cwiseQuotient(expected.spread).eval();
         const double stiffness = (now.cost - next.cost) / (step.squaredNorm() + 1e-30);
-        const bool far = length_of(now.at, next.at, expected, window.reach()) > 0.3;
+        const bool far = expected.length_of(now.at, next.at, window.reach()) > 0.3;
         for (int t = 0; t < window.count; ++t)
             for (int i = 0; i < free.size(); ++i)
                 now.phase[t] +=

@@ -246,14 +246,7 @@ void residuals::linearise(const observations& window, const estimate& fit,
                           normal_equations& equations)
 {
     const int size = equations.size();
-    int orders = fit.at.orders();
-    for (const int index : equations.parameters)
-        if (index >= p::fringe && index < p::power)
-            orders = std::max(orders, (index - p::fringe) / 2 + 2);
-        else if (index == p::echo || index == p::feedback)
-            orders = std::max(orders, 2);
-        else if (index == p::compression)
-            orders = std::max(orders, 3);
+    const int orders = orders_for(fit.at, equations.parameters);
     const int width = 2 * orders + 1;
     auto slopes = d_slopes.shape(fit.at.rows(), width * size);
     d_model.evaluate(fit.at, orders);

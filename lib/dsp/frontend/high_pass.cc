@@ -58,9 +58,16 @@ void high_pass::measure(const period_span& span, double floor)
         energy += sum_of_squares(row, d_count) / d_count;
     }
     d_noise = median(variances.begin(), d_dimensions);
+    d_least_noise = *std::min_element(variances.begin(), variances.begin() + d_dimensions);
+    d_most_noise = *std::max_element(variances.begin(), variances.begin() + d_dimensions);
     period_row sorted = d_rough;
     d_threshold = d_outlier_ratio * median(sorted.begin() + reach, inner) +
                   square(tuning.least_jump) * energy + floor;
+}
+
+bool high_pass::is_lively() const
+{
+    return d_most_noise > tuning.lively_noise * d_least_noise + d_floor / 100;
 }
 
 // Infinite where nothing was measured.

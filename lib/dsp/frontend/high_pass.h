@@ -32,6 +32,11 @@ public:
 
     // The variance of the median row, in the input's units.
     double noise() const { return d_noise; }
+    double least_noise() const { return d_least_noise; }
+    double most_noise() const { return d_most_noise; }
+    // Whether some rows hold far more than noise: the phase is too quick for the bank, or harmonics
+    // alias.
+    bool is_lively() const;
     bool jumps_at(int t) const;
     // A filter that is settling leaves less than a jump does, but far more than the span's other
     // periods hold.
@@ -42,6 +47,7 @@ private:
 
     int d_dimensions, d_count = 0;
     double d_outlier_ratio, d_noise = 0, d_threshold = 0, d_floor = 0;
+    double d_least_noise = 0, d_most_noise = 0;
     period_row d_rough{}, d_motion{}; // sums of squares of the eighth and the first difference
 };
 

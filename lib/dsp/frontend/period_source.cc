@@ -88,9 +88,8 @@ bool period_source::fill()
     d_surveyed = d_searched_for_clicks = false;
     measure(from);
     mark_unusable(from);
-    for (int t = from; t < d_count && d_first + t < d_guard_end; ++t)
-        if (d_faults[t] == fault::none)
-            d_faults[t] = d_guarded;
+    d_marks.extend(d_first, from, d_count);
+    d_input_marks.extend(d_first, from, d_count);
     mark_gaps();
     if (d_clipping.any_clipped(d_signal.at(edge(0)), edge(d_count) - edge(0))) {
         mend_clicks(); // which may reach the rails
@@ -112,7 +111,7 @@ void period_source::measure_again()
 {
     measure(0);
     for (int t = 0; t < d_count; ++t)
-        for (size_t i = 0; i < d_rows.size() && d_faults[t] == fault::not_finite; ++i)
+        for (size_t i = 0; i < d_rows.size() && d_marks.faults[t] == fault::not_finite; ++i)
             d_rows[i][t] = 0;
     d_baseband_count = 0;
 }
@@ -140,8 +139,9 @@ void period_source::cancel(const tone_set& tones)
 int period_source::next_column(int from, bool faulty) const
 {
     const auto wanted = [&](fault cause) { return (cause != fault::none) == faulty; };
-    return int(std::find_if(d_faults.begin() + from, d_faults.begin() + d_count, wanted) -
-               d_faults.begin());
+    return int(
+        std::find_if(d_marks.faults.begin() + from, d_marks.faults.begin() + d_count, wanted) -
+        d_marks.faults.begin());
 }
 
 void period_source::mend_clicks()
@@ -184,22 +184,51 @@ void period_source::note_gap(int64_t position, double samples)
 
 double period_source::take_lost_samples() { return std::exchange(d_lost_samples, 0.0); }
 
-void period_source::mark(int column, fault cause)
+void period_source::marks::add(int64_t first, int count, int column, fault cause)
 {
-    for (int t = std::max(column - guard, 0); t <= std::min(column + guard, d_count - 1); ++t)
-        if (d_faults[t] == fault::none)
-            d_faults[t] = cause;
-    if (d_first + column + guard >= d_guard_end) {
-        d_guard_end = d_first + column + guard + 1;
-        d_guarded = cause;
+    for (int t = std::max(column - guard, 0); t <= std::min(column + guard, count - 1); ++t)
+        if (faults[t] == fault::none)
+            faults[t] = cause;
+    if (first + column + guard >= guard_end) {
+        guard_end = first + column + guard + 1;
+        guarded = cause;
     }
+}
+
+void period_source::marks::extend(int64_t first, int from, int count)
+{
+    for (int t = from; t < count && first + t < guard_end; ++t)
+        if (faults[t] == fault::none)
+            faults[t] = guarded;
+}
+
+void period_source::mark(int column, fault cause) { d_marks.add(d_first, d_count, column, cause); }
+
+void period_source::mark_input(int column, fault cause)
+{
+    mark(column, cause);
+    d_input_marks.add(d_first, d_count, column, cause);
+}
+
+int period_source::sound_periods() const
+{
+    const period_faults& own = d_input_marks.faults;
+    const auto is_faulty = [](fault cause) { return cause != fault::none; };
+    return int(std::find_if(own.begin(), own.begin() + d_count, is_faulty) - own.begin());
+}
+
+std::pair<int64_t, int64_t> period_source::samples_around(int count, int margin, int first) const
+{
+    return {std::clamp<int64_t>(start_of(double(d_first + first - margin)), 0, d_taken),
+            std::min(start_of(double(d_first + count - 1 + margin) + 0.5), d_taken)};
 }
 
 void period_source::measure_baseband()
 {
     period_row& row = d_rows[d_layout.baseband_row()];
     for (int t = d_baseband_count; t < d_count; ++t)
-        row[t] = d_faults[t] == fault::not_finite ? 0 : d_bank.baseband(d_signal, d_first + t);
+        row[t] =
+            d_marks.faults[t] == fault::not_finite ? 0 : d_bank.baseband(d_signal, d_first + t);
     d_baseband_count = d_count;
 }
 
@@ -211,7 +240,7 @@ void period_source::mark_gaps()
         const double place = d_gaps[i].period - double(d_first);
         for (int t = 0; t < d_count; ++t)
             if (std::abs(t - place) < reach)
-                mark(t, fault::lost_samples);
+                mark_input(t, fault::lost_samples);
         if (place > -reach)
             d_gaps[kept++] = d_gaps[i];
         else
@@ -227,16 +256,18 @@ void period_source::mark_unusable(int from)
     float total = 0;
     for (const int part : {0, 1})
         total += float(sum_of_squares(d_rows[part], block_periods));
+    std::fill(d_input_marks.faults.begin() + from, d_input_marks.faults.end(), fault::none);
     if (total < largest_harmonic && d_first >= reach && !d_finished) { // the usual case, quickly
-        std::fill(d_faults.begin() + from, d_faults.end(), fault::none);
+        std::fill(d_marks.faults.begin() + from, d_marks.faults.end(), fault::none);
         return;
     }
     for (int t = from; t < d_count; ++t) {
         const int64_t period = d_first + t;
-        d_faults[t] = period < reach || period > last_whole ? fault::stream_edge : fault::none;
+        d_marks.faults[t] =
+            period < reach || period > last_whole ? fault::stream_edge : fault::none;
         // A sample that is not finite, or is huge, shows in the first harmonic as in any other.
         if (!(std::abs(d_rows[0][t]) + std::abs(d_rows[1][t]) < largest_harmonic)) {
-            d_faults[t] = fault::not_finite;
+            d_marks.faults[t] = d_input_marks.faults[t] = fault::not_finite;
             for (period_row& row : d_rows)
                 row[t] = 0;
         }
@@ -267,16 +298,17 @@ void period_source::mark_clipping()
     if (!d_clipping.any_clipped(d_signal.at(edge(0)), edge(d_count) - edge(0)))
         return;
     for (int t = 0; t < d_count; ++t)
-        if (d_faults[t] != fault::not_finite &&
+        if (d_marks.faults[t] != fault::not_finite &&
             d_clipping.any_clipped(d_signal.at(edge(t)), edge(t + 1) - edge(t)))
-            mark(t, fault::clipping);
+            mark_input(t, fault::clipping);
 }
 
 void period_source::drop(int periods)
 {
     for (int i = 0; i < 2 * d_layout.harmonics; ++i)
         shift(d_rows[i], periods, d_count);
-    shift(d_faults, periods, d_count);
+    shift(d_marks.faults, periods, d_count);
+    shift(d_input_marks.faults, periods, d_count);
     d_first += periods;
     d_baseband_count = 0;
     const int64_t oldest = start_of(double(d_first)) - d_margin;

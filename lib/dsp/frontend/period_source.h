@@ -52,6 +52,15 @@ public:
     const tone_set& tones() const { return d_tones; }
     // For a fault that is found only once it is large, so that its neighbours are disturbed too.
     void mark(int column, fault cause);
+    // Likewise, for one that is in the input whatever the model; the others are suspicions.
+    void mark_input(int column, fault cause);
+    // Leaves the input's own faults, and no stream_edge.
+    void forget_suspicions() { d_marks = d_input_marks; }
+    // From the block's start on, with none of the input's own faults.
+    int sound_periods() const;
+    // The first sample and the one after the last, within `margin` of the columns from `first` to
+    // before `count`.
+    std::pair<int64_t, int64_t> samples_around(int count, int margin, int first = 0) const;
     // Fills the baseband's row, which fill() leaves out because most signals do not need it.
     void measure_baseband();
     void drop(int periods);
@@ -71,13 +80,23 @@ public:
     const sample_queue& samples() const { return d_signal; }
     const harmonic_rows& harmonics() const { return d_rows; }
     const harmonic_rows* reference() const { return d_reference ? &d_reference->rows : nullptr; }
-    const period_faults& faults() const { return d_faults; }
+    const period_faults& faults() const { return d_marks.faults; }
 
 private:
     struct reference_channel {
         sample_queue samples;
         harmonic_bank bank;
         harmonic_rows rows;
+    };
+
+    // Faults, and the guard that one spreads beyond the block.
+    struct marks {
+        void add(int64_t first, int count, int column, fault cause);
+        void extend(int64_t first, int from, int count);
+
+        period_faults faults{};
+        int64_t guard_end = 0; // period
+        fault guarded = fault::none;
     };
 
     struct gap {
@@ -105,13 +124,11 @@ private:
     click_finder d_clicks;
     tone_set d_tones;
     harmonic_rows d_rows{};
-    period_faults d_faults{};
+    marks d_marks, d_input_marks;
     int64_t d_first = 0, d_taken = 0, d_mended = 0;
     std::array<gap, 16> d_gaps{};
     size_t d_gap_count = 0;
     double d_lost_samples = 0;
-    int64_t d_guard_end = 0; // period
-    fault d_guarded = fault::none;
     int d_count = 0, d_baseband_count = 0;
     bool d_finished = false, d_surveyed = false, d_searched_for_clicks = false;
 };

@@ -31,13 +31,15 @@ enum class fault : uint8_t {
     undersampled,
     stream_edge,
     unsettled,
+    ambiguous_depth,
 };
 
 inline const char* name_of(fault cause)
 {
-    constexpr std::array names{"none",         "acquiring",    "no_carrier",  "fading",
-                               "clipping",     "lost_samples", "too_fast",    "not_finite",
-                               "no_reference", "undersampled", "stream_edge", "unsettled"};
+    constexpr std::array names{"none",           "acquiring",    "no_carrier",  "fading",
+                               "clipping",       "lost_samples", "too_fast",    "not_finite",
+                               "no_reference",   "undersampled", "stream_edge", "unsettled",
+                               "ambiguous_depth"};
     return names[size_t(cause)];
 }
 
@@ -86,6 +88,9 @@ struct harmonic_layout {
 
     // With fewer than three harmonics only a sweeping phase reveals the depth.
     bool needs_sweep() const { return aliased || harmonics < 3; }
+
+    // Otherwise the harmonics give no angle.
+    bool is_solvable() const { return dimensions >= (aliased ? 2 : 4); }
 
     int baseband_row() const { return 2 * harmonics; }
 

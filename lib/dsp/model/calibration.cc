@@ -38,6 +38,15 @@ int calibration::orders() const
                     max_order);
 }
 
+double calibration::departure() const
+{
+    const auto squares = [&](int first, int last) {
+        return values.segment(first, last - first).squaredNorm();
+    };
+    return square(values[p::depth]) * squares(p::drive, p::echo) / 2 +
+           squares(p::echo, p::capacity) + (ramp ? 0.1 : 0);
+}
+
 double calibration::power_modulation() const
 {
     return 2 * std::abs((1 + values[p::power_level]) * complex_at(p::power));
@@ -145,7 +154,8 @@ void calibration::keep_in_range()
 {
     if (values[p::ghost] != 0)
         values[p::ghost] = std::clamp(values[p::ghost], 0.01, 4.0);
-    values[p::depth] = std::clamp(values[p::depth], 0.05, 16.0);
+    values[p::depth] =
+        std::clamp(values[p::depth], 0.05, rendered == rendering::pointwise ? 200.0 : 16.0);
     values[p::rise] = std::clamp(values[p::rise], 1e-6, 1 - 1e-6);
     for (const int index : {p::echo, p::feedback})
         if (const double size = std::abs(complex_at(index)); size > 0.95)

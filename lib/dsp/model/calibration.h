@@ -44,7 +44,8 @@ enum : int {
     response = compression + 2, // weights of smooth shapes in log H
     gains = response + 7,       // for each harmonic, the complex rest of log H; then the baseband's
     skew = gains + max_rows,    // share of the cosine's column that the sine's gains
-    pattern,                    // added to the constant's, the cosine's and the sine's columns
+    rolloff,                    // 1 / H as a polynomial from s^2 to s^5, for pointwise rendering
+    pattern = rolloff + 4,      // added to the constant's, the cosine's and the sine's columns
     capacity = pattern + 3 * max_rows,
 };
 
@@ -57,12 +58,20 @@ constexpr int fringe_order(int m) { return fringe + 2 * (m - 2); }
 using parameters = Eigen::Matrix<double, parameter::capacity, 1>;
 using row_vector = bounded_vector<max_rows>;
 
+// How the direct fit turns a calibration into samples.
+enum class rendering : uint8_t {
+    harmonics,  // those that the rate holds, as the bank measures them
+    pointwise,  // the light at each sample's instant
+    unfiltered, // 16 harmonics, however they alias
+};
+
 struct calibration {
     // A plain sensor at a depth of 0, with no use made of the baseband.
     explicit calibration(const harmonic_layout& layout);
 
     parameters values = parameters::Zero();
-    bool ramp = false;        // w(x) starts from a ramp, of which a triangle is one, and not a sine
+    bool ramp = false; // w(x) starts from a ramp, of which a triangle is one, and not a sine
+    rendering rendered = rendering::harmonics;
     double scale = 1;         // the input level that counts as 1
     double origin = 0;        // the period that is t = 0
     row_vector weights;       // of the rows in use: the usual row's noise over each one's own
@@ -81,6 +90,8 @@ struct calibration {
     int rows() const { return int(weights.size()); }
     int orders() const; // the highest multiple of the phase in the harmonics
     double power_modulation() const;
+    // The flaws' mean square over Um squared, roughly.
+    double departure() const;
     // The most by which the levels can move the light, within `reach` periods.
     double power_excursion(double reach) const;
 

@@ -20,8 +20,8 @@ struct field {
     bool required; // version 1 has it
 };
 
-constexpr std::array<field, 13> fields{{
-    {"depth", p::depth, 1, 16, true},
+constexpr std::array<field, 14> fields{{
+    {"depth", p::depth, 1, 200, true},
     {"theta", p::theta, 1, two_pi, true},
     {"power_modulation", p::power, 2, 10, true},
     {"skew", p::skew, 1, 10, true},
@@ -34,6 +34,7 @@ constexpr std::array<field, 13> fields{{
     {"fringe_harmonics", p::fringe, p::power - p::fringe, 10, false},
     {"compression", p::compression, 2, 1e6, false},
     {"response", p::response, p::gains - p::response, 100, false},
+    {"rolloff", p::rolloff, p::pattern - p::rolloff, 100, false},
 }};
 
 constexpr std::array pattern_names{"constant_pattern", "cosine_pattern", "sine_pattern"};
@@ -140,6 +141,8 @@ calibration_record to_record(calibration current, double samp_rate, double mod_f
                       : put_if_any(next.name, next.first, next.count);
     if (current[p::ghost] != 0)
         record["stray_beam"] = {current[p::ghost], current.ghost_level};
+    if (current.rendered != rendering::harmonics)
+        record["rendering"] = {double(current.rendered)};
     if (current.ramp)
         record["rise"] = {current[p::rise]};
 
@@ -178,6 +181,8 @@ calibration from_record(const calibration_record& record, double samp_rate, doub
             std::copy(values.begin(), values.end(), &restored[next.first]);
         }
     add_offset(restored, reader.number("offset", -1e6, 1e6));
+    if (reader.size("rendering") > 0)
+        restored.rendered = rendering(reader.number("rendering", 0, 2));
     restored.ramp = reader.size("rise") > 0;
     if (restored.ramp)
         restored[p::rise] = reader.number("rise", 0, 1);

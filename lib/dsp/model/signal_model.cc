@@ -201,6 +201,25 @@ std::complex<double> signal_model::log_gain(const calibration& at, int harmonic)
     return sum;
 }
 
+signal_model::local_response signal_model::response_near(const calibration& at, int harmonic) const
+{
+    constexpr double step = 1e-3; // harmonics
+    complex value = 0, slope = 0, bend = 0;
+    for (size_t index = 0; index < shapes - (harmonic == 0); ++index) {
+        const double size = at[p::response + int(index)];
+        if (size == 0)
+            continue;
+        const auto shape = [&](double k) { return response_shape(index, k, d_layout.harmonics); };
+        const complex first = shape(1), here = shape(harmonic);
+        const complex below = shape(harmonic - step), above = shape(harmonic + step);
+        value += size * (here - complex(first.real(), harmonic * first.imag()));
+        slope +=
+            size * ((above - below) / (2 * step) - (index + 1 < shapes ? 1i * first.imag() : 0));
+        bend += size * (above + below - 2.0 * here) / square(step);
+    }
+    return {value, {slope / (two_pi * 1i), -(bend + square(slope)) / (2 * square(two_pi))}};
+}
+
 signal_model::harmonic_factors signal_model::dispersion(const calibration& at) const
 {
     harmonic_factors sums{};

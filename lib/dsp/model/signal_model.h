@@ -80,6 +80,14 @@ public:
 
     std::complex<double> log_gain(const calibration& at, int harmonic) const;
 
+    // The smooth response at a harmonic or the baseband. A row that changes gains these multiples
+    // of its first two derivatives. The baseband's leaves AC coupling out.
+    struct local_response {
+        std::complex<double> log_gain;
+        std::array<std::complex<double>, 2> by_change;
+    };
+    local_response response_near(const calibration& at, int harmonic) const;
+
     // A response that slopes across harmonic k adds this times the harmonic's rate of change.
     harmonic_factors dispersion(const calibration& at) const;
     const harmonic_factors& dispersion_slope(int index) const

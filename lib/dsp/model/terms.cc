@@ -101,6 +101,8 @@ std::array<range, 4> ranges_of(int which, const calibration& at, const harmonic_
         return {{{p::response, p::gains}}};
     case term::band_edge:
         return {{{p::gains + band_edge_row(layout), p::gains + layout.dimensions}}};
+    case term::rolloff:
+        return {{{p::rolloff, p::pattern}}};
     case term::ripple:
         return {{{p::gains + 2, p::gains + band_edge_row(layout)}}};
     default:
@@ -123,6 +125,19 @@ parameter_list parameters_of(const term_set& terms, const calibration& at,
     list.conservativeResize(size);
     std::sort(list.begin(), list.end());
     return list;
+}
+
+int orders_for(const calibration& at, const parameter_list& among)
+{
+    int orders = at.orders();
+    for (const int index : among)
+        if (index >= p::fringe && index < p::power)
+            orders = std::max(orders, (index - p::fringe) / 2 + 2);
+        else if (index == p::echo || index == p::feedback)
+            orders = std::max(orders, 2);
+        else if (index == p::compression)
+            orders = std::max(orders, 3);
+    return orders;
 }
 
 bool may_join(int which, const term_set& present, const calibration& at,
@@ -154,6 +169,7 @@ bool may_join(int which, const term_set& present, const calibration& at,
         return at.ramp;
     case term::ghost:
     case term::levels:
+    case term::rolloff:
         return false;
     case term::band_edge:
         return !layout.aliased && band_edge_row(layout) < layout.dimensions;
@@ -204,6 +220,7 @@ prior::prior(const calibration& start, const harmonic_layout& layout, double rea
     for (int row = band_edge_row(layout); row < layout.dimensions; ++row)
         spread[p::gains + row] = 0.5;
     spread[p::skew] = 0.1;
+    spread.segment<4>(p::rolloff) << 0.3, 0.2, 0.1, 0.05;
     expect_pattern(1);
 }
 
@@ -215,6 +232,21 @@ void prior::expect_pattern(double size)
 void prior::narrow_equipment(double factor)
 {
     spread.segment<p::pattern - p::rise>(p::rise) *= std::clamp(factor, 1e-4, 1.0);
+}
+
+double prior::length_of(const calibration& from, const calibration& to, double reach) const
+{
+    constexpr double trusted_phase = 0.4; // rad within the fringe's argument
+    constexpr double trusted_spreads = 2;
+    calibration step = to;
+    step.values -= from.values;
+    const double depth = std::max(from[p::depth], 1.0);
+    const double phase = depth * (std::abs(step[p::theta]) + step.excursion(p::theta, reach)) / 2 +
+                         std::abs(step[p::depth]) + 2 * depth * std::abs(step[p::rise]) +
+                         depth * step.values.segment(p::drive, p::echo - p::drive).norm() / 2;
+    const double spreads = step.values.cwiseQuotient(spread).lpNorm<Eigen::Infinity>();
+    return std::max({phase / trusted_phase, spreads / trusted_spreads,
+                     2 * std::abs(step[p::amplitude]) / from[p::amplitude]});
 }
 
 double prior::cost(const calibration& at) const

@@ -40,6 +40,7 @@ enum : int {
     compression,
     response,
     band_edge,
+    rolloff, // the direct fit's stand-in for a response
     // These two explain nearly anything, so they are offered last, and only to a sweep.
     ripple,
     pattern,
@@ -63,6 +64,9 @@ using parameter_list = Eigen::Matrix<int, Eigen::Dynamic, 1, 0, parameter::capac
 parameter_list parameters_of(const term_set& terms, const calibration& at,
                              const harmonic_layout& layout);
 
+// The orders of the fringe that the slopes by these parameters need.
+int orders_for(const calibration& at, const parameter_list& among);
+
 // Whether a term may be offered to a fit that has `present`.
 bool may_join(int term, const term_set& present, const calibration& at,
               const harmonic_layout& layout);
@@ -77,6 +81,8 @@ struct prior {
     void narrow_equipment(double factor);
 
     double cost(const calibration& at) const;
+    // How far a step goes, in units of the farthest that a linearisation can be trusted.
+    double length_of(const calibration& from, const calibration& to, double reach) const;
 
     parameters mean, spread;
 };

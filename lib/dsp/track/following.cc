@@ -25,6 +25,8 @@ bool tracker::track()
     }
     inspect();
     if (leading(false) == 0) {
+        if (d_direct && d_source.faults()[0] != fault::fading && take_over_on_samples(nullptr))
+            return false;
         d_state = state::holdover;
         d_schedule.restart();
         return false;
@@ -152,7 +154,7 @@ estimate tracker::follow_drift(int& count)
     return fit;
 }
 
-// It may fit fewer periods. Returns false if it has marked a fault.
+// It may fit fewer periods. Returns false if it has marked a fault, or left for the direct fit.
 bool tracker::fit_block(int& count)
 {
     const calibration predicted = *d_calibration;
@@ -164,10 +166,9 @@ bool tracker::fit_block(int& count)
     const bool asked = d_monitor.asks_for_calibration(fit.left);
     const auto fault_found = [&] {
         std::optional<finding> found = d_monitor.first_fault(seen, count, true);
-        if (!found && !is_credible(fit))
-            found = finding{0, fit.left.is_noise() && fit.at[p::depth] > tuning.least_depth
-                                   ? fault::fading
-                                   : fault::unsettled};
+        const bool driven = fit.at[p::depth] > d_shallowest;
+        if (!found && !(is_credible(fit) && driven))
+            found = finding{0, fit.left.is_noise() && driven ? fault::fading : fault::unsettled};
         return found;
     };
     if (!fault_found() || d_recalibrator.is_tentative()) {
@@ -182,6 +183,8 @@ bool tracker::fit_block(int& count)
         d_source.mark(found->column, found->cause);
         return false;
     }
+    if (d_direct && invites_samples(fit) && take_over_on_samples(&fit))
+        return false;
     describe(fit);
 
     const bool calm =
@@ -213,9 +216,10 @@ void tracker::describe(const estimate& fit)
     const bool um_tells =
         d_layout.needs_sweep() || d_drift.power_moves() || fit.at.rows() > d_layout.dimensions;
     const double of_misfit = square(left.phase_error(um_tells)) - left.noise_gain * noise;
-    d_fit_error =
-        std::sqrt(std::max(of_misfit, 0.0) + square(fit.at.uncertainty) + square(d_drift.doubt()) +
-                  d_monitor.restlessness() + d_demodulator.last().distortion);
+    const double of_droop = is_fast(fit) ? tuning.bank_droop * band_used_by(fit).highest : 0;
+    d_fit_error = std::sqrt(std::max(of_misfit, 0.0) + square(of_droop) +
+                            square(fit.at.uncertainty) + square(d_drift.doubt()) +
+                            d_monitor.restlessness() + d_demodulator.last().distortion);
     state.unconfirmed = fit.at.coverage <= tuning.swept &&
                         std::sqrt(view.departure + square(state.misfit)) > tuning.large_flaws;
 }
@@ -224,16 +228,20 @@ void tracker::describe(const estimate& fit)
 // Either way, a share of the motion that is seen may be false.
 double tracker::resting_error(int count)
 {
-    const double share =
-        std::min(tuning.rest_doubt * d_calibration->offset_doubt, tuning.most_rest_doubt);
+    const signal_state& now = d_segment.state;
+    // The direct fit has no history, so its flaws may be those of another valley altogether.
+    const double of_flaws = d_state == state::fitting && now.unconfirmed ? now.roughness / 2 : 0;
+    const double of_doubt =
+        is_short() && !now.unconfirmed ? 0 : tuning.rest_doubt * d_calibration->offset_doubt;
+    const double share = std::min(std::max(of_doubt, of_flaws), tuning.most_rest_doubt);
     if (d_calibration->coverage > tuning.swept || share == 0)
         return 0;
     // A wrong enough calibration shows the phase's motion in Um.
     const double of_um =
         d_left.radial_share * std::max(1 - d_left.noise_limit() / d_left.radial, 0.0);
     return share *
-           std::sqrt(of_um + d_excursion.add(d_demodulator.last(),
-                                             std::min(count, d_segment.demodulated), d_bridge));
+           std::sqrt(of_um + d_excursion.add(last_seen(), std::min(count, d_segment.demodulated),
+                                             d_bridge));
 }
 
 void tracker::adopt(const calibration& at, const misfit& left)

@@ -20,30 +20,56 @@ double leaves(const estimate& fit)
     return fit.left.outward * square(fit.at.scale) / fit.at.weights.cwiseAbs2().mean();
 }
 
+bool awaits_sweep(verdict said)
+{
+    return said == verdict::needs_sweep || said == verdict::two_depths || said == verdict::unsteady;
+}
+
 double leaves(const calibrated& found) { return leaves(found.fit); }
 
 } // namespace
 
 bool tracker::try_to_lock()
 {
-    if (leading(false) < least_to_lock)
-        return false;
-    if (d_state == state::searching && d_refusal == verdict::needs_sweep)
+    const bool known_by_samples =
+        d_direct && d_calibration && d_calibration->rendered != rendering::harmonics;
+    if (known_by_samples && lock_on_samples(nullptr, true))
+        return true;
+    const std::optional<lead> best = search_harmonics();
+    if (d_direct && (best ? invites_samples(best->found.fit) : !is_plainly_refused()) &&
+        lock_on_samples(best ? &best->found.fit : nullptr, false))
+        return true;
+    if (best && d_direct) // the samples have just had their chance
+        d_direct->wait = d_direct->pause = std::max(d_direct->pause, 1);
+    if (best)
+        lock(*best);
+    return best.has_value();
+}
+
+std::optional<tracker::lead> tracker::search_harmonics()
+{
+    if (leading(false) < least_to_lock || (d_direct && !d_layout.is_solvable()))
+        return std::nullopt;
+    if (d_state == state::searching && awaits_sweep(d_refusal))
         d_recalibrator.record(span(leading(false)), std::min(leading(false), releasable()),
                               d_source.first(), d_high_pass.noise(), nullptr, nullptr);
     if (!d_schedule.is_due(span(leading(false)), d_source.first()))
-        return false;
+        return std::nullopt;
     inspect();
     const int clean = leading(false);
     const int count = std::min(clean, releasable());
     if (count < least_to_lock)
-        return false;
+        return std::nullopt;
     observe(count);
     std::optional<lead> best = acquire(true);
     try_far_carrier(best);
     try_without_tones(best);
     if (best && d_source.tones().count > 0 && !best->found.fit.left.is_noise())
         try_without_tones(best); // a better fit shows them better
+    if (best && !best->is_known && d_direct && fits_a_skirt(best->found.fit)) {
+        d_refusal = verdict::no_sensor;
+        best.reset();
+    }
     // A drive that is starting looks rough too, but gives another depth every time.
     if (best && !best->is_known && !best->found.fit.left.is_explained() && !is_at_start()) {
         const double depth = first_harmonic_depth(best->found.fit.at);
@@ -52,15 +78,13 @@ bool tracker::try_to_lock()
             best.reset();
         }
     }
-    if (best) {
-        lock(*best);
-        return true;
-    }
-    if (d_refusal != verdict::needs_sweep)
+    if (best)
+        return best;
+    if (!awaits_sweep(d_refusal))
         d_recalibrator.forget_history();
     d_schedule.note_failure(span(clean), d_source.first(), d_block.noise,
                             d_refusal == verdict::unsteady);
-    return false;
+    return std::nullopt;
 }
 
 // The stated carrier comes first: a ramp drive can make a phase that moves look like another.
@@ -161,9 +185,10 @@ std::optional<tracker::lead> tracker::acquire(bool with_history)
         return std::nullopt;
 
     std::optional<calibrated> resumed;
-    if (d_calibration) {
+    if (d_calibration &&
+        (suits_the_bank(*d_calibration) || d_calibration->rendered == rendering::harmonics)) {
         const bool restored = d_state == state::searching;
-        calibration known = *d_calibration;
+        calibration known = rendered_as(*d_calibration, rendering::harmonics);
         if (restored) {
             known.origin = 0;
             known[p::theta] -= d_source.tuned().phase_at(0);
@@ -171,6 +196,8 @@ std::optional<tracker::lead> tracker::acquire(bool with_history)
         }
         const double usual = restored ? 0 : d_monitor.usual();
         resumed = d_search.resume(d_block, known, usual, d_frozen);
+        if (resumed && resumed->fit.at[p::depth] < d_shallowest)
+            resumed.reset();
         // Only a sweep can do better than a saved calibration that nearly fits.
         const auto serves = [&](const misfit& left) {
             const bool open = restored && left.coverage > tuning.swept;
@@ -179,16 +206,21 @@ std::optional<tracker::lead> tracker::acquire(bool with_history)
         };
         if (resumed && (d_frozen || serves(resumed->fit.left)))
             return lead{*resumed, true};
-        if (d_frozen)
-            return std::nullopt;
     }
+    if (d_calibration && d_frozen)
+        return std::nullopt;
     const bool affordable = d_recalibrator.can_afford(d_source.first());
     search::outcome fresh = d_search.start_afresh(
         d_block, carrier.theta_rate, affordable ? search::scope::baseband : search::scope::plain);
     const observations& past = d_recalibrator.window();
-    if (fresh.said != verdict::accepted && with_history && d_state == state::searching &&
-        past.count > 0 && past.reach() > block_periods) {
+    // A shallow sensor with flaws looks unsteady too. A drive that does start must not cost much.
+    const bool may_be_shallow = d_source.first() > d_next_shallow_try;
+    if (fresh.said != verdict::accepted && (fresh.said != verdict::unsteady || may_be_shallow) &&
+        with_history && d_state == state::searching && past.count > 0 &&
+        past.reach() > block_periods) {
         const verdict of_block = fresh.said;
+        d_next_shallow_try =
+            d_source.first() + std::max<int64_t>(d_source.first() / 2, 4 * int64_t{block_periods});
         fresh =
             d_search.start_afresh(past, d_search.find_carrier(past, carrier.theta_rate).theta_rate,
                                   affordable ? search::scope::flawed : search::scope::plain);
@@ -209,57 +241,90 @@ std::optional<tracker::lead> tracker::acquire(bool with_history)
     return lead{*resumed, true};
 }
 
+sign_resolver::crossing tracker::choose_sign(const estimate& fit, bool fits_turned,
+                                             const std::optional<calibration>& before, double lost,
+                                             const float* phase)
+{
+    const calibration& at = fit.at;
+    const double first_theta =
+        at[p::theta] - at.origin * at[p::theta + 1] + d_source.tuned().phase_at(0);
+    const std::optional<bool> told =
+        before && !fits_turned ? sign_resolver::is_reversed_by_flaws(*before, fit, d_layout)
+                               : std::nullopt;
+    const bool jumped = d_jumped || d_cause == fault::lost_samples;
+    sign_resolver::crossing sign{told.value_or(std::cos(first_theta) < 0), false};
+    if (d_state == state::searching) {
+        d_first_theta = first_theta + (sign.reversed ? pi : 0);
+        return sign;
+    }
+    // The device's count of lost samples also turns the bank's oscillator.
+    const sign_resolver::crossing by_clock = d_sign.cross_break(
+        *before, at, lost * (1 + d_source.tuned().share), jumped, phase, d_source.first());
+    if (!told)
+        return by_clock;
+    if (by_clock.guessed || by_clock.reversed == sign.reversed)
+        return sign;
+    // They disagree. Flaws may be stand-ins, and an unseen jump may have fooled the clock.
+    return jumped ? sign_resolver::crossing{sign.reversed, !fit.left.is_noise()}
+                  : sign_resolver::crossing{by_clock.reversed, true};
+}
+
+// `phase` has the sign that was chosen.
+void tracker::note_crossing(const sign_resolver::crossing& sign, double lost, const float* phase)
+{
+    if (d_state != state::holdover)
+        return;
+    d_segment.state.sign_guesses += sign.guessed && !d_source.reference();
+    d_leap = d_sign.leap_to(phase, d_source.first(), lost);
+}
+
 void tracker::settle_sign(calibrated& found, const std::optional<calibration>& before)
 {
     calibration& at = found.fit.at;
     const double lost = d_source.take_lost_samples() / d_layout.samples_per_period; // periods
-    const double first_theta =
-        at[p::theta] - at.origin * at[p::theta + 1] + d_source.tuned().phase_at(0);
     at.carry_to(d_block.centre());
     adopt(at, found.fit.left);
     const float* phase = demodulate().phase.data();
-
-    const std::optional<bool> told =
-        before && !found.fits_turned
-            ? sign_resolver::is_reversed_by_flaws(*before, found.fit, d_layout)
-            : std::nullopt;
-    const bool jumped = d_jumped || d_cause == fault::lost_samples;
-    sign_resolver::crossing sign{told.value_or(std::cos(first_theta) < 0), false};
-    if (d_state == state::searching)
-        d_first_theta = first_theta + (sign.reversed ? pi : 0);
-    else if (!told) // the device's count of lost samples also turns the bank's oscillator
-        sign = d_sign.cross_break(*before, at, lost * (1 + d_source.tuned().share), jumped, phase,
-                                  d_source.first());
+    const sign_resolver::crossing sign =
+        choose_sign(found.fit, found.fits_turned, before, lost, phase);
     if (sign.reversed) {
         at.mirror(d_layout);
         adopt(at, found.fit.left);
         demodulate();
     }
-    if (d_state == state::holdover) {
-        d_segment.state.sign_guesses += sign.guessed && !d_source.reference();
-        d_leap = d_sign.leap_to(phase, d_source.first(), lost);
-    }
+    note_crossing(sign, lost, phase);
     // A lock that broke for want of a good calibration needs its past all the more.
     if (d_state == state::searching || !d_recalibrator.is_tentative() || lost != 0 || d_jumped)
         d_recalibrator.forget_history();
 }
 
-void tracker::lock(lead taken)
+void tracker::begin_tracking(const calibrated& found, bool is_known, bool is_trusted)
 {
-    calibrated& found = taken.found;
-    if (!taken.is_known || d_state == state::searching)
-        d_recalibrator.begin(found.fit, taken.is_known);
+    if (!is_known || d_state != state::holdover || d_calibration->rendered != rendering::harmonics)
+        d_recalibrator.begin(found.fit, is_known);
     d_drift.restart(found.doubt, found.fit.at.origin);
     d_monitor.restart();
+    d_monitor.expect(found.fit, is_trusted);
+    d_coast = d_coast_left = 0;
+}
+
+void tracker::trust_depth(double depth)
+{
+    d_shallowest = std::min(tuning.shallow_depth, 0.8 * depth);
+}
+
+void tracker::lock(lead taken)
+{
+    if (!taken.is_known)
+        trust_depth(taken.found.fit.at[p::depth]);
+    begin_tracking(taken.found, taken.is_known, is_at_start() || d_refusal == verdict::accepted);
     d_excursion.restart();
-    d_monitor.expect(found.fit, is_at_start() || d_refusal == verdict::accepted);
     d_rough_depth = 0;
-    settle_sign(found, std::optional(d_calibration));
+    settle_sign(taken.found, std::optional(d_calibration));
     d_state = state::tracking;
     d_jumped = false;
-    d_coast = d_coast_left = 0;
     d_bridge = 0;
-    if (d_cause == fault::no_carrier)
+    if (d_cause == fault::no_carrier || d_cause == fault::ambiguous_depth)
         d_cause = fault::acquiring;
 }
 

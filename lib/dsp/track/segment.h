@@ -10,8 +10,9 @@ namespace gr::hpm::dsp
 struct tracker_settings {
     double samp_rate = 0, mod_freq = 0;
     bool with_reference = false;
-    double reference_phase = 0; // rad by which the modulation leads the reference
-    double clip_level = 0;      // 0 if unknown
+    double reference_phase = 0;  // rad by which the modulation leads the reference
+    double clip_level = 0;       // 0 if unknown
+    bool harmonics_only = false; // no direct fit
 };
 
 // The latest estimates. All 0 before the first lock.

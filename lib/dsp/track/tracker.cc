@@ -5,6 +5,8 @@
 #include "dsp/checks.h"
 #include "dsp/tuning.h"
 
+#include <utility>
+
 namespace gr::hpm::dsp
 {
 namespace
@@ -21,16 +23,23 @@ harmonic_layout checked_layout(const tracker_settings& settings)
     return harmonic_layout(ratio).in_passband();
 }
 
+double longest_pause(const tracker_settings& settings)
+{
+    return std::max(tuning.longest_pause * settings.mod_freq, 4096.0); // periods
+}
+
 } // namespace
 
 tracker::tracker(const tracker_settings& settings)
     : d_settings(settings), d_layout(checked_layout(settings)),
       d_source(d_layout, settings.with_reference, settings.clip_level), d_high_pass(d_layout),
       d_block(d_layout), d_fitter(d_layout), d_search(d_fitter),
-      d_schedule(d_layout.harmonics, std::max(tuning.longest_pause * settings.mod_freq, 4096.0)),
-      d_recalibrator(d_fitter, d_search), d_drift(d_fitter.solver()),
-      d_demodulator(d_fitter.solver().problem().model()), d_sign(settings.reference_phase)
+      d_schedule(d_layout.harmonics, longest_pause(settings)), d_recalibrator(d_fitter, d_search),
+      d_drift(d_fitter.solver()), d_demodulator(d_fitter.solver().problem().model()),
+      d_sign(settings.reference_phase)
 {
+    if (!settings.harmonics_only)
+        d_direct = std::make_unique<direct_path>(d_layout, longest_pause(settings));
 }
 
 void tracker::freeze(bool frozen)
@@ -53,19 +62,31 @@ void tracker::restore(const calibration& saved)
 {
     d_calibration = saved;
     d_first_theta = saved[p::theta];
+    trust_depth(saved[p::depth]);
     d_state = state::searching;
     d_cause = fault::acquiring;
     d_schedule.restart();
+    if (d_direct)
+        d_direct->schedule.restart();
 }
 
 const segment* tracker::next()
 {
+    if (std::exchange(d_segment_waits, false))
+        return &d_segment;
     if (d_segment.count > 0) {
         d_source.drop(d_segment.count);
         d_segment.count = 0;
     }
     if (!d_source.fill())
         return nullptr;
+    if (d_direct && d_source.first() == 0 && !is_short()) {
+        d_source.look_for_rails();
+        if (d_source.sound_periods() > direct_path::end_periods)
+            hold_head();
+        if (!d_source.fill())
+            return nullptr;
+    }
     for (bool released = false; !released;) {
         d_segment.demodulated = 0;
         d_extent = block_periods;
@@ -76,12 +97,18 @@ const segment* tracker::next()
         case state::tracking:
             released = track();
             break;
+        case state::fitting:
+            released = fit_samples();
+            break;
         case state::holdover:
             released = hold_over();
             break;
         }
     }
-    return &d_segment;
+    if (d_direct && d_state == state::tracking)
+        release_tail();
+    d_segment_waits = d_direct && d_direct->head_samples;
+    return d_segment_waits ? release_head() : &d_segment;
 }
 
 // The last few wait, in case a fault just beyond them spreads back.
@@ -169,9 +196,15 @@ bool tracker::seek()
     d_source.look_for_rails();
     if (try_to_lock())
         return false;
+    const fault cause = d_refusal == verdict::no_carrier   ? fault::no_carrier
+                        : d_refusal == verdict::too_fast   ? fault::too_fast
+                        : d_refusal == verdict::two_depths ? fault::ambiguous_depth
+                                                           : fault::acquiring;
+    const bool searched_whole = d_direct && is_short() && d_source.count() >= shortest_record;
+    if (searched_whole)
+        d_source.forget_suspicions();
     const int clean = leading(false);
-    const fault cause = d_refusal == verdict::no_carrier ? fault::no_carrier : fault::acquiring;
-    if (clean >= least_to_lock && d_cause != fault::none)
+    if ((clean >= least_to_lock || searched_whole) && d_cause != fault::none)
         d_cause = cause;
     release(std::min(clean > 0 ? clean : leading(true), releasable()), cause);
     return true;
@@ -179,10 +212,12 @@ bool tracker::seek()
 
 bool tracker::hold_over()
 {
-    const projection& seen = demodulate();
-    for (int t = 0; t < seen.count; ++t)
-        if (d_monitor.is_dark(seen, t) && d_source.faults()[t] != fault::not_finite)
-            d_source.mark(t, fault::fading);
+    if (d_calibration->rendered == rendering::harmonics) {
+        const projection& seen = demodulate();
+        for (int t = 0; t < seen.count; ++t)
+            if (d_monitor.is_dark(seen, t) && d_source.faults()[t] != fault::not_finite)
+                d_source.mark(t, fault::fading);
+    }
     d_source.look_for_rails();
     if (try_to_lock())
         return false;
@@ -194,6 +229,8 @@ bool tracker::hold_over()
         d_cause = fault::no_carrier;
     if (clean == 0) // a fault may have ended whatever was in the way
         d_schedule.restart();
+    if (d_direct && d_source.sound_periods() == 0)
+        d_direct->schedule.restart();
     release(std::min(clean > 0 ? std::min(clean, block_periods / 2) : leading(true), releasable()),
             fault::acquiring);
     return true;
@@ -212,10 +249,12 @@ void tracker::follow_reference(int count)
     d_calibration->mirror(d_layout);
     d_first_theta += pi;
     d_bridge = pi; // which starts a new stretch
+    d_leap.reset();
+    if (d_state == state::fitting)
+        return d_direct->follower.mirror();
     d_recalibrator.forget_history();
     d_demodulator.load(*d_calibration, d_left);
     d_demodulator.release(0); // and its past, which has the other sign
-    d_leap.reset();
     demodulate();
 }
 
@@ -227,7 +266,7 @@ void tracker::name_faults(int count, fault otherwise)
         if (cause == fault::none)
             cause = otherwise;
         // Through these the fringe count has a chance of surviving.
-        const bool followed = d_state == state::tracking || cause == fault::clipping ||
+        const bool followed = is_locked() || cause == fault::clipping ||
                               d_cause == fault::too_fast || cause == fault::too_fast;
         if (!followed || t >= d_segment.demodulated || cause == fault::not_finite)
             d_segment.phase[t] = std::numeric_limits<float>::quiet_NaN();
@@ -247,7 +286,9 @@ void tracker::release(int count, fault otherwise)
     d_segment.first = first;
     d_segment.count = count;
     d_segment.faults = d_source.faults();
-    if (d_state == state::tracking && d_source.reference())
+    if (d_state == state::fitting)
+        std::copy_n(d_direct->follower.last().faults.begin(), count, d_segment.faults.begin());
+    if (is_locked() && d_source.reference())
         follow_reference(count);
     // So large a correction is not hidden: it starts a new valid stretch.
     if (std::abs(d_bridge) > std::max(tuning.longest_bridge, d_segment.state.phase_error())) {
@@ -257,7 +298,7 @@ void tracker::release(int count, fault otherwise)
             d_segment.faults[0] = fault::acquiring;
     }
 
-    const projection& seen = d_demodulator.last();
+    const projection& seen = last_seen();
     const auto scale = float(d_calibration ? d_calibration->scale : 0);
     d_segment.bridge = float(d_bridge);
     for (int t = 0; t < d_segment.demodulated; ++t) {
@@ -269,17 +310,18 @@ void tracker::release(int count, fault otherwise)
     if (otherwise != fault::none || d_cause != fault::none || any_fault(d_segment.faults))
         name_faults(count, otherwise);
 
-    d_segment.tracked = d_state == state::tracking;
+    d_segment.tracked = is_locked();
     d_segment.leap = d_segment.tracked ? d_leap : std::nullopt;
     d_leap.reset();
-    d_demodulator.release(d_segment.tracked ? count : 0);
+    d_demodulator.release(d_state == state::tracking ? count : 0);
 
     signal_state& state = d_segment.state;
     const auto take_carrier = [&](double theta, double rate) {
         state.theta = wrap(theta + d_source.tuned().phase_at(double(first)));
         state.theta_rate = rate + d_source.tuned().rate();
     };
-    state.mended_samples = d_source.mended_samples();
+    state.mended_samples =
+        d_source.mended_samples() + (d_direct ? d_direct->follower.mended_samples() : 0);
     if (d_state != state::searching) {
         calibration& at = *d_calibration;
         const double theta = at.at(p::theta, double(first) - at.origin);

@@ -3,11 +3,13 @@
 #pragma once
 
 #include "demodulator.h"
+#include "direct_path.h"
 #include "dsp/acquire/search_schedule.h"
 #include "dsp/calibrate/drift_filter.h"
 #include "dsp/frontend/high_pass.h"
 #include "dsp/monitor/excursion.h"
 #include "dsp/monitor/monitor.h"
+#include "phase_band.h"
 #include "recalibrator.h"
 #include "segment.h"
 #include "sign_resolver.h"
@@ -38,15 +40,18 @@ private:
     enum class state {
         searching, // there has been no lock
         tracking,
+        fitting,  // locked too, but by the direct fit
         holdover, // a fault broke the lock; the carrier's clock runs on
     };
 
     // One for each state. They return false if the block must be looked at again.
     bool seek();
     bool track();
+    bool fit_samples();
     bool hold_over();
 
-    static constexpr int least_to_lock = 48; // periods
+    static constexpr int least_to_lock = 48;  // periods
+    static constexpr int shortest_record = 5; // likewise, for the direct fit of a whole stream
 
     // In locking.cc.
     struct lead {
@@ -54,11 +59,18 @@ private:
         bool is_known; // equipment that was saved, or followed before a fault
     };
     bool try_to_lock();
+    std::optional<lead> search_harmonics();
     std::optional<lead> acquire(bool with_history);
     void try_far_carrier(std::optional<lead>& best);
     void try_without_tones(std::optional<lead>& best);
     bool try_without_tones_beside(estimate fit, double so_far, std::optional<lead>& best);
     void lock(lead taken);
+    void trust_depth(double depth);
+    void begin_tracking(const calibrated& found, bool is_known, bool is_trusted);
+    sign_resolver::crossing choose_sign(const estimate& fit, bool fits_turned,
+                                        const std::optional<calibration>& before, double lost,
+                                        const float* phase);
+    void note_crossing(const sign_resolver::crossing& sign, double lost, const float* phase);
     void settle_sign(calibrated& found, const std::optional<calibration>& before);
 
     // In following.cc.
@@ -72,6 +84,46 @@ private:
     double resting_error(int count);
     void adopt(const calibration& at, const misfit& left);
 
+    // In path_choice.cc.
+    bool suits_the_bank(const calibration& at) const;
+    bool may_exceed_the_bank(const calibration& at) const;
+    bool is_beyond_the_bank(const sample_window& window, const sample_estimate& fit) const;
+    double left_by(const estimate& fit) const;
+    bool improves_on(const sample_window& window, const sample_estimate& fit,
+                     const estimate& of_harmonics) const;
+    bool fits_a_skirt(const estimate& fit);
+    phase_band band_used_by(const estimate& fit) const;
+    bool is_fast(const estimate& fit) const;
+    bool invites_samples(const estimate& fit) const;
+    bool is_plainly_refused() const;
+
+    // In direct_locking.cc.
+    sample_window gather_samples(int count);
+    bool can_afford_samples();
+    bool must_be_seen_again(const sample_estimate& fit);
+    std::optional<sample_estimate> resume_on_samples(const sample_window& window, bool only_known);
+    sample_search::outcome search_samples(const sample_window& window,
+                                          const estimate* of_harmonics);
+    bool lock_on_samples(const estimate* of_harmonics, bool only_known);
+    bool begin_on_samples(const sample_window& window, const sample_estimate& fit);
+    void enter_fitting();
+
+    // In direct_following.cc.
+    sample_estimate render_as(const sample_window& window, rendering how);
+    std::optional<sample_estimate> render_calibration(const sample_window& window);
+    bool take_over_on_samples(const estimate* of_harmonics);
+    bool hand_back();
+    void mark_break(const sample_window& window);
+    void describe(const sample_window& window, const fitted_rows& rows);
+
+    // In stream_ends.cc.
+    bool is_short() const;
+    void hold_head();
+    void drop_stand_ins(const sample_window& window, sample_estimate& fit);
+    void fit_end(const sample_window& window, int row, int shared, segment& into, int column);
+    const segment* release_head();
+    void release_tail();
+
     // Takes tones out of the source and the block, with a `refit` after each change.
     template <typename Refit>
     bool cancel_tones(estimate& fit, bool may_add, Refit&& refit);
@@ -80,6 +132,11 @@ private:
     void follow_reference(int count);
 
     int leading(bool faulty) const { return d_source.next_column(0, !faulty); }
+    bool is_locked() const { return d_state == state::tracking || d_state == state::fitting; }
+    const projection& last_seen() const
+    {
+        return d_state == state::fitting ? d_direct->follower.last().seen : d_demodulator.last();
+    }
     int releasable() const;
     bool is_at_start() const
     {
@@ -108,6 +165,8 @@ private:
     excursion d_excursion;
     sign_resolver d_sign;
     segment d_segment;
+    std::unique_ptr<direct_path> d_direct; // null if only the harmonics are wanted
+    bool d_segment_waits = false;          // behind the stream's head
 
     state d_state = state::searching;
     std::optional<calibration> d_calibration; // while searching, a restored one
@@ -117,14 +176,17 @@ private:
     std::optional<double> d_leap;             // rad, to the lock that this block has begun
     bool d_frozen = false;
     bool d_jumped = false;                  // since the lock began
+    bool d_was_fast = false;                // the direct fit's phase, when last seen
     verdict d_refusal = verdict::no_sensor; // of the last search
     fault d_cause = fault::acquiring;       // of the present invalid stretch
     int64_t d_last_valid = 0;               // period
-    int d_coast = 0, d_coast_left = 0;      // blocks
-    int d_tone_pause = 0, d_tone_wait = 0;  // blocks without a search, after a false tone
-    double d_rough_depth = 0;               // rad; of a lock that waits to be found again
-    double d_first_theta = 0;               // rad
-    double d_bridge = 0;                    // rad
+    int64_t d_next_shallow_try = 7 * int64_t{block_periods}; // period
+    int d_coast = 0, d_coast_left = 0;                       // blocks
+    int d_tone_pause = 0, d_tone_wait = 0; // blocks without a search, after a false tone
+    double d_rough_depth = 0;              // rad; of a lock that waits to be found again
+    double d_shallowest = 0;               // rad; below it the depth must be found afresh
+    double d_first_theta = 0;              // rad
+    double d_bridge = 0;                   // rad
 };
 
 template <typename Refit>

@@ -16,6 +16,8 @@ CURES: dict[str, str] = {
     "fading": "the fringes faded; adjust the polarisation or raise the light",
     "clipping": "the converter clipped; lower the gain",
     "lost_samples": "the signal jumped: samples were lost, or a setting changed",
+    "ambiguous_depth": "two modulation depths fit equally well; sweep the phase through a fringe, "
+    "or take more samples in a period",
     "too_fast": "the phase moved too fast for the carrier; raise the carrier frequency",
     "not_finite": "the input holds NaN or infinite samples, or gaps",
     "unsettled": "the depth or the equipment changed faster than the calibration can follow",

@@ -15,13 +15,16 @@ from .summary import CURES
 
 EXCERPT_PERIODS = 4000
 # The limits of a lock.
-LEAST_DEPTH, MOST_DEPTH = 0.5, 10.0  # rad
+LEAST_DEPTH, MOST_DEPTH = 0.1, 150.0  # rad
 MOST_NOISE = 0.55  # rad rms in one period, at the bound
-MOST_SPEED = 1.0  # rad in a period, rms
+MOST_SPEED = 1.7  # rad in a period, rms; the harmonics then fill the spectrum
 DETUNING = 0.05
 LEAST_FILTERED_SAMPLES = 7  # in a period
 # The tracker's own word for these is specific already.
-SPECIFIC = ("clipping", "not_finite", "no_reference", "undersampled", "unsuitable_depth")
+SPECIFIC = (
+    "clipping", "not_finite", "no_reference", "undersampled", "unsuitable_depth", "too_fast",
+    "ambiguous_depth",
+)  # fmt: skip
 
 
 def _excerpt(request: Request) -> NDArray[Any]:
@@ -53,15 +56,15 @@ def _from_harmonics(seen: harmonics.Harmonics, request: Request) -> str:
         )
     if ratio < LEAST_FILTERED_SAMPLES:
         return (
-            f"at {ratio:.3g} samples a period a lock needs unfiltered samples and a phase that "
-            f"sweeps; use a carrier of {request.recording.samp_rate / 16:g} Hz or less"
+            f"at {ratio:.3g} samples a period a lock needs samples with no anti-alias filter, and "
+            f"a phase that moves; use a carrier of {request.recording.samp_rate / 16:g} Hz or less"
         )
     if seen.speed > MOST_SPEED:
         return (
             f"the phase is too fast: the harmonics change by about {seen.speed:.2g} rad in a "
             "period; raise the carrier frequency"
         )
-    if seen.highest == 1 or (seen.highest == 2 and seen.depth < 1.5 * LEAST_DEPTH):
+    if seen.highest == 1 or (seen.highest == 2 and seen.depth < 3 * LEAST_DEPTH):
         depth = f"about {seen.depth:.2g} rad" if seen.powers[:2].all() else "too small to measure"
         return (
             f"the modulation is too shallow: harmonic 1 holds {seen.powers[0] / seen.total:.1%} of "

@@ -17,7 +17,7 @@ CURES = {
     "acquiring": "the calibration was not yet found",
     "unsuitable_depth": "this algorithm errs too much at this depth; keep it from 1 to 2.6 rad, "
     "and check --depth",
-    "stream_edge": "the recording is too short; it needs 70 carrier periods or more",
+    "stream_edge": "the recording is too short; it needs 5 carrier periods or more",
 }
 COARSE = 0.03  # rad rms
 FIGURES = {
@@ -96,7 +96,7 @@ class Summary:
     def main_fault(self) -> str:
         """Why there is no valid row."""
         causes = [name for name, _ in self.faults.most_common() if name != "stream_edge"]
-        return causes[0] if causes and self.rows >= 70 else "stream_edge"
+        return causes[0] if causes else "stream_edge"
 
     def _remedies(self, means: dict[str, float]) -> Iterator[str]:
         if abs(means.get("carrier_offset", 0)) > DETUNED:

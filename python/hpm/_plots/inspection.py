@@ -46,13 +46,15 @@ def _draw_samples(panel: Any, page: Page) -> None:
 
 
 def _draw_spectrum(panel: Any, page: Page) -> None:
-    highest = min(page.frequency[-1], (MARKED_HARMONICS + 0.5) * (page.carrier or np.inf))
+    deepest = 1.5 * abs(page.fitted.drive).max() if page.fitted else 0  # harmonics
+    step = int(deepest / MARKED_HARMONICS) + 1
+    highest = min(page.frequency[-1], (step * MARKED_HARMONICS + 0.5) * (page.carrier or np.inf))
     shown = page.frequency <= highest
     decibels = 10 * np.log10(page.spectrum[shown].clip(1e-16 * page.spectrum.max() or 1e-30))
     panel.plot(page.frequency[shown] / 1e3, decibels, linewidth=0.7)
     panel.set(xlabel="frequency (kHz)", ylabel="power (dB)")
     if page.carrier:
-        orders = np.arange(1, int(highest / page.carrier) + 1)
+        orders = np.arange(step, int(highest / page.carrier) + 1, step)
         marks = panel.secondary_xaxis("top")
         marks.set_xticks(orders * page.carrier / 1e3, list(map(str, orders)), fontsize=7)
         panel.grid(False, axis="x")

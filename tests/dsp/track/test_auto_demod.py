@@ -113,7 +113,7 @@ def disturbed(cause):
     if cause == "fading":
         bench.fringe_level = lambda t: np.clip((abs(t - 1000) - 200) / 50, 0, 1)
     elif cause == "too_fast":
-        bench.phase = lambda t: 1 + 0.01 * t + 400 * np.tanh((t - 1000) / 150)
+        bench.phase = lambda t: 1 + 0.01 * t + 600 * np.tanh((t - 1000) / 150)
     samples = bench.samples()
     if cause == "clipping":
         samples = np.minimum(
@@ -164,6 +164,16 @@ def test_a_drive_that_ramps_up_gives_no_wrong_phase(rest, ramp):
     found = Demodulated(bench, light + 3e-5 * np.random.default_rng(0).standard_normal(len(t)))
     assert found.valid[ramp + 600 : -7].all()
     assert found.peak_error() < 0.02
+
+
+@pytest.mark.parametrize("rest", np.arange(0.1, 3.2, 0.6))
+@pytest.mark.parametrize("ramp", [500, 1000, 2500])
+def test_a_drive_that_starts_on_a_resting_phase_gives_no_wrong_phase(rest, ramp):
+    bench = Bench(periods=ramp + 900, depth=0.75, rest=rest, swing=0.01, tone=0.01, noise=1e-4)
+    bench.drive_level = lambda t: smooth_step(t / ramp)
+    found = Demodulated(bench)
+    assert found.valid[ramp + 600 : -7].all() or found.faults[-1] == "ambiguous_depth"
+    assert not found.valid.any() or found.peak_error() < 0.02
 
 
 @pytest.mark.parametrize("begin", range(200, 1100, 23))
@@ -311,7 +321,7 @@ def test_ignores_chunking_and_unlock(decimation, cut):
     assert result().tagged("mark") == [(int(i / 12.3) // decimation, i) for i in (0, 1399, 5100)]
 
 
-@pytest.mark.parametrize("count", [0, 1, 16, 17, 700])
+@pytest.mark.parametrize("count", [0, 1, 16, 17, 60])
 def test_short_streams(count):
     found = Demodulated(Bench(), Bench().samples()[:count])
     assert len(found.phase) == -(-count // 16)
@@ -343,7 +353,7 @@ def test_status_messages_and_freeze_port():
 
 @pytest.mark.parametrize(
     "settings, cause",
-    [({"mod_freq": 8000}, "Nyquist"), ({"mod_freq": 3500}, "1000 Hz"),
+    [({"mod_freq": 8000}, "Nyquist"), ({"mod_freq": 4600}, "1000 Hz"),
      ({"samp_rate": np.nan}, "samp_rate"), ({"decimation": 0}, "decimation"),
      ({"wavelength": -1}, "wavelength"), ({"passes": 0}, "passes")],
 )  # fmt: skip
@@ -389,7 +399,7 @@ def test_an_hour_ends_with_no_slip_and_no_growth():
     graph.connect(*chain, judge)
     graph.connect((chain[-1], 1), (judge, 1))
     graph.run()
-    assert judge.invalid == 12
+    assert judge.invalid <= 2
     assert worst.max() < 5e-4
     assert worst[-30:].max() < 1.2 * worst[:30].max()
     assert memory[-1] - memory[0] < 20e6

@@ -94,7 +94,7 @@ def test_version_1_opens_and_frozen_holds_it(tmp_path):
 
 @pytest.mark.parametrize(
     "old, new, cause",
-    [("1000.0", "1200", "mod_freq"), ("1.25", ".nan", "depth"), ("1.25", "99", "depth"),
+    [("1000.0", "1200", "mod_freq"), ("1.25", ".nan", "depth"), ("1.25", "999", "depth"),
      ("[1.0, 1.0, 1.0]", "[1.0]", "harmonic_gains"), ("calibration", "algorithm", "format"),
      ("version: 1", "version: 3", "upgrade"), ("skew", "echo: [2, 0]\nskew", "echo"),
      ("skew", "drive_harmonics: [0.1]\nskew", "drive_harmonics"), ("skew", "rise: 2\nskew", "rise"),

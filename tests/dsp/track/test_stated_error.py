@@ -91,8 +91,8 @@ def test_a_sign_that_is_a_guess_is_tagged_and_warned_of():
     [
         ({"noise": 3.5}, "too dim"),
         ({"depth": 0.05}, "too shallow"),
-        ({"depth": 25, "ratio": 96}, "too deep"),
-        ({"swing": 30, "tone": 0.02}, "too fast"),
+        ({"depth": 260, "ratio": 600, "periods": 200}, "too deep"),
+        ({"swing": 0, "drift": 3.6}, "too fast"),
         ({"fringe_level": lambda t: 0 * t}, "no carrier"),
         ({"ppm": 300_000}, "a carrier at 1300"),
     ],

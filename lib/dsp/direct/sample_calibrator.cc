@@ -1,0 +1,327 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "sample_calibrator.h"
+
+#include "dsp/tuning.h"
+
+namespace gr::hpm::dsp
+{
+namespace
+{
+
+namespace p = parameter;
+
+constexpr int rounds = 12; // of a fit
+constexpr term_set flaw_terms =
+    set_of({term::power, term::power_2, term::drive_2_3, term::drive_4_5, term::drive_6_8,
+            term::echo, term::feedback, term::fringe_2_3, term::fringe_4_5, term::compression,
+            term::response, term::band_edge, term::rolloff});
+
+bool may_join_here(int which, const sample_estimate& fit, const harmonic_layout& layout)
+{
+    const bool pointwise = fit.at.rendered == rendering::pointwise;
+    switch (which) {
+    case term::rolloff:
+        return pointwise;
+    case term::response:
+    case term::band_edge:
+        return !pointwise && may_join(which, fit.terms, fit.at, layout);
+    case term::levels:
+        return !fit.terms[term::power] && fit.at.any(p::power, p::compression);
+    default:
+        return may_join(which, fit.terms, fit.at, layout);
+    }
+}
+
+void change_density(const sample_window& window, phase_spline& path, int density)
+{
+    const phase_spline before = path;
+    path.cover(window, density);
+    const double lag = 1.0 / density;
+    for (int knot = 0; knot < path.knots; ++knot) {
+        const double time = path.time_of(knot);
+        const double near = std::clamp(time, window.start + lag, window.end() - lag);
+        const double early = before.at(near - lag), late = before.at(near + lag);
+        const double bend = early + late - 2 * before.at(near);
+        const double away = (time - near) / lag;
+        path.phase(knot) =
+            before.at(near) + away * (late - early) / 2 + (square(away) / 2 - 0.25) * bend;
+        path.baseline(knot) = before.at(near, 1);
+    }
+}
+
+} // namespace
+
+calibration rendered_as(calibration at, rendering how)
+{
+    if (how == at.rendered)
+        return at;
+    const auto kept = at.values.segment<p::gains - p::response>(p::response).eval();
+    at.values.tail(p::capacity - p::response).setZero();
+    if (how != rendering::pointwise)
+        at.values.segment<p::gains - p::response>(p::response) = kept;
+    at.rendered = how;
+    at.keep_in_range();
+    return at;
+}
+
+std::pair<double, double> motion_of(const sample_window& window, const phase_spline& path)
+{
+    std::array<double, most_periods + 1> phases{};
+    int count = 0;
+    double largest = 0;
+    for (auto t = int(std::ceil(window.start + 0.5)); t <= window.end() - 0.5; ++t, ++count) {
+        phases[count] = path.phase_at(t);
+        largest = count > 0 ? std::max(largest, std::abs(phases[count] - phases[count - 1])) : 0;
+    }
+    const auto [lowest, highest] =
+        std::minmax_element(phases.begin(), phases.begin() + std::max(count, 1));
+    return {std::min((*highest - *lowest) / two_pi, 1.0), largest};
+}
+
+sample_calibrator::sample_calibrator(const harmonic_layout& layout)
+    : d_solver(layout), d_tracer(d_solver)
+{
+    for (size_t size = 1; size < d_prices.size(); ++size)
+        d_prices[size] = chi_squared_threshold(double(size), tuning.term_false_alarm);
+}
+
+int sample_calibrator::size_of(const term_set& terms, const calibration& at) const
+{
+    return int(parameters_of(terms, at, d_solver.layout_of(at)).size());
+}
+
+term_set sample_calibrator::flaws_of(const calibration& at) const
+{
+    term_set found;
+    for (int which = 0; which < term::count; ++which)
+        for (const int index :
+             parameters_of(flaw_terms & set_of({which}), at, d_solver.layout_of(at)))
+            found[which] = found[which] || at[index] != 0;
+    return found;
+}
+
+void sample_calibrator::refit(const sample_window& window, sample_estimate& fit,
+                              std::optional<double> baseline, bool anchored, int steps)
+{
+    fit.at.carry_to(window.centre());
+    const double scale = fit.at.scale;
+    d_tracer.trace(window, window, fit, baseline);
+    // Known crosstalk keeps its size, so Um takes what the trace has found.
+    if (const double gain = fit.at.scale / scale; anchored && gain != 1) {
+        fit.at.scale = scale;
+        fit.at.values.segment<drift_powers>(p::amplitude) *= gain;
+        for (int knot = 0; knot < fit.path.knots; ++knot)
+            fit.path.baseline(knot) *= gain;
+    }
+    d_solver.minimise(window, d_solver.prior_of(fit.at, window, anchored), fit, steps);
+}
+
+// Among several flaws each removes only a share of the misfit, which then repeats too much for any
+// test. So a clear share counts too; the term is dropped later if it was a stand-in.
+bool sample_calibrator::is_worth(const sample_misfit& fuller, const sample_misfit& plainer,
+                                 int extra) const
+{
+    const double price = d_prices[std::clamp<size_t>(extra, 1, d_prices.size() - 1)];
+    const double gain = fuller.gain_over(plainer);
+    return gain > price || (fuller.variance() < tuning.clear_gain * plainer.variance() &&
+                            gain * std::max(fuller.repeats(), 1.0) > 2 * price);
+}
+
+bool sample_calibrator::change_a_term(const sample_window& window, const prior& expected,
+                                      sample_estimate& fit, const term_set& open)
+{
+    const harmonic_layout& layout = d_solver.layout_of(fit.at);
+    term_set changing = open & fit.terms;
+    for (int which = 0; which < term::count && fit.left.variance() > 1.5 * fit.left.floor; ++which)
+        changing[which] = open[which] && (fit.terms[which] || may_join_here(which, fit, layout));
+    if (changing.none())
+        return false;
+    d_solver.linearise(window, fit, parameters_of(fit.terms | changing, fit.at, layout));
+    const auto predicted = [&](const term_set& terms) {
+        const double gain =
+            d_solver.predict_gain(fit, expected, parameters_of(terms, fit.at, layout));
+        sample_misfit left = fit.left;
+        left.squares *= std::max(1 - gain * std::max(left.repeats(), 1.0) / left.freedom, 1e-6);
+        left.level *= left.variance() / fit.left.variance();
+        return left;
+    };
+    const auto improves = [&](int which, const sample_misfit& changed, const sample_misfit& kept) {
+        const int size = size_of(set_of({which}), fit.at);
+        return fit.terms[which] ? !is_worth(kept, changed, size) : is_worth(changed, kept, size);
+    };
+    const sample_misfit kept = predicted(fit.terms);
+    std::array<std::pair<double, int>, term::count> ranked;
+    int count = 0;
+    for (int which = 0; which < term::count; ++which) {
+        if (!changing[which])
+            continue;
+        const sample_misfit changed = predicted(fit.terms ^ set_of({which}));
+        const double price = d_prices[size_of(set_of({which}), fit.at)];
+        if (improves(which, changed, kept))
+            ranked[count++] = {fit.terms[which]
+                                   ? 1e9
+                                   : price - kept.freedom *
+                                                 std::log(kept.variance() / changed.variance()),
+                               which};
+    }
+    std::sort(ranked.begin(), ranked.begin() + count);
+    for (int i = 0; i < count && d_solver.effort() < d_effort_limit; ++i) {
+        const int which = ranked[i].second;
+        sample_estimate trial = fit;
+        trial.terms.flip(which);
+        for (const int index : parameters_of(set_of({which}) & fit.terms, fit.at, layout))
+            trial.at[index] = expected.mean[index];
+        d_solver.minimise(window, expected, trial, rounds);
+        if (improves(which, trial.left, fit.left)) {
+            fit = trial;
+            return true;
+        }
+    }
+    return false;
+}
+
+void sample_calibrator::select_terms(const sample_window& window, const prior& expected,
+                                     sample_estimate& fit, const term_set& open)
+{
+    for (int round = 0; round < term::count && std::isfinite(fit.left.squares); ++round)
+        if (!change_a_term(window, expected, fit, open))
+            break;
+}
+
+// A fuller spline adds noise, so it must leave under `ratio` of the other's variance.
+bool sample_calibrator::try_splines(const sample_window& window, const prior& expected,
+                                    sample_estimate& fit, sample_estimate trial, double ratio)
+{
+    const bool is_fuller =
+        trial.path.density + trial.baseline_cutoff > fit.path.density + fit.baseline_cutoff;
+    d_solver.minimise(window, expected, trial, rounds);
+    const sample_misfit& fuller = is_fuller ? trial.left : fit.left;
+    const sample_misfit& plainer = is_fuller ? fit.left : trial.left;
+    const bool needed =
+        fuller.freedom > window.length() &&
+        fuller.variance() * (1 + 6 / std::sqrt(fuller.freedom)) < ratio * plainer.variance();
+    if (needed != is_fuller || !std::isfinite(trial.left.squares))
+        return false;
+    fit = trial;
+    return true;
+}
+
+bool sample_calibrator::select_density(const sample_window& window, const prior& expected,
+                                       sample_estimate& fit, double ratio)
+{
+    sample_estimate trial = fit;
+    change_density(window, trial.path, 3 - fit.path.density);
+    return try_splines(window, expected, fit, trial, ratio);
+}
+
+bool sample_calibrator::select_splines(const sample_window& window, const prior& expected,
+                                       sample_estimate& fit)
+{
+    const bool changed = select_density(window, expected, fit, 0.6);
+    for (const int way : {-1, 1}) {
+        sample_estimate trial = fit;
+        trial.baseline_cutoff += way;
+        if (trial.baseline_cutoff >= 0 && trial.baseline_cutoff < int(baseline_cutoffs.size()) &&
+            try_splines(window, expected, fit, trial, 0.95))
+            return true;
+    }
+    return changed;
+}
+
+void sample_calibrator::select_all(const sample_window& window, sample_estimate& fit)
+{
+    const term_set open = (flaw_terms | drift_terms) & ~core_terms;
+    const prior expected = d_solver.prior_of(fit.at, window, false);
+    d_solver.minimise(window, expected, fit, rounds);
+    // Flaws would stand in for a tone that the spline cannot follow.
+    if (!fit.left.is_white())
+        select_splines(window, expected, fit);
+    select_terms(window, expected, fit, open);
+    for (int round = 0; round < (d_solver.effort() < d_effort_limit ? 2 : 1) &&
+                        select_splines(window, expected, fit);
+         ++round)
+        select_terms(window, expected, fit, open);
+}
+
+// A filter or a response makes the light differ from its value at each instant.
+void sample_calibrator::select_rendering(const sample_window& window, sample_estimate& fit)
+{
+    const sample_estimate start = fit;
+    for (const rendering how :
+         {rendering::harmonics, rendering::unfiltered, rendering::pointwise}) {
+        const bool repeats =
+            how == rendering::unfiltered && d_solver.layout().harmonics == max_harmonics;
+        if (how == start.at.rendered || repeats || !d_solver.can_render(how) ||
+            (how != rendering::pointwise && start.at[p::depth] > tuning.most_depth) ||
+            (how != rendering::pointwise && flaws_of(fit.at).none() && fit.left.is_white()))
+            continue;
+        sample_estimate trial = fit;
+        trial.at = rendered_as(fit.at, how);
+        trial.terms &= ~set_of({term::response, term::band_edge, term::rolloff});
+        trial.terms[term::response] =
+            how != rendering::pointwise && (fit.terms[term::rolloff] || fit.terms[term::response]);
+        d_effort_limit = d_solver.effort() + tuning.effort_per_calibration;
+        d_solver.minimise(window, d_solver.prior_of(trial.at, window, false), trial, rounds);
+        if (trial.left.share() > std::max(3 * fit.left.share(), 0.02))
+            continue;
+        select_all(window, trial);
+        const int extra = size_of(trial.terms, trial.at) - size_of(fit.terms, fit.at);
+        const bool is_plainer = extra < 0 || (extra == 0 && how == rendering::pointwise);
+        if (is_plainer ? !is_worth(fit.left, trial.left, -extra)
+                       : is_worth(trial.left, fit.left, extra))
+            fit = trial;
+    }
+}
+
+bool sample_calibrator::shows_aliases(const sample_window& window, const sample_estimate& fit)
+{
+    if (fit.at.rendered == rendering::harmonics || !d_solver.can_render(rendering::harmonics))
+        return fit.at.rendered != rendering::harmonics;
+    sample_estimate whole = fit, limited = fit;
+    whole.at.values.segment(p::rolloff, p::pattern - p::rolloff)
+        .setZero(); // which has no like there
+    limited.at = rendered_as(fit.at, rendering::harmonics);
+    d_solver.linearise(window, whole, {});
+    d_solver.linearise(window, limited, {});
+    return limited.left.variance() - whole.left.variance() > fit.left.variance() / 2;
+}
+
+uncertainty sample_calibrator::calibrate(const sample_window& window, sample_estimate& fit)
+{
+    d_effort_limit = d_solver.effort() + tuning.effort_per_calibration;
+    fit.at.fold_power_level();
+    fit.at.negligible = tuning.rounding;
+    fit.terms = core_terms | flaws_of(fit.at) | (fit.terms & drift_terms & ~set_of({term::levels}));
+    constexpr term_set rare = set_of(
+        {term::drive_9_12, term::fringe_6_8, term::fringe_9_12, term::ripple, term::pattern});
+    for (const int index : parameters_of(rare, fit.at, d_solver.layout()))
+        fit.at[index] = 0;
+    select_all(window, fit);
+    if (fit.left.is_white() || fit.left.share() < tuning.swept_misfit / 2)
+        select_rendering(window, fit);
+    d_effort_limit = std::numeric_limits<double>::infinity();
+    fit.at.negligible =
+        std::max(std::sqrt(fit.left.variance() * window.step) / 5, tuning.rounding / 3);
+
+    // A flaw that the window cannot show may be there all the same, and would move the phase.
+    const harmonic_layout& layout = d_solver.layout_of(fit.at);
+    term_set absent = set_of({term::power, term::drive_2_3, term::fringe_2_3, term::compression});
+    absent[fit.at.rendered == rendering::pointwise ? term::rolloff : term::response] = true;
+    absent &= ~fit.terms;
+    prior expected = d_solver.prior_of(fit.at, window, false);
+    for (const int index : parameters_of(absent, fit.at, layout))
+        expected.spread[index] *= tuning.hidden_flaw;
+    d_solver.linearise(window, fit, parameters_of(fit.terms | absent, fit.at, layout));
+    const uncertainty hidden = d_solver.uncertainty_of(window, fit, expected);
+    fit.at.uncertainty = hidden.phase;
+    fit.at.offset_doubt = hidden.offset;
+    // A deep modulation runs through the whole fringe by itself.
+    fit.at.coverage = fit.at[p::depth] > tuning.most_depth ? 1 : motion_of(window, fit.path).first;
+    d_solver.linearise(window, fit, parameters_of(fit.terms, fit.at, layout));
+    sample_estimate noisier = fit;
+    noisier.left.floor =
+        std::max(fit.left.floor, square(tuning.least_doubted_noise) * fit.left.signal);
+    return d_solver.uncertainty_of(window, noisier, expected);
+}
+
+} // namespace gr::hpm::dsp

@@ -1,0 +1,76 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Chooses the direct fit's terms, its rendering and the freedom of its splines.
+#pragma once
+
+#include "phase_tracer.h"
+
+namespace gr::hpm::dsp
+{
+
+inline constexpr term_set carrier_terms = set_of({term::carrier, term::carrier_rate});
+inline constexpr term_set core_terms =
+    set_of({term::carrier, term::carrier_rate, term::depth, term::rise});
+inline constexpr term_set drift_terms =
+    set_of({term::depth, term::depth_rate, term::carrier_bend, term::depth_bend, term::level_bend,
+            term::levels, term::power_rate, term::power_bend});
+
+// The same equipment, as nearly as another rendering can have it.
+calibration rendered_as(calibration at, rendering how);
+
+// The share of a turn that the phase visits, and its largest step in a period.
+std::pair<double, double> motion_of(const sample_window& window, const phase_spline& path);
+
+class sample_calibrator
+{
+public:
+    explicit sample_calibrator(const harmonic_layout& layout);
+
+    sample_fit& solver() { return d_solver; }
+    phase_tracer& tracer() { return d_tracer; }
+
+    // The terms of the flaws that a calibration has.
+    term_set flaws_of(const calibration& at) const;
+
+    // Traces the phase through another window, and fits the estimate's terms there. The window
+    // that it came from gave the `baseline`; a seed has none.
+    void refit(const sample_window& window, sample_estimate& fit, std::optional<double> baseline,
+               bool anchored, int rounds);
+    // Adds and drops terms among those that are `open`.
+    void select_terms(const sample_window& window, const prior& expected, sample_estimate& fit,
+                      const term_set& open);
+    // These return whether they changed the splines' freedom. Two knots a period must leave under
+    // `ratio` of the variance that one does.
+    bool select_density(const sample_window& window, const prior& expected, sample_estimate& fit,
+                        double ratio);
+    bool select_splines(const sample_window& window, const prior& expected, sample_estimate& fit);
+    // All of that, from a fit to this window.
+    uncertainty calibrate(const sample_window& window, sample_estimate& fit);
+
+    // Whether what the fit puts above the bank's harmonics stands clear of its misfit.
+    bool shows_aliases(const sample_window& window, const sample_estimate& fit);
+
+    // Whether the fuller fit is worth the parameters that it has more.
+    bool is_worth(const sample_misfit& fuller, const sample_misfit& plainer, int extra) const;
+
+private:
+    bool change_a_term(const sample_window& window, const prior& expected, sample_estimate& fit,
+                       const term_set& open);
+    bool try_splines(const sample_window& window, const prior& expected, sample_estimate& fit,
+                     sample_estimate trial, double ratio);
+    void select_all(const sample_window& window, sample_estimate& fit);
+    void select_rendering(const sample_window& window, sample_estimate& fit);
+    int size_of(const term_set& terms, const calibration& at) const;
+
+    sample_fit d_solver;
+    phase_tracer d_tracer;
+    std::array<double, sample_fit::most_parameters + 1> d_prices{}; // by the number of parameters
+    double d_effort_limit = std::numeric_limits<double>::infinity();
+};
+
+// In units of the scale, at the middle of the window that was fitted.
+inline double baseline_of(const sample_estimate& fit)
+{
+    return fit.path.values[fit.path.knots / 2 * 2 + 1];
+}
+
+} // namespace gr::hpm::dsp

@@ -1,0 +1,282 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "sample_follower.h"
+
+#include "dsp/tuning.h"
+
+namespace gr::hpm::dsp
+{
+namespace
+{
+
+namespace p = parameter;
+
+constexpr int shortest_length = 8; // rows
+constexpr int fault_guard = 2;     // rows to each side of one that is too fast or too faint
+
+double in_input_units(const sample_estimate& fit)
+{
+    return fit.left.variance() * square(fit.at.scale);
+}
+
+// The phase is traced further than it is fitted, since poor ends would cost the fit another step.
+sample_window part_for(const sample_window& window, int count)
+{
+    constexpr int margin = window_margin - 2;
+    return window.from(-margin).until(count + margin - 0.4);
+}
+
+} // namespace
+
+sample_follower::sample_follower(sample_calibrator& fitter)
+    : d_fitter(fitter), d_last(sample_estimate(calibration(fitter.solver().layout())))
+{
+    const double freedoms = std::min(fitter.solver().layout().samples_per_period, 32.0) - 1;
+    d_outlier_ratio = tuning.noise_margin *
+                      chi_squared_threshold(freedoms, tuning.outlier_false_alarm) / freedoms;
+}
+
+fitted_rows sample_follower::rows_of(const sample_window& window, const sample_estimate& fit,
+                                     int count)
+{
+    sample_fit& solver = d_fitter.solver();
+    solver.invert();
+    fitted_rows found(fit);
+    const sample_misfit& left = fit.left;
+    const auto first = int(std::ceil(window.start + 0.49));
+    const auto last = int(std::floor(window.end() + window.step - 0.49));
+    const auto variance_at = [&](int t) {
+        const sample_fit::period& now = solver.period_at(std::clamp(t, first, last));
+        return now.squares / std::max(now.count, 1);
+    };
+    found.is_credible = last > first && is_credible(window, fit);
+    if (!std::isfinite(left.squares) || last <= first)
+        return found;
+
+    std::array<double, most_periods + 1> sorted{};
+    for (int t = first; t <= last; ++t)
+        sorted[t - first] = variance_at(t);
+    const auto end = sorted.begin() + last - first + 1,
+               middle = sorted.begin() + (last - first) / 2;
+    std::nth_element(sorted.begin(), middle, end);
+    found.is_even = *std::max_element(middle, end) <
+                    d_outlier_ratio * *middle + square(tuning.uneven_misfit) * left.signal;
+    found.coverage = motion_of(window, fit.path).first;
+
+    const double level = left.level > 1.3 * left.variance()
+                             ? left.level
+                             : std::min(left.variance(), 2 * left.level + left.floor);
+    const double amplitude = fit.at[p::amplitude];
+    projection& seen = found.seen;
+    seen.count = std::min(count, block_periods);
+    seen.bandwidth = full_bandwidth;
+    const auto mark = [&](int t, fault cause) {
+        for (int near = std::max(t - fault_guard, 0);
+             near <= std::min(t + fault_guard, seen.count - 1); ++near)
+            found.faults[near] = found.faults[near] == fault::none ? cause : found.faults[near];
+    };
+    double spread = 0, before = 0;
+    int valid = 0;
+    for (int t = std::max(first, -fault_guard); t <= std::min(last, seen.count + fault_guard);
+         ++t) {
+        const double phase = fit.path.phase_at(t);
+        const double local = (variance_at(t - 1) + variance_at(t) + variance_at(t + 1)) / 3;
+        const double variance = solver.phase_variance(fit.path, t) * level *
+                                std::max(local / (2.5 * left.variance()), 1.0);
+        const sample_fit::period& now = solver.period_at(t);
+        const double size = fit.at.at(p::amplitude, double(window.base + t) - fit.at.origin) +
+                            now.along[0] / (now.norm[0] + 1e-300);
+        if (t > std::max(first, -fault_guard) &&
+            !(std::abs(phase - before) < pi - std::min(0.02 + 4 * std::sqrt(variance), 1.0)))
+            mark(t, fault::too_fast);
+        else if (!(variance < square(tuning.coarsest_error) &&
+                   size > tuning.deepest_fade * std::max(amplitude, d_peak / fit.at.scale)))
+            mark(t, fault::fading);
+        if (t > std::max(first, -fault_guard))
+            seen.largest_step = std::max(seen.largest_step, float(std::abs(phase - before)));
+        before = phase;
+        if (t < 0 || t >= seen.count)
+            continue;
+        seen.phase[t] = float(wrap(phase));
+        seen.amplitude[t] = float(size);
+        seen.variance[t] = float(variance * (1 - left.persistence));
+    }
+    for (int t = 0; t < seen.count; ++t) {
+        if (t < first || t > last) {
+            found.faults[t] = fault::stream_edge;
+            seen.phase[t] = float(wrap(fit.path.phase_at(std::clamp(t, first, last))));
+        }
+        spread += found.faults[t] == fault::none ? seen.variance[t] : 0;
+        valid += found.faults[t] == fault::none;
+    }
+    seen.mean_variance = float(spread / std::max(valid, 1));
+    // A misfit that stays from one period to the next does not average, and the fit hides a part.
+    found.steady_error =
+        std::sqrt(2 * seen.mean_variance * left.persistence / (1 - left.persistence) +
+                  square(fit.at.uncertainty));
+    return found;
+}
+
+void sample_follower::begin(const sample_estimate& fit)
+{
+    d_last = fitted_rows(fit);
+    d_calibrated = d_recent = in_input_units(fit);
+    d_peak = d_below = d_above = 0;
+    d_explained = fit.left.is_white();
+    d_length = block_periods;
+    d_pause = d_wait = d_windows = 0;
+}
+
+bool sample_follower::is_as_usual(const sample_misfit& left, double factor) const
+{
+    return left.variance() * square(d_last.fit.at.scale) <=
+           factor * (1 + 6 / std::sqrt(left.freedom)) * d_recent;
+}
+
+fitted_rows sample_follower::fit_part(const sample_window& window, const calibration& predicted,
+                                      int count, bool frozen)
+{
+    constexpr int review_every = 64; // windows; a slight drift hardly raises the misfit
+    const sample_window part = part_for(window, count);
+    sample_fit& solver = d_fitter.solver();
+    sample_estimate fit = d_last.fit;
+    fit.at = predicted;
+    fit.terms = carrier_terms | (frozen ? fit.terms & set_of({term::carrier_bend, term::level_bend})
+                                        : fit.terms & drift_terms);
+    fit.at.carry_to(part.centre());
+    d_fitter.tracer().trace(window.until(count - 0.5 + window_margin), part, fit, baseline_of(fit));
+    const prior expected = solver.prior_of(fit.at, part, true);
+    solver.minimise(part, expected, fit, 8);
+    const parameter_list free = parameters_of(fit.terms, fit.at, solver.layout_of(fit.at));
+    for (int round = 0, mended = 1; round < 3 && mended > 0; ++round) {
+        mended = solver.mend_clicks(part, fit);
+        d_mended += round == 0 ? mended : 0;
+        if (mended > 0)
+            d_fitter.refit(part, fit, baseline_of(fit), true, 8);
+    }
+    if (!is_as_usual(fit.left, 1.1) || d_windows % review_every == 1) {
+        const term_set open = frozen ? set_of({term::carrier_bend, term::level_bend}) : drift_terms;
+        d_fitter.select_terms(part, expected, fit, open);
+        if (fit.left.share() < tuning.swept_misfit &&
+            (!is_as_usual(fit.left, 1.5) || d_windows % (2 * review_every) == 1))
+            d_fitter.select_splines(part, expected, fit);
+        solver.linearise(part, fit, free);
+    }
+    return rows_of(part, fit, count);
+}
+
+// A wider sweep shows more of the flaws, and a risen misfit that they have changed.
+void sample_follower::recalibrate(const sample_window& window)
+{
+    const int count = d_last.seen.count;
+    const sample_estimate& known = d_last.fit;
+    const bool wider =
+        known.at.coverage < tuning.whole_turn && d_last.coverage > 1.5 * known.at.coverage + 0.02;
+    const bool rough =
+        !d_explained && !known.left.is_white() && known.left.share() > tuning.slight_misfit / 20;
+    const bool risen = rough || in_input_units(known) > 2 * tuning.noise_margin * d_calibrated;
+    if (!(wider || (risen && --d_wait < 0)) || count < 2 * shortest_length)
+        return;
+    const sample_window part = part_for(window, count);
+    const sample_window fitted = calibrated_part(part);
+    const auto calibrated_from = [&](sample_estimate start, std::optional<double> baseline) {
+        start.terms |= core_terms;
+        d_fitter.refit(fitted, start, baseline, baseline.has_value(), 6);
+        d_fitter.calibrate(fitted, start);
+        return start;
+    };
+    sample_estimate fit = calibrated_from(known, baseline_of(known));
+    // Flaws that stood in for something else may hold the fit in a wrong valley.
+    if (!fit.left.is_white() && fit.at.any(p::drive, p::capacity)) {
+        sample_estimate plain = known;
+        plain.at.values.tail(p::capacity - p::drive).setZero();
+        plain.at.stop_drift();
+        plain.terms.reset();
+        plain = calibrated_from(plain, std::nullopt);
+        if (in_input_units(plain) < in_input_units(fit) / 2 &&
+            std::cos(plain.at[p::theta] - fit.at[p::theta]) > 0.7)
+            fit = plain;
+    }
+    d_explained = fit.left.is_white();
+    fit.terms = carrier_terms | (fit.terms & drift_terms);
+    d_fitter.refit(part, fit, baseline_of(fit), true, 8);
+    fit.at.coverage = std::max(fit.at.coverage, d_last.coverage);
+    const fitted_rows trial = rows_of(part, fit, count);
+    const bool holds_depth =
+        d_last.coverage > tuning.swept || fit.left.is_white() ||
+        fit.at.departure() < known.at.departure() / 4 ||
+        std::abs(fit.at[p::depth] / known.at[p::depth] - 1) < tuning.repeated_depth;
+    const bool better = trial.is_credible && holds_depth &&
+                        in_input_units(fit) < (wider ? 1.2 : 0.5) * in_input_units(known);
+    d_wait = d_pause = better ? 0 : std::min(2 * d_pause + 1, tuning.longest_coast);
+    if (!better) {
+        d_last.fit.at.coverage =
+            std::max(known.at.coverage,
+                     wider ? std::min(d_last.coverage, 1.5 * known.at.coverage + 0.02) : 0);
+        return;
+    }
+    std::complex<double> step = 0;
+    for (int t = 0; t < count; ++t)
+        step += std::polar(1.0, double(d_last.seen.phase[t] - trial.seen.phase[t]));
+    d_step = std::arg(step);
+    d_last = trial;
+    d_below = d_above = 0;
+    d_calibrated = d_recent = in_input_units(fit);
+}
+
+// A sweep that takes many windows confirms a calibration too, if each of them fits as well.
+void sample_follower::note_sweep(double phase_before)
+{
+    const projection& seen = d_last.seen;
+    sample_estimate& fit = d_last.fit;
+    if (!fit.left.is_white() ||
+        in_input_units(fit) > (1.2 + 6 / std::sqrt(fit.left.freedom)) * d_calibrated) {
+        d_below = d_above = 0;
+        return;
+    }
+    const double moved = wrap(seen.phase[seen.count - 1] - phase_before);
+    d_below = std::max(d_below + moved, 0.0);
+    d_above = std::max(d_above - moved, 0.0);
+    if (d_below + d_above > two_pi * tuning.whole_turn)
+        fit.at.coverage = 1;
+}
+
+// What one fit cannot follow, such as a knob or a fault, a shorter one may, or may end before.
+const fitted_rows& sample_follower::follow(const sample_window& window,
+                                           const calibration& predicted, int count, bool frozen)
+{
+    ++d_windows;
+    d_step = 0;
+    const double phase_before = d_last.seen.phase[std::max(d_last.seen.count - 1, 0)];
+    int length = std::min(count, d_length);
+    fitted_rows best = fit_part(window, predicted, length, frozen);
+    const auto holds = [](const fitted_rows& rows) { return rows.is_credible && rows.is_even; };
+    while (length >= 2 * shortest_length - 2 && !(holds(best) && is_as_usual(best.fit.left, 3))) {
+        const fitted_rows trial = fit_part(window, predicted, length /= 2, frozen);
+        if (!holds(best) ||
+            (holds(trial) && 3 * trial.fit.left.variance() < best.fit.left.variance()))
+            best = trial;
+    }
+    best.is_credible = holds(best);
+    length = best.seen.count;
+    d_length = length < std::min(count, d_length) ? std::max(length, shortest_length)
+                                                  : std::min(d_length * 3 / 2, block_periods);
+    d_last = best;
+    if (!best.is_credible)
+        return d_last;
+    if (d_windows > 1)
+        note_sweep(phase_before);
+    const calibration& at = d_last.fit.at;
+    d_recent = in_input_units(d_last.fit);
+    d_peak = std::max(d_peak * (1 - length / tuning.monitor_memory), at[p::amplitude] * at.scale);
+    return d_last;
+}
+
+void sample_follower::mirror()
+{
+    d_last.fit.at.mirror(d_fitter.solver().layout());
+    for (float& phase : d_last.seen.phase)
+        phase = -phase;
+    std::swap(d_below, d_above);
+}
+
+} // namespace gr::hpm::dsp
