@@ -18,8 +18,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _native
 
-LEAST_PERIODS = 70  # that a lock needs
-LEAST_SAMPLES_PER_PERIOD = 5
+LEAST_PERIODS = 70  # that give sharp lines
+LEAST_SAMPLES_PER_PERIOD = 3.9
 SMOOTHING = 17  # bins; far fewer than LEAST_PERIODS, so that harmonics stay apart
 CLEARANCE = 4  # over the floor; smoothed noise passes it in under one bin of 10 000
 FIRST_LAGS = (0.0, 0.25, 0.6, 1.4)  # in cycles of the signal's middle frequency
@@ -135,6 +135,19 @@ def _misfit(spectrum: _Spectrum, carrier: float) -> float:
         # An interfering tone repeats too, but leaves the sensor in its baseband.
         - 4 * np.log(np.sqrt(power).sum() / np.sqrt(spectrum.power).sum())
     )
+
+
+def chirp_candidates(samples: NDArray[Any]) -> list[float]:
+    """For a deep modulation, whose slope's power rises and falls with the drive's own slope."""
+    count, slope = len(samples), np.diff(samples, prepend=samples[0])
+    usual = count * np.arcsin(min(slope.std() / samples.std() / 2, 1)) / np.pi  # of the fringes
+    power = abs(np.fft.rfft((slope**2 - slope.var()) * np.hanning(count)))
+    lowest = max(2 * count / _native.max_samples_per_period, 8)
+    bins = np.arange(int(lowest), int(usual / 2))
+    if not len(bins):
+        return []
+    line = bins[power[bins].argmax()] / count
+    return [line / 2, line]  # a sine's, and a ramp's
 
 
 def candidates(samples: NDArray[Any]) -> list[float]:

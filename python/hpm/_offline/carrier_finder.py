@@ -11,7 +11,7 @@ from gnuradio import gr
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _native
-from .carrier_candidates import LEAST_PERIODS, candidates
+from . import carrier_candidates, carrier_repeats
 
 TRIAL_PERIODS = 600
 RIVALS = 4  # candidates that are tried even after one has locked
@@ -41,8 +41,7 @@ def _try(samples: NDArray[Any], turns: float) -> _Lock | None:
     return _Lock(cost, turns * (1 + 1e-6 * demodulator.carrier_offset()))
 
 
-def _best_lock(signal: NDArray[Any]) -> _Lock | None:
-    proposed = candidates(signal)
+def _locks(signal: NDArray[Any], proposed: list[float]) -> list[_Lock]:
     locks: list[_Lock] = []
     for place, turns in enumerate(proposed):
         handicap = place * math.log(HANDICAP)
@@ -50,7 +49,16 @@ def _best_lock(signal: NDArray[Any]) -> _Lock | None:
             break
         if lock := _try(signal[: round(TRIAL_PERIODS / turns)], turns):
             locks.append(lock._replace(cost=lock.cost + handicap))
-    if locks:
+    return locks
+
+
+def _best_lock(signal: NDArray[Any]) -> _Lock | None:
+    few = carrier_candidates.LEAST_PERIODS
+    proposed = carrier_candidates.candidates(signal) if len(signal) >= 4 * few else []
+    repeats = carrier_repeats.candidates(signal, 1.1 * few)
+    if locks := _locks(signal, proposed) + _locks(signal, repeats):
+        return min(locks)
+    if locks := _locks(signal, carrier_candidates.chirp_candidates(signal)):
         return min(locks)
     # The paper's regime, where the lines alias away; then a sensor that starts late.
     return next(filter(None, (_try(signal, turns) for turns in (1 / 4, *proposed[:1]))), None)
@@ -59,7 +67,7 @@ def _best_lock(signal: NDArray[Any]) -> _Lock | None:
 def _tidied(samples: NDArray[Any]) -> NDArray[Any] | None:
     """With no offset, gaps or wild values, and about 1 in size. None if it is constant."""
     finite = samples[np.isfinite(samples)]
-    if len(finite) < 4 * LEAST_PERIODS:
+    if len(finite) < 4 * carrier_repeats.FEWEST_PERIODS:
         return None
     low, middle, high = np.percentile(finite, [0.1, 50, 99.9])
     if low == high:

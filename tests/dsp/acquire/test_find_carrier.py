@@ -14,7 +14,12 @@ def test_finds_the_carrier_of_random_equipment(seed):
 
 @pytest.mark.parametrize(
     "bench",
-    [Bench(ratio=4, filtered=False, theta=0.1), Bench(ratio=900.3, periods=150, noise=0.05)],
+    [
+        Bench(ratio=4, filtered=False, theta=0.1),
+        Bench(ratio=4.6, filtered=False, noise=1e-4),
+        Bench(ratio=900.3, periods=150, noise=0.05),
+        Bench(ratio=128, periods=200, depth=30, tone=0.073, noise=1e-3),
+    ],
 )
 def test_few_and_many_samples_a_period(bench):
     assert hpm.find_carrier(bench.samples(), bench.rates[0]) == pytest.approx(1000, rel=2e-5)
