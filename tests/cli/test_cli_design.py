@@ -1,9 +1,11 @@
 """gr_hpm design and gr_hpm figures."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from demodulated import Demodulated
 from flowgraphs import run
 from gnuradio import hpm
 from gnuradio.hpm import design
@@ -34,6 +36,22 @@ def test_the_recommendation_meets_its_error(gr_hpm, tmp_path, frequency, error):
 
 
 @pytest.mark.parametrize(
+    "amplitude, frequency, flags",
+    [(20, 280, ()), (0.2, 4700, ()), (2, 2000, ()), (1, 2800, ()), (20, 1000, ("--unfiltered",))],
+)
+def test_auto_demod_is_recommended_beyond_the_weights(gr_hpm, amplitude, frequency, flags):
+    asked = ("--samp-rate", 192_000, "--max-amplitude", amplitude, "--max-freq", frequency, *flags)
+    advice = gr_hpm("design", *asked).stdout
+    assert re.search(r"blocks +auto_demod", advice)
+    carrier = float(re.search(r"carrier +(\S+) Hz", advice)[1])
+    bench = Bench(192_000 / carrier, 500, 2.0, swing=amplitude, tone=frequency / carrier)
+    found = Demodulated(replace(bench, filtered=not flags, noise=1e-6))
+    assert found.valid.mean() > 0.98
+    assert found.peak_error() < float(re.search(r"peak error +(\S+) rad", advice)[1])
+    gr_hpm("design", *asked, "-o", "weights.yaml", fails="no weights to save")
+
+
+@pytest.mark.parametrize(
     "arguments, cause",
     [(("--window", 4, "--order", 1), "shortest window that works is 5"),
      (("--samp-rate", 48_000, "--max-amplitude", 10, "--max-freq", 1000), "would do"),
@@ -46,8 +64,17 @@ def test_refusals(gr_hpm, arguments, cause):
 
 def test_figures(gr_hpm, tmp_path):
     gr_hpm("figures", "-o", "made")
-    for number in (1, 2, 3):
+    for number in (1, 2, 3, 4):
         assert (tmp_path / f"made/figure{number}.png").read_bytes().startswith(b"\x89PNG")
     table = np.loadtxt(tmp_path / "made/sweep.csv", delimiter=",", skiprows=1)
     assert (table[0, :2].tolist(), table[-1, :2].tolist()) == ([10, 0.1], [1000, 10])
     np.testing.assert_allclose(table[:, [2, 5]], table[:, [4, 7]], rtol=0.02, atol=5e-7)
+
+    share, ols4, four_plus_one, pgc, auto = np.loadtxt(
+        tmp_path / "made/figure4.csv", delimiter=",", skiprows=1
+    ).T
+    assert (np.diff([ols4, four_plus_one, pgc, auto], axis=0) > 0).all()
+    # Eq. 24: the error is half the curvature, at four samples a period.
+    np.testing.assert_allclose(four_plus_one[3:6], 2e-3 / (np.pi * share[3:6] / 2) ** 2, rtol=0.1)
+    assert (2 * np.sin(np.pi * share) * auto > 2.9)[share < 0.2].all()
+    assert auto[-1] > 0.1

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Regenerate the paper's figures 1 to 3 and the sweep of its section 6, through the blocks."""
+"""Draw the paper's figures and sweep, and each method's largest tone, through the blocks."""
 
 from __future__ import annotations
 
@@ -22,8 +22,14 @@ def run(options: argparse.Namespace) -> None:
     from gnuradio.hpm._offline import paper_figures
 
     options.output.mkdir(parents=True, exist_ok=True)
-    rows = paper_figures.write_all(options.output)
-    print("Peak error in rad at a depth of 1.8; float32 streams add about 3e-7")
-    for row in rows:
-        print(*(cell.rjust(len(heading)) for cell, heading in zip(row, rows[0])), sep="  ")
-    print(f"wrote figure1.png, figure2.png, figure3.png and sweep.csv in {options.output}")
+    print("measuring through the blocks, which takes about a minute", flush=True)
+    titles = (
+        "Peak error in rad at a depth of 1.8; float32 streams add about 3e-7",
+        "The largest tone in rad, for a peak error of 0.001 rad",
+    )
+    for title, rows in zip(titles, paper_figures.write_all(options.output)):
+        print(title)
+        widths = [max(map(len, column)) for column in zip(*rows)]
+        for row in rows:
+            print(*map(str.rjust, row, widths), sep="  ")
+    print(f"wrote figure1.png to figure4.png, figure4.csv and sweep.csv in {options.output}")

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from gnuradio.hpm import design, theory
 from gnuradio.hpm._files import replacing
-from gnuradio.hpm._offline.recommendation import recommend
+from gnuradio.hpm._offline.recommendation import Need, recommend
 from gnuradio.hpm.design import Algorithm
 
 from .._options import require_distinct
@@ -76,14 +76,18 @@ def run(options: argparse.Namespace) -> None:
         if options.algorithm:
             raise ValueError("a recommendation chooses the algorithm; leave --algorithm out")
         _refuse_all_but(options, (), "a recommendation")
-        advice = recommend(
-            options.samp_rate,
+        need = Need(
             options.max_amplitude,
             options.max_freq,
             options.max_error,
             options.unfiltered,
+            bool(options.output),
         )
-        print(*advice.lines, "", sep="\n")
+        advice = recommend(options.samp_rate, need)
+        print(*advice.lines, sep="\n")
+        if not advice.algorithm:
+            return
+        print()
         algorithm, mod_freq = advice.algorithm, advice.mod_freq
     else:
         algorithm = _chosen(options)
