@@ -11,10 +11,12 @@ import flaws
 import release
 import scaling
 import speed
+import whole_range
 
 PARTS = {
     "speed": speed,
     "flaws": flaws,
+    "range": whole_range,
     "release": release,
     "deepfmkit": deep_fm,
     "scaling": scaling,

@@ -57,10 +57,10 @@ def file_source(path: str) -> Any:
 
 
 def sensor(
-    count: int, period: int, depth: float = 2.1, noise: float = 1e-4
+    count: int, period: int, depth: float = 2.1, noise: float = 1e-4, swing: float = 3.0
 ) -> tuple[NDArray[Any], NDArray[Any]]:
-    """Float32 samples, and the phase: 3 rad at about a hundredth of the carrier frequency."""
+    """Float32 samples, and the phase: `swing` rad at about a hundredth of the carrier frequency."""
     index = np.arange(count)
-    phase = 0.6 + 3 * np.sin(2 * np.pi * index / (128 * period))
+    phase = 0.6 + swing * np.sin(2 * np.pi * index / (128 * period))
     light = 1 + np.cos(phase + depth * np.sin(2 * np.pi * (index % period) / period))
     return (light + noise * np.random.default_rng(0).standard_normal(count)).astype("f4"), phase
