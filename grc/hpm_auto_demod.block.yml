@@ -52,7 +52,7 @@ documentation: |-
   The sensor's phase from the photodiode, told only the carrier frequency to within 5%. It finds and follows the carrier and the depth, corrects the drive, the fringes, laser power modulation and the frequency response, and rejects interference.
 
   Inputs:
-    in: the photodiode, best at 16 or more samples a period. The ratio need not be whole.
+    in: the photodiode, best at 16 or more samples a period. The ratio need not be whole; with no anti-alias filter 4 will do.
     ref (optional): the modulator's drive. Without it the sign of the phase is steady but unknown.
     freeze (message): true holds the calibration, false lets it follow again.
 
