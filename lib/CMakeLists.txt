@@ -1,5 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 add_library(gnuradio-hpm SHARED
+    blocks/array_demod_impl.cc
+    blocks/auto_demod_base.cc
     blocks/auto_demod_impl.cc
     blocks/block_support.cc
     blocks/carrier_sync_impl.cc
@@ -12,6 +14,8 @@ add_library(gnuradio-hpm SHARED
     blocks/modulation_source_impl.cc
     blocks/paper_demod_impl.cc
     blocks/phase_unwrap_impl.cc
+    blocks/scope.cc
+    blocks/tracker_io.cc
     blocks/tracking_block.cc
     blocks/weighted_demod_impl.cc)
 target_link_libraries(gnuradio-hpm PUBLIC gnuradio::gnuradio-runtime PRIVATE hpm-dsp)
@@ -21,14 +25,14 @@ target_include_directories(gnuradio-hpm PUBLIC
     $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 set_target_properties(gnuradio-hpm PROPERTIES DEFINE_SYMBOL gnuradio_hpm_EXPORTS)
 if(SKBUILD) # a wheel holds no links, and serves only Python
-    install(TARGETS gnuradio-hpm LIBRARY DESTINATION ${CMAKE_INSTALL_LIBDIR})
+    install(TARGETS gnuradio-hpm DESTINATION ${CMAKE_INSTALL_LIBDIR})
     return()
 endif()
 
 set_target_properties(gnuradio-hpm PROPERTIES
     VERSION ${PROJECT_VERSION}
     SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
-install(TARGETS gnuradio-hpm EXPORT gnuradio-hpm LIBRARY DESTINATION ${CMAKE_INSTALL_LIBDIR})
+install(TARGETS gnuradio-hpm EXPORT gnuradio-hpm)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/include/ DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
 
 include(CMakePackageConfigHelpers)

@@ -20,10 +20,17 @@ struct stream_keys {
     pmt::pmt_t fault = pmt::mp("fault");
     pmt::pmt_t freeze = pmt::mp("freeze");
     pmt::pmt_t status = pmt::mp("status");
+    pmt::pmt_t drive_status = pmt::mp("drive_status");
+    pmt::pmt_t scope = pmt::mp("scope");
+    pmt::pmt_t receiver_band = pmt::mp("receiver_band");
+    pmt::pmt_t time = pmt::mp("time");
+    pmt::pmt_t carrier_level = pmt::mp("carrier_level");
     pmt::pmt_t rx_rate = pmt::mp("rx_rate");
     pmt::pmt_t rx_time = pmt::mp("rx_time");
     pmt::pmt_t roughness = pmt::mp("roughness");
     pmt::pmt_t sign_guessed = pmt::mp("sign_guessed");
+    pmt::pmt_t channel_state = pmt::mp("channel_state");
+    pmt::pmt_t channel_sign_guessed = pmt::mp("channel_sign_guessed");
     pmt::pmt_t bandwidth = pmt::mp("bandwidth");
     pmt::pmt_t unconfirmed = pmt::mp("unconfirmed");
     pmt::pmt_t power_modulation = pmt::mp("power_modulation");

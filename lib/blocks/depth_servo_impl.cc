@@ -5,6 +5,7 @@
 
 #include <gnuradio/hpm/depth_servo.h>
 
+#include <chrono>
 #include <mutex>
 
 namespace gr::hpm
@@ -33,13 +34,25 @@ public:
         d_oscillator.set_frequency(wanted.mod_freq, wanted.samp_rate);
         message_port_register_in(keys().status);
         set_msg_handler(keys().status, [this](const pmt::pmt_t& status) {
+            if (std::isnan(number_in(status, keys().lock))) // such as an interrogator's scope
+                return;
             const std::lock_guard guard(d_mutex);
-            d_servo.observe(number_in(status, keys().lock) == 1, number_in(status, keys().depth));
+            const dsp::servo_state before = d_servo.state();
+            d_servo.observe({number_in(status, keys().lock) == 1, number_in(status, keys().depth),
+                             number_in(status, keys().carrier_level),
+                             number_in(status, keys().time)});
+            if (d_servo.state() != before && *dsp::advice_for(d_servo.state()))
+                d_logger->warn("{}", dsp::advice_for(d_servo.state()));
+            publish();
         });
+        message_port_register_out(keys().drive_status);
     }
 
     double level() const override { return snapshot().level(); }
     bool at_limit() const override { return snapshot().at_limit(); }
+    std::string state() const override { return dsp::name_of(snapshot().state()); }
+    std::string advice() const override { return dsp::advice_for(snapshot().state()); }
+    double loop_delay() const override { return snapshot().loop_delay(); }
     double response_time() const override { return snapshot().wanted().response_time; }
     double depth() const override { return snapshot().wanted().depth; }
     double max_level() const override { return snapshot().wanted().max_level; }
@@ -55,6 +68,7 @@ public:
         if (d_run.is_new_run(*this)) {
             d_servo.rewind();
             d_oscillator.rewind();
+            d_began.reset();
         }
         return true;
     }
@@ -67,7 +81,9 @@ public:
             std::fill_n(out, count, 1.0f);
         else
             d_oscillator.generate(d_scale, out, size_t(count));
-        d_servo.apply(out, size_t(count));
+        const auto now = std::chrono::steady_clock::now();
+        d_began = d_began.value_or(now);
+        d_servo.apply(out, size_t(count), std::chrono::duration<double>(now - *d_began).count());
         for (int i = count - 1; d_iq && i >= 0; --i) { // spread in place, from the end
             out[2 * i] = out[i];
             out[2 * i + 1] = 0;
@@ -83,12 +99,30 @@ private:
     }
 
     template <typename T>
-    void change(T settings::*field, T value)
+    using setting = T settings::*;
+
+    template <typename T>
+    void change(setting<T> field, T value)
     {
         const std::lock_guard guard(d_mutex);
         settings wanted = d_servo.wanted();
         wanted.*field = value;
         change_or_log(*d_logger, [&] { d_servo.change(wanted); });
+        publish();
+    }
+
+    void publish()
+    {
+        if (pmt::is_null(message_subscribers(keys().drive_status)))
+            return;
+        pmt::pmt_t message = pmt::make_dict();
+        for (const auto& [name, value] :
+             {std::pair{"drive_state", pmt::mp(dsp::name_of(d_servo.state()))},
+              {"drive_advice", pmt::mp(dsp::advice_for(d_servo.state()))},
+              {"drive_level", pmt::from_double(d_servo.level())},
+              {"loop_delay", pmt::from_double(d_servo.loop_delay())}})
+            message = pmt::dict_add(message, pmt::mp(name), value);
+        message_port_pub(keys().drive_status, message);
     }
 
     mutable std::mutex d_mutex;
@@ -96,6 +130,7 @@ private:
     dsp::oscillator d_oscillator;
     double d_scale = 1; // brings the waveform's peak to 1
     bool d_iq;
+    std::optional<std::chrono::steady_clock::time_point> d_began;
     run_watch d_run;
 };
 

@@ -3,6 +3,8 @@
 
 #include "dsp/checks.h"
 
+#include <utility>
+
 namespace gr::hpm
 {
 namespace
@@ -12,12 +14,13 @@ constexpr size_t recent_length = 1 << 16;
 
 } // namespace
 
-error_meter::error_meter(int samples_per_period, int window, int report_every, stop_handler on_stop)
+error_meter::error_meter(int samples_per_period, int window, int report_every,
+                         const std::string& label, stop_handler on_stop)
     : block("error_sink", io_signature::make(2, 2, sizeof(float)),
             io_signature::make(0, 2, sizeof(float))),
       d_tally(samples_per_period, window, recent_length),
       d_report_every(int(dsp::require_non_negative("report_every", report_every))),
-      d_on_stop(std::move(on_stop))
+      d_on_stop(std::move(on_stop)), d_label(pmt::mp(label))
 {
     message_port_register_out(d_port);
     set_tag_propagation_policy(TPP_DONT);
@@ -68,7 +71,11 @@ void error_meter::publish()
         message = pmt::dict_add(message, pmt::mp(name), pmt::from_double(value));
     for (const auto& [name, value] : now.counts)
         message = pmt::dict_add(message, pmt::mp(name), pmt::from_uint64(value));
-    message_port_pub(d_port, message);
+    const double mean = std::exchange(d_interval_sum, 0.0) / d_report_every;
+    const double variance = std::exchange(d_interval_squares, 0.0) / d_report_every - mean * mean;
+    message = pmt::dict_add(message, pmt::mp("deviation"),
+                            pmt::from_double(std::sqrt(std::abs(variance))));
+    message_port_pub(d_port, pmt::dict_add(message, pmt::mp("label"), d_label));
 }
 
 bool error_meter::start()
@@ -77,6 +84,7 @@ bool error_meter::start()
     if (d_run.is_new_run(*this)) {
         d_tally.rewind();
         d_since_report = 0;
+        d_interval_sum = d_interval_squares = 0;
     }
     return true;
 }
@@ -115,6 +123,8 @@ int error_meter::general_work(int room, gr_vector_int& available, gr_vector_cons
             static_cast<float*>(outputs[port])[compared] =
                 float(port ? found.predicted : found.error);
         ++compared;
+        d_interval_sum += found.error;
+        d_interval_squares += found.error * found.error;
         if (d_report_every > 0 && ++d_since_report == d_report_every) {
             d_since_report = 0;
             publish();

@@ -24,7 +24,8 @@ public:
     using stop_handler = std::function<void(const reading&, const std::vector<dsp::error_sample>&)>;
 
     // `report_every` counts demodulated samples; 0 sends no messages.
-    error_meter(int samples_per_period, int window, int report_every, stop_handler on_stop);
+    error_meter(int samples_per_period, int window, int report_every, const std::string& label,
+                stop_handler on_stop);
 
     void set_terms(const dsp::error_terms& terms);
     reading read() const;
@@ -44,7 +45,9 @@ private:
     mutable std::mutex d_mutex;
     dsp::error_tally d_tally;
     int d_report_every, d_since_report = 0;
+    double d_interval_sum = 0, d_interval_squares = 0; // of the errors since the last message
     stop_handler d_on_stop;
+    pmt::pmt_t d_label;
     pmt::pmt_t d_port = pmt::mp("stats");
     run_watch d_run;
 };

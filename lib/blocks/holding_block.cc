@@ -69,4 +69,13 @@ void holding_block::add_tag(int at, tag_t tag)
     }
 }
 
+void holding_block::tag(int at, const pmt::pmt_t& key, const pmt::pmt_t& value)
+{
+    tag_t made;
+    made.key = key;
+    made.value = value;
+    made.srcid = alias_pmt();
+    add_tag(at, made);
+}
+
 } // namespace gr::hpm

@@ -33,6 +33,7 @@ protected:
     virtual bool write(gr_vector_void_star& outputs, int& at, int room) = 0;
 
     void add_tag(int at, tag_t tag);
+    void tag(int at, const pmt::pmt_t& key, const pmt::pmt_t& value);
 
     mutable std::mutex d_mutex;
     tag_queue d_tags; // from input 0, waiting to be passed on

@@ -108,7 +108,9 @@ private:
         return d_settings;
     }
 
-    void change(double settings::*field, double value)
+    using setting = double settings::*;
+
+    void change(setting field, double value)
     {
         const std::lock_guard guard(d_mutex);
         settings wanted = d_settings;

@@ -21,6 +21,7 @@ public:
           d_ratio(d_unused.samples_per_period() / d_unused.input_period())
     {
         set_relative_rate(d_ratio);
+        message_port_register_out(keys().scope);
     }
 
     int samples_per_period() const override { return d_unused.samples_per_period(); }
@@ -32,16 +33,26 @@ public:
         return -d_rebuilder.oscillator_rate() * d_mod_freq / dsp::two_pi;
     }
 
+    std::pair<double, double> band() const override
+    {
+        const auto [centre, reach] = d_unused.band();
+        return {(centre - reach) * d_mod_freq, (centre + reach) * d_mod_freq};
+    }
+
 private:
     void begin_run() override
     {
         d_rebuilder = d_unused;
-        d_written = 0;
+        d_written = d_watched = 0;
+        d_peak = 0;
     }
 
     size_t take(gr_vector_const_void_star& inputs, size_t offset, size_t count) override
     {
-        return d_rebuilder.feed(static_cast<const gr_complex*>(inputs[0]) + offset, count);
+        const gr_complex* samples = static_cast<const gr_complex*>(inputs[0]) + offset;
+        const size_t taken = d_rebuilder.feed(samples, count);
+        report_peak(samples, taken);
+        return taken;
     }
 
     void end_input() override { d_rebuilder.finish(); }
@@ -50,6 +61,8 @@ private:
     {
         const size_t count =
             d_rebuilder.read(static_cast<float*>(outputs[0]) + at, size_t(room - at));
+        if (d_written == 0 && count > 0)
+            tag_band(at);
         while (double(d_tags.next_position()) * d_ratio < double(d_written + count)) {
             const double place = double(d_tags.next_position()) * d_ratio;
             tag_t tag = d_tags.take();
@@ -65,11 +78,40 @@ private:
         return at < room;
     }
 
+    void tag_band(int at)
+    {
+        const auto [lowest, highest] = band();
+        tag_t tag;
+        tag.key = keys().receiver_band;
+        tag.value = pmt::make_tuple(pmt::from_double(lowest), pmt::from_double(highest));
+        tag.srcid = alias_pmt();
+        add_tag(at, tag);
+    }
+
+    // Only the IQ shows how near the converter is to clipping.
+    void report_peak(const gr_complex* samples, size_t count)
+    {
+        if (pmt::is_null(message_subscribers(keys().scope)))
+            return;
+        for (size_t i = 0; i < count; ++i) {
+            d_peak = std::max({d_peak, std::abs(samples[i].real()), std::abs(samples[i].imag())});
+            if (double(++d_watched) < peak_interval * d_samp_rate)
+                continue;
+            message_port_pub(keys().scope, pmt::dict_add(pmt::make_dict(), pmt::mp("peak"),
+                                                         pmt::from_double(d_peak)));
+            d_peak = 0;
+            d_watched = 0;
+        }
+    }
+
+    static constexpr double peak_interval = 0.05; // s
+
     double d_samp_rate, d_mod_freq;
     const dsp::iq_rebuilder d_unused;
     dsp::iq_rebuilder d_rebuilder;
     double d_ratio;
-    uint64_t d_written = 0;
+    uint64_t d_written = 0, d_watched = 0;
+    float d_peak = 0;
 };
 
 } // namespace

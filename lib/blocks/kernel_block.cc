@@ -4,9 +4,10 @@
 namespace gr::hpm
 {
 
-kernel_block::kernel_block(dsp::weighted_kernel<float> kernel)
-    : d_kernel(std::move(kernel)),
-      d_span(std::max(d_kernel.window(), d_kernel.samples_per_period())), d_held(2 * d_span)
+kernel_block::kernel_block(dsp::weighted_kernel<float> kernel, int channels)
+    : d_kernel(std::move(kernel)), d_channels(size_t(channels)),
+      d_span(std::max(d_kernel.window(), d_kernel.samples_per_period())),
+      d_held(2 * d_span * d_channels)
 {
     set_tag_propagation_policy(TPP_CUSTOM);
     d_found.reserve(256);
@@ -38,17 +39,22 @@ int kernel_block::general_work(int room, gr_vector_int& available,
     d_tags.add(d_found, nitems_read(0), d_position + held);
 
     const size_t straddling = std::min(count, (held + period - 1) / period);
-    std::copy_n(samples, std::min(taken, d_span), d_held.data() + held);
+    const auto hold = [&](const float* from, size_t first, size_t frames, size_t at) {
+        std::copy_n(from + first * d_channels, frames * d_channels,
+                    d_held.data() + at * d_channels);
+    };
+    hold(samples, 0, std::min(taken, d_span), held);
     demodulate(d_held.data(), straddling, 0, outputs);
     if (count > straddling)
-        demodulate(samples + straddling * period - held, count - straddling, straddling, outputs);
+        demodulate(samples + (straddling * period - held) * d_channels, count - straddling,
+                   straddling, outputs);
 
     const size_t used = count * period;
     d_held_count = total - used;
     if (used >= held)
-        std::copy_n(samples + used - held, d_held_count, d_held.data());
+        hold(samples, used - held, d_held_count, 0);
     else if (used > 0)
-        std::copy_n(d_held.data() + used, d_held_count, d_held.data());
+        hold(d_held.data(), used, d_held_count, 0);
     consume_each(int(taken));
     return int(count);
 }
@@ -76,9 +82,12 @@ void kernel_block::demodulate(const float* samples, size_t count, size_t at,
         }
         const size_t run =
             std::min<uint64_t>(count, (d_tags.next_position() - d_position) / period);
-        d_kernel.run(samples, run, static_cast<float*>(outputs[0]) + at,
-                     outputs.size() > 1 ? static_cast<float*>(outputs[1]) + at : nullptr);
-        samples += run * period;
+        const auto port = [&](size_t number) {
+            return number < outputs.size() ? static_cast<float*>(outputs[number]) + at * d_channels
+                                           : nullptr;
+        };
+        d_kernel.run(samples, run, port(0), port(1), d_channels);
+        samples += run * period * d_channels;
         d_position += run * period;
         at += run;
         count -= run;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "block_support.h"
+#include "dsp/checks.h"
 #include "dsp/weighted/weighted_kernel.h"
 
 #include <gnuradio/sync_decimator.h>
@@ -25,10 +26,12 @@ public:
     int work(int count, gr_vector_const_void_star& inputs, gr_vector_void_star& outputs) override;
 
 protected:
-    explicit kernel_block(dsp::weighted_kernel<float> kernel);
+    kernel_block(dsp::weighted_kernel<float> kernel, int channels);
 
-    static io_signature::sptr input_ports() { return io_signature::make(1, 1, sizeof(float)); }
-    static io_signature::sptr output_ports() { return io_signature::make(1, 2, sizeof(float)); }
+    static io_signature::sptr ports(int most, int channels)
+    {
+        return io_signature::make(1, most, int(dsp::require_channels(channels) * sizeof(float)));
+    }
 
     // Called with d_mutex held, before the period that holds the tag is demodulated.
     virtual void obey(const tag_t&) {}
@@ -39,6 +42,7 @@ protected:
 private:
     void demodulate(const float* samples, size_t count, size_t at, gr_vector_void_star& outputs);
 
+    size_t d_channels;
     size_t d_span;             // samples that an output waits for: its window and its period
     std::vector<float> d_held; // from the next window's first sample
     size_t d_held_count = 0;

@@ -109,7 +109,10 @@ private:
     }
 
     template <typename T>
-    void reshape(T dsp::drive_shape::*field, const T& value)
+    using shape_field = T dsp::drive_shape::*;
+
+    template <typename T>
+    void reshape(shape_field<T> field, const T& value)
     {
         change([&] {
             dsp::drive_shape wanted = d_shape;

@@ -20,9 +20,10 @@ template <typename Interface, dsp::paper_weights (*weights_at)(double)>
 class paper_demod_impl : public Interface, public kernel_block
 {
 public:
-    paper_demod_impl(const char* name, double depth)
-        : sync_decimator(name, input_ports(), output_ports(), 4),
-          kernel_block(kernel_of(weights_at(dsp::require_usable_depth(depth)))), d_depth(depth)
+    paper_demod_impl(const char* name, double depth, int channels)
+        : sync_decimator(name, ports(1, channels), ports(2, channels), 4),
+          kernel_block(kernel_of(weights_at(dsp::require_usable_depth(depth))), channels),
+          d_depth(depth)
     {
         message_port_register_in(keys().depth);
         set_msg_handler(keys().depth, [this](const pmt::pmt_t& message) {
@@ -70,16 +71,16 @@ private:
 
 } // namespace
 
-ols4_demod::sptr ols4_demod::make(double depth)
+ols4_demod::sptr ols4_demod::make(double depth, int channels)
 {
     using impl = paper_demod_impl<ols4_demod, dsp::ols4_weights>;
-    return gnuradio::make_block_sptr<impl>("ols4_demod", depth);
+    return gnuradio::make_block_sptr<impl>("ols4_demod", depth, channels);
 }
 
-four_plus_one_demod::sptr four_plus_one_demod::make(double depth)
+four_plus_one_demod::sptr four_plus_one_demod::make(double depth, int channels)
 {
     using impl = paper_demod_impl<four_plus_one_demod, dsp::four_plus_one_weights>;
-    return gnuradio::make_block_sptr<impl>("four_plus_one_demod", depth);
+    return gnuradio::make_block_sptr<impl>("four_plus_one_demod", depth, channels);
 }
 
 } // namespace gr::hpm

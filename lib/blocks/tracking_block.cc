@@ -9,17 +9,14 @@
 namespace gr::hpm
 {
 
-double tracking_block::status::snr() const
-{
-    return signal.phase_error() > 0 ? -10 * std::log10(2 * dsp::square(signal.phase_error())) : 0;
-}
-
 tracking_block::tracking_block(const dsp::tracker_settings& settings, double report_interval)
     : d_settings(settings), d_tracker(std::make_unique<dsp::tracker>(settings)),
       d_report_periods(dsp::require_positive("report_interval", report_interval) *
-                       settings.mod_freq)
+                       settings.mod_freq),
+      d_scope(d_report_periods)
 {
     message_port_register_out(keys().status);
+    message_port_register_out(keys().scope);
 }
 
 tracking_block::~tracking_block() = default;
@@ -37,12 +34,13 @@ void tracking_block::begin_run()
         d_tracker = std::make_unique<dsp::tracker>(d_settings);
     }
     d_used = true;
-    d_ended = false;
+    d_ended = d_from_receiver = false;
     d_segment = nullptr;
     d_announced.reset();
     d_told_guesses = 0;
-    d_last_time.reset();
+    d_gaps = {};
     d_status = {};
+    d_scope.clear();
     show();
     begin_tracking();
 }
@@ -53,20 +51,16 @@ size_t tracking_block::take(gr_vector_const_void_star& inputs, size_t offset, si
                                     static_cast<const float*>(inputs.back()) + offset, count);
 }
 
-// Devices stamp the time after an overflow, but also at the start and on a retune.
 void tracking_block::notice(const tag_t& tag, uint64_t position)
 {
-    const std::optional<device_time> now = device_time::in(tag);
-    if (!now)
-        return;
-    if (d_last_time) {
-        const auto received = double(position - d_last_time_position);
-        const double lost = now->since(*d_last_time) * d_settings.samp_rate - received;
-        if (std::abs(lost) > 0.5 + 1e-7 * received)
-            d_tracker->source().note_gap(int64_t(position), lost);
+    if (const auto band = receiver_band_in(tag, position, d_settings.mod_freq)) {
+        d_from_receiver = true;
+        // carrier_sync's output keeps the oscillator, so its theta must be the one that is seen.
+        if (!d_settings.harmonics_only)
+            d_tracker->expect_receiver(*band);
     }
-    d_last_time = now;
-    d_last_time_position = position;
+    if (const double lost = d_gaps.lost_before(tag, position, d_settings.samp_rate); lost != 0)
+        d_tracker->source().note_gap(int64_t(position), lost);
 }
 
 void tracking_block::end_input()
@@ -78,7 +72,10 @@ void tracking_block::end_input()
 bool tracking_block::write(gr_vector_void_star& outputs, int& at, int room)
 {
     while (!d_segment || write_segment(*d_segment, outputs, at, room)) {
-        d_segment = d_tracker->next();
+        d_segment = d_tracker->next_output([&](const dsp::segment& block) {
+            if (!pmt::is_null(message_subscribers(keys().scope)))
+                d_scope.watch(d_tracker->source(), block);
+        });
         if (!d_segment)
             return !d_ended || write_rest(outputs, at, room);
         d_status.signal = d_segment->state;
@@ -88,18 +85,9 @@ bool tracking_block::write(gr_vector_void_star& outputs, int& at, int room)
     return false;
 }
 
-void tracking_block::tag(int at, const pmt::pmt_t& key, const pmt::pmt_t& value)
-{
-    tag_t made;
-    made.key = key;
-    made.value = value;
-    made.srcid = alias_pmt();
-    add_tag(at, made);
-}
-
 bool tracking_block::report(int at, dsp::fault cause, double period)
 {
-    const status now{d_status.signal, cause};
+    const tracker_status now{d_status.signal, cause};
     if (d_announced != cause) {
         if (now.locked() || d_announced.value_or(dsp::fault::none) == dsp::fault::none)
             tag(at, keys().lock, pmt::from_bool(now.locked()));
@@ -116,30 +104,16 @@ bool tracking_block::report(int at, dsp::fault cause, double period)
         d_status.cause = cause;
     show();
 
-    if (pmt::is_null(message_subscribers(keys().status)))
-        return true;
-    pmt::pmt_t message = pmt::make_dict();
-    for (const auto& [name, value] : {std::pair{"depth", now.signal.depth},
-                                      {"theta", now.signal.theta},
-                                      {"carrier_offset", now.carrier_offset()},
-                                      {"amplitude", now.signal.amplitude},
-                                      {"power_modulation", now.signal.power_modulation},
-                                      {"phase_error", error_of(now.signal)},
-                                      {"bandwidth", bandwidth_of(now.signal)},
-                                      {"snr", now.snr()},
-                                      {"time", period / d_settings.mod_freq}})
-        message = pmt::dict_add(message, pmt::mp(name), pmt::from_double(value));
-    for (const auto& [name, count] : {std::pair{"mended_samples", now.signal.mended_samples},
-                                      {"sign_guesses", now.signal.sign_guesses}})
-        message = pmt::dict_add(message, pmt::mp(name), pmt::from_long(long(count)));
-    message = pmt::dict_add(message, keys().unconfirmed, pmt::from_bool(now.signal.unconfirmed));
-    message = pmt::dict_add(message, pmt::mp("state"), pmt::mp(now.state()));
-    message = pmt::dict_add(message, keys().lock, pmt::from_bool(now.locked()));
-    message_port_pub(keys().status, message);
+    if (!pmt::is_null(message_subscribers(keys().status)))
+        message_port_pub(keys().status, now.message(output_band(), period, d_settings.mod_freq));
+    if (d_segment && !pmt::is_null(message_subscribers(keys().scope)))
+        message_port_pub(
+            keys().scope,
+            d_scope.take_message(*d_tracker, *d_segment, d_settings.samp_rate, !d_from_receiver));
     return true;
 }
 
-tracking_block::status tracking_block::latest() const
+tracker_status tracking_block::latest() const
 {
     const std::lock_guard guard(d_shown_mutex);
     return d_shown;

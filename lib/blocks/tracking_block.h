@@ -1,16 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/angles.h"
-#include "dsp/track/segment.h"
 #include "holding_block.h"
+#include "scope.h"
+#include "tracker_io.h"
 
 namespace gr::hpm
 {
-namespace dsp
-{
-class tracker;
-}
 
 // What the blocks that are built on the carrier tracker share: its state as tags and messages.
 class tracking_block : public holding_block
@@ -20,16 +16,6 @@ public:
     bool check_topology(int inputs, int outputs) override;
 
 protected:
-    struct status {
-        dsp::signal_state signal;
-        dsp::fault cause = dsp::fault::acquiring;
-
-        bool locked() const { return cause == dsp::fault::none; }
-        std::string state() const { return locked() ? "locked" : dsp::name_of(cause); }
-        double carrier_offset() const { return 1e6 * signal.theta_rate / dsp::two_pi; }
-        double snr() const;
-    };
-
     // `report_interval` is in seconds of signal.
     tracking_block(const dsp::tracker_settings& settings, double report_interval);
 
@@ -40,14 +26,7 @@ protected:
                                int room) = 0;
     virtual bool write_rest(gr_vector_void_star&, int&, int) { return true; }
 
-    // Of an output, which may be filtered: rad rms, and Hz.
-    virtual double error_of(const dsp::signal_state& signal) const { return signal.phase_error(); }
-    virtual double bandwidth_of(const dsp::signal_state& signal) const
-    {
-        return signal.bandwidth * d_settings.mod_freq;
-    }
-
-    void tag(int at, const pmt::pmt_t& key, const pmt::pmt_t& value);
+    virtual dsp::row_band output_band() const { return {1, 1}; }
 
     // For output `at`, which describes nominal period `period`. Tags `lock` and `fault` where
     // they change. Then, or when one is due, sends a status message and returns true.
@@ -66,11 +45,11 @@ protected:
             add_tag(at, d_tags.take());
     }
 
-    status latest() const;
+    tracker_status latest() const;
 
     dsp::tracker_settings d_settings;
     std::unique_ptr<dsp::tracker> d_tracker;
-    status d_status; // written with d_mutex held, and then shown to latest()
+    tracker_status d_status; // written with d_mutex held, and then shown to latest()
 
 private:
     bool inputs_have_changed() const final { return d_with_reference != d_settings.with_reference; }
@@ -84,15 +63,15 @@ private:
 
     // Apart from d_mutex, so that a getter never waits for a search.
     mutable std::mutex d_shown_mutex;
-    status d_shown;
+    tracker_status d_shown;
 
     const dsp::segment* d_segment = nullptr;
-    bool d_with_reference = false, d_used = false, d_ended = false;
+    bool d_with_reference = false, d_used = false, d_ended = false, d_from_receiver = false;
     std::optional<dsp::fault> d_announced;
     int64_t d_told_guesses = 0;
     double d_report_periods, d_next_report = 0;
-    std::optional<device_time> d_last_time;
-    uint64_t d_last_time_position = 0;
+    scope d_scope;
+    gap_watch d_gaps;
 };
 
 } // namespace gr::hpm

@@ -13,10 +13,11 @@ using weights = std::vector<double>;
 class weighted_demod_impl : public weighted_demod, public kernel_block
 {
 public:
-    weighted_demod_impl(const dsp::weighted_kernel<float>& kernel, weights a, weights b)
-        : sync_decimator("weighted_demod", input_ports(), output_ports(),
+    weighted_demod_impl(const dsp::weighted_kernel<float>& kernel, weights a, weights b,
+                        int channels)
+        : sync_decimator("weighted_demod", ports(1, channels), ports(2, channels),
                          unsigned(kernel.samples_per_period())),
-          kernel_block(kernel), d_a(std::move(a)), d_b(std::move(b))
+          kernel_block(kernel, channels), d_a(std::move(a)), d_b(std::move(b))
     {
     }
 
@@ -53,10 +54,10 @@ private:
 } // namespace
 
 weighted_demod::sptr weighted_demod::make(const weights& a, const weights& b,
-                                          int samples_per_period)
+                                          int samples_per_period, int channels)
 {
     return gnuradio::make_block_sptr<weighted_demod_impl>(
-        dsp::weighted_kernel<float>(a, b, samples_per_period), a, b);
+        dsp::weighted_kernel<float>(a, b, samples_per_period), a, b, channels);
 }
 
 } // namespace gr::hpm

@@ -1,6 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-find_package(hwy 1.0 REQUIRED)
-find_package(Eigen3 3.4 REQUIRED NO_MODULE)
+include(${PROJECT_SOURCE_DIR}/cmake/Highway.cmake)
+find_package(Eigen3 REQUIRED NO_MODULE) # asking for 3.4 would turn 5 down
+if(Eigen3_VERSION VERSION_LESS 3.4)
+    message(FATAL_ERROR "gr-hpm needs Eigen 3.4 or later, and found ${Eigen3_VERSION}.")
+endif()
+find_package(Threads REQUIRED)
 find_path(HPM_BOOST_INCLUDE_DIR boost/math/distributions/chi_squared.hpp REQUIRED)
 
 add_library(hpm-dsp STATIC
@@ -10,6 +14,10 @@ add_library(hpm-dsp STATIC
     acquire/search_schedule.cc
     acquire/seeder.cc
     acquire/verdict.cc
+    array/array_channel.cc
+    array/sensor_array.cc
+    array/shared_clock.cc
+    array/thread_team.cc
     calibrate/calibrator.cc
     calibrate/drift_filter.cc
     calibrate/estimate.cc
@@ -36,19 +44,24 @@ add_library(hpm-dsp STATIC
     drive/level_servo.cc
     drive/oscillator.cc
     drive/waveform.cc
+    frontend/bank_math.cc
     frontend/click_finder.cc
     frontend/clip_detector.cc
     frontend/harmonic_bank.cc
     frontend/high_pass.cc
+    frontend/image_rejecter.cc
     frontend/iq_rebuilder.cc
+    frontend/oscillator_follower.cc
     frontend/oscillator_phase.cc
     frontend/period_source.cc
     frontend/row_math.cc
     frontend/sinc_kernel.cc
+    frontend/sliding_window.cc
     model/calibration.cc
     model/calibration_record.cc
     model/fringe_shape.cc
     model/linear_algebra.cc
+    model/matrix_products.cc
     model/paper_view.cc
     model/signal_model.cc
     model/terms.cc
@@ -59,12 +72,14 @@ add_library(hpm-dsp STATIC
     track/direct_following.cc
     track/direct_locking.cc
     track/following.cc
+    track/forerunner.cc
     track/locking.cc
     track/narrower.cc
     track/path_choice.cc
     track/phase_decimator.cc
     track/projection.cc
     track/recalibrator.cc
+    track/row_writer.cc
     track/sign_resolver.cc
     track/stream_ends.cc
     track/tracker.cc
@@ -72,7 +87,7 @@ add_library(hpm-dsp STATIC
     weighted/error_tally.cc
     weighted/weighted_kernel.cc)
 target_include_directories(hpm-dsp PUBLIC ${CMAKE_CURRENT_SOURCE_DIR}/..)
-target_link_libraries(hpm-dsp PUBLIC hwy::hwy Eigen3::Eigen)
+target_link_libraries(hpm-dsp PUBLIC hwy::hwy Eigen3::Eigen Threads::Threads)
 target_include_directories(hpm-dsp SYSTEM PRIVATE ${HPM_BOOST_INCLUDE_DIR})
 # The kernels keep vectors in arrays, which ARM's vectors of no fixed length do not allow.
 target_compile_definitions(hpm-dsp PRIVATE
@@ -80,5 +95,7 @@ target_compile_definitions(hpm-dsp PRIVATE
 set_target_properties(hpm-dsp PROPERTIES POSITION_INDEPENDENT_CODE ON)
 # Left to fuse multiplies and adds, the compiler rounds a loop's body and its tail differently,
 # and a result would depend on where the stream was cut.
-target_compile_options(hpm-dsp PRIVATE -ffp-contract=off -fno-math-errno
-    $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>) # no care for infinities in complex products
+if(NOT MSVC) # which fuses nothing unless asked
+    target_compile_options(hpm-dsp PRIVATE -ffp-contract=off -fno-math-errno
+        $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>) # no care for infinities in complex products
+endif()

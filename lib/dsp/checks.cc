@@ -54,6 +54,16 @@ double require_between(const char* name, double value, double lowest, double hig
     refuse(name, value, "from " + to_text(lowest) + " to " + to_text(highest));
 }
 
+size_t require_channels(int channels)
+{
+    return size_t(require_between("channels", channels, 1, max_channels));
+}
+
+size_t require_channel(int channel, size_t channels)
+{
+    return size_t(require_between("channel", channel, 0, double(channels) - 1));
+}
+
 double require_carrier(double samp_rate, double mod_freq)
 {
     require_positive("samp_rate", samp_rate);

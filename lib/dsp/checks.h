@@ -9,6 +9,7 @@ namespace gr::hpm::dsp
 
 inline constexpr int max_samples_per_period = 100'000;
 inline constexpr int max_window = 1'000'000; // samples
+inline constexpr int max_channels = 1024;
 
 std::string to_text(double value);
 
@@ -16,6 +17,10 @@ double require_finite(const char* name, double value);
 double require_positive(const char* name, double value);
 double require_non_negative(const char* name, double value);
 double require_between(const char* name, double value, double lowest, double highest);
+
+size_t require_channels(int channels);
+// For one of so many, counted from 0.
+size_t require_channel(int channel, size_t channels);
 
 // Returns samp_rate / mod_freq, for a carrier below Nyquist.
 double require_carrier(double samp_rate, double mod_freq);

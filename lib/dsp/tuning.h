@@ -33,13 +33,15 @@ struct estimator_tuning {
     // The range of a lock.
     double widest_detuning = 0.055;  // of the carrier; 5% is promised, and some wander
     double widest_offset = 2500e-6;  // likewise, from the frequency that the bank is tuned to
-    double retuned_offset = 2100e-6; // likewise; a tuned bank costs four times as much
+    double retuned_offset = 2100e-6; // likewise; a tuned bank costs over twice as much
+    double stray_oscillator = 0.02;  // rad of a receiver's, beyond which the harmonics are turned
     double least_depth = 0.07;       // rad; 0.1 is promised, and some drift
     double shallow_depth =
         0.3; // rad; below it a lone tone or a starting drive may pass for a sensor
     double shallow_doubt = 0.01;   // rad rms that a calibration may leave uncertain there
     double shallow_drift = 0.03;   // and the share by which Um or the depth may move in a block
     double starting_depth = 0.48;  // rad; below it a drive that grows may pass for a Um that does
+    double starting_growth = 2;    // of the harmonics, from a window's first quarter to its last
     double most_depth = 11.5;      // rad; 16 harmonics hold no more
     double fastest_step = 1.6;     // rad in a period; beyond it harmonics leak together
     double coarsest_error = 0.35;  // rad rms; beyond it fringes are lost
@@ -86,6 +88,8 @@ struct estimator_tuning {
     int settling_blocks = 3;        // of a steady misfit, before a rough signal counts as valid
     double longest_bridge = 0.05;   // rad; a larger correction starts a new stretch
 
+    double carrier_nudge = 5e-3; // rad; with a short delay, theta follows by up to four at a time
+
     // The direct fit.
     double phase_roughness = 3; // rad rms in the phase's third difference, before any samples
     double bank_band = 0.17;    // carriers; the bank is flat this far from each harmonic
@@ -104,6 +108,10 @@ struct estimator_tuning {
     double end_error = 1e-4;     // rad rms that a row at a stream's end may have
     double end_error_ratio = 10; // or this many times that of the rows within
 
+    // Arrays. A slip is how far a channel's carrier has strayed from the others', in rad.
+    double widest_slip = 0.8; // beyond it the channel has a carrier of its own
+    double usual_slip = 0.1;  // recalibration and noise account for this
+
     // Cost. Effort is counted in multiply-adds, so that results do not depend on a clock.
     int longest_coast = 255;     // blocks between fits of the drift
     int baseband_coast = 3;      // likewise, while the baseband is in use
@@ -112,6 +120,7 @@ struct estimator_tuning {
     double effort_per_search = 2e9; // of the direct fit's; no further finalist is begun
     double effort_per_sample = 300; // about 80 ns
     double longest_pause = 5;       // s between searches of a signal that shows nothing new
+    int least_scouted = 32768;      // periods of a file that are calibrated on, if it has them
     int longest_stride = 256;       // periods between the columns of the history
 };
 

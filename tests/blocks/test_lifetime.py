@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from flowgraphs import wait_until
 from gnuradio import blocks, gr, hpm
-from gnuradio.hpm._blocks.frames import BINS, FRAME, FrameAnalyser
-from gnuradio.hpm._blocks.status import StatusWatcher
+from gnuradio.hpm._blocks.frames import FrameKeeper
+from gnuradio.hpm._blocks.status import Status, StatusWatcher
 
 
 def collect():
@@ -21,16 +21,13 @@ def add_recorder(graph):
     return weakref.ref(block)
 
 
-def add_analyser(graph):
-    block = FrameAnalyser()
-    for port, size in enumerate((4 * BINS, 8 * FRAME)):
-        graph.connect(blocks.vector_source_f(np.ones(FRAME), False, FRAME), (block, port))
-        graph.connect((block, port), blocks.null_sink(size))
+def add_keeper(graph):
+    graph.connect(blocks.vector_source_f(np.ones(100)), block := FrameKeeper(1, 100))
     return weakref.ref(block)
 
 
 def add_watcher(graph):
-    demod, block = hpm.auto_demod(16e3, 1e3), StatusWatcher()
+    demod, block = hpm.auto_demod(16e3, 1e3), StatusWatcher(Status())
     graph.connect(blocks.vector_source_f(np.zeros(16_000)), demod, blocks.null_sink(4))
     graph.msg_connect(demod, "status", block, "status")
     return weakref.ref(block)
@@ -44,7 +41,7 @@ def add_nested(graph):
     return block
 
 
-@pytest.mark.parametrize("add", [add_recorder, add_analyser, add_watcher, add_nested])
+@pytest.mark.parametrize("add", [add_recorder, add_keeper, add_watcher, add_nested])
 def test_a_block_lives_and_goes_with_its_flowgraph(add):
     graph = gr.top_block()
     graph.itself = graph  # as stop_gently and Companion's callbacks leave it

@@ -7,6 +7,7 @@ else()
 endif()
 
 add_executable(dsp_tests
+    bank_test.cc
     kernel_test.cc
     oscillator_test.cc
     tracker_test.cc)

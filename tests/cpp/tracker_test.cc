@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/array/sensor_array.h"
+#include "dsp/frontend/iq_rebuilder.h"
 #include "dsp/simd/simd.h"
 #include "dsp/track/tracker.h"
 
@@ -150,6 +152,54 @@ TEST(tracker, rejects_interference_and_does_not_allocate)
     }
 }
 
+TEST(tracker, follows_a_flawed_receiver_on_every_target_and_does_not_allocate)
+{
+    constexpr int ratio = 10, periods = 700;
+    std::vector<std::complex<float>> iq(size_t{ratio} * periods);
+    for (size_t i = 0; i < iq.size(); ++i) {
+        const double t = double(i) / ratio, phase = true_phase(t / 3);
+        std::complex<double> sum = 0.1 * std::polar(1.0, two_pi * t); // crosstalk
+        for (int k = 1; k <= 8; ++k)
+            sum += std::cyl_bessel_j(k, 2.1) * std::polar(1.0, two_pi * k * t) *
+                   (k % 2 ? std::complex(0.0, std::sin(phase)) : std::cos(phase));
+        sum *= std::polar(1.0, 1 - two_pi * 4.503 * t);
+        iq[i] = std::complex<float>(sum + 0.01 * std::conj(sum) + 0.05);
+    }
+    for (const std::string& target : simd_targets()) {
+        use_simd_target(target);
+        iq_rebuilder frontend(ratio * 1000, 1000, 4500, 18);
+        tracker follower({18 * 1000, 1000});
+        std::vector<float> samples(size_t{18} * (periods - 100));
+        int valid = 0;
+        double worst = 0;
+#ifdef COUNTS_ALLOCATIONS
+        const long before = allocations;
+#endif
+        for (size_t fed = 0, made = 0; made < samples.size() && fed < iq.size();) {
+            fed += frontend.feed(iq.data() + fed, iq.size() - fed);
+            made += frontend.read(samples.data() + made, samples.size() - made);
+        }
+        follower.expect_receiver(frontend.band());
+        track(follower, samples, [&](const segment& found) {
+            for (int t = 1; t < found.count && found.first > 200; ++t) {
+                if (found.faults[t] != fault::none || found.faults[t - 1] != fault::none)
+                    continue;
+                const auto period = double(found.first + t);
+                const double step = true_phase(period / 3) - true_phase((period - 1) / 3);
+                const double seen = wrap(found.phase[t] - found.phase[t - 1]);
+                worst = std::max(worst, std::abs(std::abs(seen) - std::abs(step)));
+                ++valid;
+            }
+        });
+#ifdef COUNTS_ALLOCATIONS
+        EXPECT_EQ(allocations, before) << target;
+#endif
+        EXPECT_GT(valid, 250) << target;
+        EXPECT_LT(worst, 1e-4) << target;
+    }
+    use_simd_target(simd_targets().front());
+}
+
 // Every kind of fault in turn, so that the sanitizers see the rare paths too.
 TEST(tracker, survives_any_input_and_does_not_allocate)
 {
@@ -216,6 +266,42 @@ TEST(tracker, fits_samples_on_every_target_and_does_not_allocate)
             EXPECT_LT(worst, 2e-3) << target << " " << given.ratio << " " << given.tone;
         }
     use_simd_target(simd_targets().front());
+}
+
+TEST(array, shares_its_channels_between_threads_and_does_not_allocate)
+{
+    constexpr size_t channels = 3, periods = 500, spoilt = 1;
+    const std::vector<float> samples = sensor(16, periods);
+    std::vector<float> frames(channels * samples.size());
+    for (size_t i = 0; i < frames.size(); ++i)
+        frames[i] = i % channels == spoilt && i / 100 == 120 ? NAN : samples[i / channels];
+    for (const bool short_delay : {false, true}) {
+        sensor_array array({16'000, 1000, false, 0, 0, false, short_delay}, {}, channels, 3);
+        size_t rows = 0, valid = 0;
+        double worst = 0;
+#ifdef COUNTS_ALLOCATIONS
+        const long before = allocations;
+#endif
+        for (size_t fed = 0; fed <= samples.size(); fed += 500) {
+            if (fed < samples.size())
+                array.feed(&frames[fed * channels], nullptr, 500);
+            else
+                array.finish();
+            for (size_t t = 0; t < array.ready(); ++t, ++rows)
+                for (size_t c = 0; c < channels; ++c)
+                    if (array[c].faults[t] == fault::none) {
+                        ++valid;
+                        const double error = wrap(array[c].phase[t] - true_phase(double(rows)));
+                        worst = std::max(worst, std::abs(error));
+                    }
+        }
+#ifdef COUNTS_ALLOCATIONS
+        EXPECT_EQ(allocations, before);
+#endif
+        EXPECT_EQ(rows, periods);
+        EXPECT_GT(valid, short_delay ? 900U : 1400U);
+        EXPECT_LT(worst, 1e-4);
+    }
 }
 
 TEST(tracker, gives_no_phase_for_what_is_no_signal)

@@ -35,29 +35,33 @@ public:
      * \param reference_phase by which the modulation leads input 1, to within pi / 2
      * \param clip_level magnitude at which the converter clips; 0 finds it from the signal
      * \param report_interval seconds of signal from one status message to the next
+     * \param channels sensors on the one carrier; input 0 and the outputs are vectors of so many
+     * \param threads that share the channels; 0 is one for each core
+     * \param short_delay answers within 10 periods, from the calibration in force
      */
     static sptr make(double samp_rate, double mod_freq, int decimation = 1, double wavelength = 0.0,
                      double passes = 2.0, double highpass = 0.0, bool float64 = false,
                      double reference_phase = 0.0, double clip_level = 0.0,
-                     double report_interval = 0.05);
+                     double report_interval = 0.05, int channels = 1, int threads = 0,
+                     bool short_delay = false);
 
-    virtual bool locked() const = 0;
+    virtual bool locked(int channel = 0) const = 0;
     //! "locked", or the name of the fault.
-    virtual std::string state() const = 0;
-    virtual double depth() const = 0;
+    virtual std::string state(int channel = 0) const = 0;
+    virtual double depth(int channel = 0) const = 0;
     //! The carrier's phase in radians, against a nominal one that is 0 at the first sample.
-    virtual double theta() const = 0;
+    virtual double theta(int channel = 0) const = 0;
     //! From the nominal frequency, in ppm.
-    virtual double carrier_offset() const = 0;
-    virtual double amplitude() const = 0;
+    virtual double carrier_offset(int channel = 0) const = 0;
+    virtual double amplitude(int channel = 0) const = 0;
     //! The modulation's lead over the reference, in radians.
-    virtual double reference_phase() const = 0;
+    virtual double reference_phase(int channel = 0) const = 0;
     //! Share of the laser's power that is modulated at the carrier frequency.
-    virtual double power_modulation() const = 0;
+    virtual double power_modulation(int channel = 0) const = 0;
     //! Estimated rms error of each output, from noise, misfit and the calibration, in radians.
-    virtual double phase_error() const = 0;
+    virtual double phase_error(int channel = 0) const = 0;
     //! The fringes over their noise and distortion in the carrier's bandwidth, in dB.
-    virtual double snr() const = 0;
+    virtual double snr(int channel = 0) const = 0;
     //! The longest that an instant takes to reach the output, in seconds of signal.
     virtual double delay() const = 0;
 
@@ -66,20 +70,20 @@ public:
     virtual void set_frozen(bool frozen) = 0;
 
     //! Empty until the first lock.
-    virtual calibration_record calibration() const = 0;
+    virtual calibration_record calibration(int channel = 0) const = 0;
     //! Locks afresh, starting from this. Throws if it is malformed or made for other rates.
-    virtual void set_calibration(const calibration_record& record) = 0;
+    virtual void set_calibration(const calibration_record& record, int channel = 0) = 0;
 
     //! Of the output, in hertz at half power. It narrows where noise would cost fringes.
-    virtual double bandwidth() const = 0;
+    virtual double bandwidth(int channel = 0) const = 0;
     //! Whether the calibration needs large flaws, and the phase has not moved enough to confirm it.
-    virtual bool unconfirmed() const = 0;
+    virtual bool unconfirmed(int channel = 0) const = 0;
     //! Single bad samples that were replaced, so far.
-    virtual int64_t mended_samples() const = 0;
+    virtual int64_t mended_samples(int channel = 0) const = 0;
     //! Breaks across which the sign was a guess, so far.
-    virtual int64_t sign_guesses() const = 0;
+    virtual int64_t sign_guesses(int channel = 0) const = 0;
     //! The interfering tones that are being cancelled: each one's frequency and amplitude.
-    virtual std::vector<std::pair<double, double>> tones() const = 0;
+    virtual std::vector<std::pair<double, double>> tones(int channel = 0) const = 0;
 };
 
 } // namespace gr::hpm

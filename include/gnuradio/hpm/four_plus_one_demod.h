@@ -18,7 +18,8 @@ class HPM_API four_plus_one_demod : virtual public gr::sync_decimator
 public:
     using sptr = std::shared_ptr<four_plus_one_demod>;
 
-    static sptr make(double depth);
+    //! With several \p channels, the streams are vectors of so many.
+    static sptr make(double depth, int channels = 1);
 
     virtual double depth() const = 0;
     virtual void set_depth(double depth) = 0;

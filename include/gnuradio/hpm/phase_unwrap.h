@@ -19,10 +19,12 @@ public:
      * \param float64 gives double output, which stays exact however far the phase goes
      * \param highpass corner in hertz of a first-order high-pass that removes drift; 0 is none
      * \param samp_rate of this block's stream in hertz, which is the carrier frequency
+     * \param channels makes the streams vectors of so many
      */
-    static sptr make(bool float64 = false, double highpass = 0.0, double samp_rate = 1.0);
+    static sptr make(bool float64 = false, double highpass = 0.0, double samp_rate = 1.0,
+                     int channels = 1);
 
-    virtual int64_t turns() const = 0;
+    virtual int64_t turns(int channel = 0) const = 0;
     virtual double highpass() const = 0;
     virtual void set_highpass(double highpass) = 0;
 

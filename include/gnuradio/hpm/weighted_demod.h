@@ -18,8 +18,9 @@ class HPM_API weighted_demod : virtual public gr::sync_decimator
 public:
     using sptr = std::shared_ptr<weighted_demod>;
 
+    //! With several \p channels, the streams are vectors of so many.
     static sptr make(const std::vector<double>& a, const std::vector<double>& b,
-                     int samples_per_period);
+                     int samples_per_period, int channels = 1);
 
     virtual std::vector<double> a() const = 0;
     virtual std::vector<double> b() const = 0;

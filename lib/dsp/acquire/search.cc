@@ -191,6 +191,8 @@ search::outcome search::explore(const observations& window, const calibration& f
         add_flawed_seeds(frame);
     d_candidates = d_seeds;
     term_set terms = d_fitter.core() | (layout.needs_sweep() ? set_of({term::power}) : usual_flaws);
+    if (layout.is_from_receiver())
+        terms ^= set_of({term::response, term::receiver, term::receiver_edge});
     sketch(window, terms, 5);
     if (d_candidates.size() > shortlist)
         d_candidates.erase(d_candidates.begin() + shortlist, d_candidates.end());
@@ -259,7 +261,8 @@ search::outcome search::start_afresh(const observations& window, double theta_ra
                            ? found.best->fit.left.noise_gain * found.best->fit.left.noise >
                                  square(tuning.baseband_error)
                            : window.noise > square(tuning.baseband_error) * power;
-    if (!noisy || allowed != scope::baseband || layout.aliased || !d_seeder.sees_motion())
+    if (!noisy || allowed != scope::baseband || layout.aliased || layout.is_from_receiver() ||
+        !d_seeder.sees_motion())
         return found;
     frame.weights.setOnes(layout.dimensions + 1);
     const outcome wider = explore_and_compare();

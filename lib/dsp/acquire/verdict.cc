@@ -80,6 +80,20 @@ bool only_grows(const harmonic_powers& powers, double depth)
            powers.mean[0] - powers.mean[1] < square(std::min(depth, 1.0) / 4) / 10 * powers.mean[1];
 }
 
+// On a resting phase near a fringe's peak, a drive that starts makes the second harmonic grow too.
+// With flaws, a swelling Um at any depth fits that. Light that does return can wait for a block.
+bool swells(const observations& window, const estimate& fit, int harmonics)
+{
+    const auto rows = window.rows.topLeftCorner(2 * harmonics, window.count);
+    const int part = window.count / 4;
+    const double trend =
+        fit.at.at(p::amplitude, window.reach()) - fit.at.at(p::amplitude, -window.reach());
+    return rows.rightCols(part).squaredNorm() >
+               square(tuning.starting_growth) * rows.leftCols(part).squaredNorm() &&
+           square(trend / fit.at[p::amplitude]) + fit.left.radial_share >
+               square(tuning.shallow_drift);
+}
+
 // The mean square by which the harmonics move, once the carrier's own turning is undone.
 double motion_in(const observations& window, const estimate& fit, int harmonics)
 {
@@ -184,7 +198,8 @@ verdict judge(const calibrated& found, const observations& window, const harmoni
           fit.left.is_explained()))
         return verdict::no_sensor;
     if (is_unsteady(fit.at) || (!layout.aliased && only_grows(powers, fit.at[p::depth])) ||
-        may_be_starting(fit.at, fit.left.coverage, found.doubt.phase))
+        may_be_starting(fit.at, fit.left.coverage, found.doubt.phase) ||
+        (!plain && swells(window, fit, layout.harmonics)))
         return verdict::unsteady;
     if (is_cancelled(fit) || (fit.at.rows() == layout.dimensions && !layout.needs_sweep() &&
                               shows_one_harmonic(powers, window.noise)))

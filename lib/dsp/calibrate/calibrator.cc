@@ -264,8 +264,8 @@ calibrated calibrator::calibrate(const observations& window, estimate start, boo
 uncertainty calibrator::doubt_from_absent_terms(const observations& window, const estimate& fit,
                                                 prior expected)
 {
-    constexpr term_set usual =
-        set_of({term::power, term::drive_2_3, term::fringe_2_3, term::compression, term::response});
+    constexpr term_set usual = set_of({term::power, term::drive_2_3, term::fringe_2_3,
+                                       term::compression, term::response, term::receiver});
     const term_set absent = candidates(fit) & usual;
     for (const int index : parameters_of(absent, fit.at, layout()))
         expected.spread[index] *= tuning.hidden_flaw;

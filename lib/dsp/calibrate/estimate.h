@@ -57,4 +57,10 @@ struct estimate {
     double cost = std::numeric_limits<double>::infinity(); // with the prior's, without the terms'
 };
 
+// A row's variance, in the input's units.
+inline double leaves(const estimate& fit)
+{
+    return fit.left.outward * square(fit.at.scale) / fit.at.weights.cwiseAbs2().mean();
+}
+
 } // namespace gr::hpm::dsp

@@ -97,6 +97,10 @@ bool ghost_finder::add(const observations& window, prior& expected, estimate& fi
             fit.left.is_noise() && left.outward < 1.3 * left.noise &&
             gain * left.outward_rows > square(tuning.faintest_ghost) * left.signal && ratio < 1 &&
             ratio * best->at[p::depth] > tuning.shallow_depth;
+        // So shallow a beam takes the whole first harmonic, which a receiver's oscillator needs.
+        if (d_solver.layout().is_from_receiver() &&
+            ratio * best->at[p::depth] < tuning.shallow_depth)
+            return false;
         return is_needed(best->left, fit.left) || simpler;
     };
     if (best && is_better()) {

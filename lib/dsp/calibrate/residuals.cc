@@ -74,7 +74,7 @@ residuals::residuals(const harmonic_layout& layout)
       d_basis(drift_powers * max_columns * 3 * max_observations),
       d_terms(max_rows * drift_powers * max_columns),
       d_curve((layout.baseband_row() + 1) * 3 * max_observations), d_tangents(d_rows),
-      d_normals(d_rows), d_residual(d_rows),
+      d_normals(d_rows), d_residual(d_rows), d_turnings(d_rows),
       d_slopes((layout.baseband_row() + 1) * max_columns * capacity()),
       d_jacobian((layout.baseband_row() + 1) * chunk * (capacity() + 1)),
       d_radial_jacobian(chunk * (capacity() + 1))
@@ -144,6 +144,41 @@ void residuals::trace_curve(const observations& window, const estimate& fit)
     d_effort += count * (2.0 * double(d_terms().size()) + 40.0 * fit.at.rows() + 300);
 }
 
+// Turns a period's harmonics back by the angle that its residual shows, and takes that out of all
+// three parts of the residual. Returns the square of how far the rows moved.
+double residuals::step_oscillator(int t, double& along)
+{
+    period& now = d_periods[t];
+    auto rows = d_rows().col(t);
+    auto turning = d_turnings().col(t);
+    for (int i = 0; i < layout().dimensions; i += 2)
+        turning.segment<2>(i) << -rows[i + 1], rows[i];
+    turning.tail(turning.size() - layout().dimensions).setZero();
+    for (const auto direction : d_pattern.ghost[0].colwise())
+        turning -= direction.dot(turning) * direction;
+    now.turned_along = d_tangents().col(t).dot(turning);
+    now.turned_radial = d_normals().col(t).dot(turning);
+    turning -= now.turned_along * d_tangents().col(t) + now.turned_radial * d_normals().col(t);
+    const double speed = turning.norm() + tiny;
+    turning /= speed;
+    now.turned_along /= speed;
+    now.turned_radial /= speed;
+
+    const double distance = turning.dot(d_residual().col(t));
+    d_residual().col(t) -= distance * turning;
+    along -= distance * now.turned_along;
+    now.radial -= distance * now.turned_radial;
+    const complex back =
+        std::polar(1.0, -std::clamp(distance / speed, -longest_step, longest_step));
+    for (matrix_store* store : {&d_rows, &d_rates})
+        for (int i = 0; i < layout().dimensions; i += 2) {
+            auto harmonic = (*store)().col(t).segment<2>(i);
+            const complex value = back * complex(harmonic[0], harmonic[1]);
+            harmonic << value.real(), value.imag();
+        }
+    return square(distance);
+}
+
 // One Gauss-Newton step for each period. The tangent is the way that the phase moves the rows,
 // at `speed`; the normal is the way that Um moves them off the tangent, at `breadth`, while it
 // moves them along it at `lean`. Um takes up `radial_freedom` of its residual. Returns the mean
@@ -171,9 +206,11 @@ double residuals::step_phases(const observations& window, estimate& fit, double 
         normal /= now.breadth;
 
         rest = d_rows().col(t) - curve.col(t) - smooth * fringes;
-        const double along = tangent.dot(rest);
+        double along = tangent.dot(rest);
         now.radial = normal.dot(rest);
         rest -= along * tangent + now.radial * normal;
+        if (layout().is_from_receiver())
+            moved += step_oscillator(t, along) / count;
         const double change = std::max(radial_freedom * now.radial / now.breadth, -0.95 * smooth);
         now.amplitude = smooth + change;
         const double advance = along - change * now.lean;
@@ -212,12 +249,12 @@ void residuals::project(const observations& window, estimate& fit, bool warm)
                 d_pattern.terms[n].col(0);
     }
     add_ghost(window, at);
-    for (matrix_store* store : {&d_tangents, &d_normals, &d_residual})
+    for (matrix_store* store : {&d_tangents, &d_normals, &d_residual, &d_turnings})
         store->shape(rows, count);
 
     misfit& left = fit.left;
     left.count = count;
-    left.outward_rows = rows - 2 - int(d_pattern.ghost[0].cols());
+    left.outward_rows = rows - 2 - int(d_pattern.ghost[0].cols()) - layout().is_from_receiver();
     left.noise = window.noise / square(at.scale);
     if (!warm) {
         const auto weights = linear_weights(d_pattern.terms[0], left.noise);
@@ -232,6 +269,8 @@ void residuals::project(const observations& window, estimate& fit, bool warm)
         if (round > 0 || warm)
             radial_freedom =
                 std::max(1 - tuning.noise_margin * left.outward / (left.radial + tiny), 0.0);
+        if (round > 0 && layout().is_from_receiver()) // the rows have turned
+            add_ghost(window, at);
         trace_curve(window, fit);
         const double moved = step_phases(window, fit, radial_freedom);
         // What a step leaves is its square, by the curve's bend.
@@ -304,10 +343,16 @@ void residuals::add_chunk(const observations& window, const estimate& fit, int f
                 column -= d_model.ghost().col(n).dot(column) * d_model.ghost().col(n);
             for (int n = 0; n < power; ++n)
                 column *= window.period[first + t] - fit.at.origin;
-            const double along = d_tangents().col(first + t).dot(column);
+            double along = d_tangents().col(first + t).dot(column);
             radial(t, j) = d_normals().col(first + t).dot(column);
             column -=
                 along * d_tangents().col(first + t) + radial(t, j) * d_normals().col(first + t);
+            if (layout().is_from_receiver()) {
+                const double distance = d_turnings().col(first + t).dot(column);
+                column -= distance * d_turnings().col(first + t);
+                along -= distance * now.turned_along;
+                radial(t, j) -= distance * now.turned_radial;
+            }
             equations.sensitivity()(first + t, j) =
                 (radial(t, j) * now.lean / now.breadth - along) / (now.amplitude * now.speed);
         }
@@ -347,10 +392,15 @@ row_vector residuals::excess_variances(const misfit& left) const
     row_vector ratios(d_residual().rows());
     row_vector shown = ratios, information = ratios;
     for (int i = 0; i < ratios.size(); ++i) {
-        const auto free =
-            1 - d_tangents().row(i).array().square() - d_normals().row(i).array().square();
-        shown[i] = free.sum();
-        information[i] = free.square().sum() + tiny;
+        shown[i] = 0;
+        information[i] = tiny;
+        for (int k = 0; k < d_residual().cols(); ++k) {
+            const double turning = layout().is_from_receiver() ? d_turnings()(i, k) : 0;
+            const double tangent = d_tangents()(i, k), normal = d_normals()(i, k);
+            const double free = 1 - tangent * tangent - normal * normal - turning * turning;
+            shown[i] += free;
+            information[i] += free * free;
+        }
         ratios[i] = d_residual().row(i).squaredNorm() / (shown[i] + tiny);
     }
     row_vector sorted = ratios;

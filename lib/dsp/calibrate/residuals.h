@@ -47,6 +47,9 @@ public:
     Eigen::Map<const Eigen::MatrixXd> tangents() const { return d_tangents(); }
     Eigen::Map<const Eigen::MatrixXd> normals() const { return d_normals(); }
     Eigen::Map<const Eigen::MatrixXd> outward() const { return d_residual(); }
+    // Behind a receiver, a third unit vector: the way that its oscillator moves them off that
+    // plane.
+    Eigen::Map<const Eigen::MatrixXd> turnings() const { return d_turnings(); }
     // The rms of a stray beam's fringes, over Um.
     double ghost_level(const estimate& fit);
     void linearise(const observations& window, const estimate& fit, normal_equations& equations);
@@ -62,6 +65,7 @@ private:
     void prepare_rows(const observations& window, const calibration& at);
     void add_ghost(const observations& window, const calibration& at);
     void trace_curve(const observations& window, const estimate& fit);
+    double step_oscillator(int t, double& along);
     double step_phases(const observations& window, estimate& fit, double radial_freedom);
     void add_chunk(const observations& window, const estimate& fit, int first, int count,
                    normal_equations& equations);
@@ -71,9 +75,10 @@ private:
     matrix_store d_rows, d_rates; // weighted, turned back and equalised
     matrix_store d_basis, d_terms;
     matrix_store d_curve; // each period's constant; then the fringes; then their slopes by phase
-    matrix_store d_tangents, d_normals, d_residual;
+    matrix_store d_tangents, d_normals, d_residual, d_turnings;
     struct period {
         double amplitude, radial, speed, breadth, lean; // see step_phases
+        double turned_along, turned_radial; // how far the oscillator then moves them within it
     };
     std::array<period, max_observations> d_periods{};
     matrix_store d_slopes, d_jacobian, d_radial_jacobian;

@@ -53,7 +53,7 @@ double tone_fit::step(tone_set& tones) const
     for (int t = 0; t < d_window.count; ++t) {
         const double time = (d_window.period[t] - d_window.centre()) / d_window.reach();
         std::array<complex, most> column;
-        std::array<double, most> along{}, radial{};
+        std::array<double, most> along{}, radial{}, turned{};
         for (int i = 0; i < size; ++i) {
             const tone& own = tones.list[i / unknowns];
             column[i] = i % unknowns == 0 ? frame(own.harmonic, t) * own.turn_at(d_window.period[t])
@@ -61,11 +61,13 @@ double tone_fit::step(tone_set& tones) const
                                           : column[i - 2] * time;
             along[i] = dot(column[i], pair_at(d_problem.tangents(), own.harmonic, t));
             radial[i] = dot(column[i], pair_at(d_problem.normals(), own.harmonic, t));
+            if (d_problem.layout().is_from_receiver())
+                turned[i] = dot(column[i], pair_at(d_problem.turnings(), own.harmonic, t));
             slope[i] += dot(column[i], residual(own.harmonic, t));
             for (int j = 0; j <= i; ++j) {
                 const bool shared = tones.list[j / unknowns].harmonic == own.harmonic;
                 gram(i, j) += (shared ? dot(column[i], column[j]) : 0) - along[i] * along[j] -
-                              radial[i] * radial[j];
+                              radial[i] * radial[j] - turned[i] * turned[j];
             }
         }
     }

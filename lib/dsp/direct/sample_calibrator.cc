@@ -64,18 +64,15 @@ calibration rendered_as(calibration at, rendering how)
     return at;
 }
 
-std::pair<double, double> motion_of(const sample_window& window, const phase_spline& path)
+double coverage_of(const sample_window& window, const phase_spline& path)
 {
     std::array<double, most_periods + 1> phases{};
     int count = 0;
-    double largest = 0;
-    for (auto t = int(std::ceil(window.start + 0.5)); t <= window.end() - 0.5; ++t, ++count) {
+    for (auto t = int(std::ceil(window.start + 0.5)); t <= window.end() - 0.5; ++t, ++count)
         phases[count] = path.phase_at(t);
-        largest = count > 0 ? std::max(largest, std::abs(phases[count] - phases[count - 1])) : 0;
-    }
     const auto [lowest, highest] =
         std::minmax_element(phases.begin(), phases.begin() + std::max(count, 1));
-    return {std::min((*highest - *lowest) / two_pi, 1.0), largest};
+    return std::min((*highest - *lowest) / two_pi, 1.0);
 }
 
 sample_calibrator::sample_calibrator(const harmonic_layout& layout)
@@ -316,7 +313,7 @@ uncertainty sample_calibrator::calibrate(const sample_window& window, sample_est
     fit.at.uncertainty = hidden.phase;
     fit.at.offset_doubt = hidden.offset;
     // A deep modulation runs through the whole fringe by itself.
-    fit.at.coverage = fit.at[p::depth] > tuning.most_depth ? 1 : motion_of(window, fit.path).first;
+    fit.at.coverage = fit.at[p::depth] > tuning.most_depth ? 1 : coverage_of(window, fit.path);
     d_solver.linearise(window, fit, parameters_of(fit.terms, fit.at, layout));
     sample_estimate noisier = fit;
     noisier.left.floor =

@@ -17,8 +17,8 @@ inline constexpr term_set drift_terms =
 // The same equipment, as nearly as another rendering can have it.
 calibration rendered_as(calibration at, rendering how);
 
-// The share of a turn that the phase visits, and its largest step in a period.
-std::pair<double, double> motion_of(const sample_window& window, const phase_spline& path);
+// The share of a turn that the phase has visited.
+double coverage_of(const sample_window& window, const phase_spline& path);
 
 class sample_calibrator
 {

@@ -51,4 +51,11 @@ struct sample_estimate {
     sample_misfit left;
 };
 
+// A sample's variance, in the input's units. A fit that failed ranks last.
+inline double leaves(const sample_estimate& fit)
+{
+    const double variance = fit.left.variance() * square(fit.at.scale);
+    return std::isfinite(variance) ? variance : std::numeric_limits<double>::max();
+}
+
 } // namespace gr::hpm::dsp

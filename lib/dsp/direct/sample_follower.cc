@@ -13,11 +13,6 @@ namespace p = parameter;
 constexpr int shortest_length = 8; // rows
 constexpr int fault_guard = 2;     // rows to each side of one that is too fast or too faint
 
-double in_input_units(const sample_estimate& fit)
-{
-    return fit.left.variance() * square(fit.at.scale);
-}
-
 // The phase is traced further than it is fitted, since poor ends would cost the fit another step.
 sample_window part_for(const sample_window& window, int count)
 {
@@ -60,7 +55,7 @@ fitted_rows sample_follower::rows_of(const sample_window& window, const sample_e
     std::nth_element(sorted.begin(), middle, end);
     found.is_even = *std::max_element(middle, end) <
                     d_outlier_ratio * *middle + square(tuning.uneven_misfit) * left.signal;
-    found.coverage = motion_of(window, fit.path).first;
+    found.coverage = coverage_of(window, fit.path);
 
     const double level = left.level > 1.3 * left.variance()
                              ? left.level
@@ -91,8 +86,6 @@ fitted_rows sample_follower::rows_of(const sample_window& window, const sample_e
         else if (!(variance < square(tuning.coarsest_error) &&
                    size > tuning.deepest_fade * std::max(amplitude, d_peak / fit.at.scale)))
             mark(t, fault::fading);
-        if (t > std::max(first, -fault_guard))
-            seen.largest_step = std::max(seen.largest_step, float(std::abs(phase - before)));
         before = phase;
         if (t < 0 || t >= seen.count)
             continue;
@@ -119,7 +112,7 @@ fitted_rows sample_follower::rows_of(const sample_window& window, const sample_e
 void sample_follower::begin(const sample_estimate& fit)
 {
     d_last = fitted_rows(fit);
-    d_calibrated = d_recent = in_input_units(fit);
+    d_calibrated = d_recent = leaves(fit);
     d_peak = d_below = d_above = 0;
     d_explained = fit.left.is_white();
     d_length = block_periods;
@@ -173,7 +166,7 @@ void sample_follower::recalibrate(const sample_window& window)
         known.at.coverage < tuning.whole_turn && d_last.coverage > 1.5 * known.at.coverage + 0.02;
     const bool rough =
         !d_explained && !known.left.is_white() && known.left.share() > tuning.slight_misfit / 20;
-    const bool risen = rough || in_input_units(known) > 2 * tuning.noise_margin * d_calibrated;
+    const bool risen = rough || leaves(known) > 2 * tuning.noise_margin * d_calibrated;
     if (!(wider || (risen && --d_wait < 0)) || count < 2 * shortest_length)
         return;
     const sample_window part = part_for(window, count);
@@ -192,7 +185,7 @@ void sample_follower::recalibrate(const sample_window& window)
         plain.at.stop_drift();
         plain.terms.reset();
         plain = calibrated_from(plain, std::nullopt);
-        if (in_input_units(plain) < in_input_units(fit) / 2 &&
+        if (leaves(plain) < leaves(fit) / 2 &&
             std::cos(plain.at[p::theta] - fit.at[p::theta]) > 0.7)
             fit = plain;
     }
@@ -205,8 +198,8 @@ void sample_follower::recalibrate(const sample_window& window)
         d_last.coverage > tuning.swept || fit.left.is_white() ||
         fit.at.departure() < known.at.departure() / 4 ||
         std::abs(fit.at[p::depth] / known.at[p::depth] - 1) < tuning.repeated_depth;
-    const bool better = trial.is_credible && holds_depth &&
-                        in_input_units(fit) < (wider ? 1.2 : 0.5) * in_input_units(known);
+    const bool better =
+        trial.is_credible && holds_depth && leaves(fit) < (wider ? 1.2 : 0.5) * leaves(known);
     d_wait = d_pause = better ? 0 : std::min(2 * d_pause + 1, tuning.longest_coast);
     if (!better) {
         d_last.fit.at.coverage =
@@ -220,7 +213,7 @@ void sample_follower::recalibrate(const sample_window& window)
     d_step = std::arg(step);
     d_last = trial;
     d_below = d_above = 0;
-    d_calibrated = d_recent = in_input_units(fit);
+    d_calibrated = d_recent = leaves(fit);
 }
 
 // A sweep that takes many windows confirms a calibration too, if each of them fits as well.
@@ -229,7 +222,7 @@ void sample_follower::note_sweep(double phase_before)
     const projection& seen = d_last.seen;
     sample_estimate& fit = d_last.fit;
     if (!fit.left.is_white() ||
-        in_input_units(fit) > (1.2 + 6 / std::sqrt(fit.left.freedom)) * d_calibrated) {
+        leaves(fit) > (1.2 + 6 / std::sqrt(fit.left.freedom)) * d_calibrated) {
         d_below = d_above = 0;
         return;
     }
@@ -266,7 +259,7 @@ const fitted_rows& sample_follower::follow(const sample_window& window,
     if (d_windows > 1)
         note_sweep(phase_before);
     const calibration& at = d_last.fit.at;
-    d_recent = in_input_units(d_last.fit);
+    d_recent = leaves(d_last.fit);
     d_peak = std::max(d_peak * (1 - length / tuning.monitor_memory), at[p::amplitude] * at.scale);
     return d_last;
 }

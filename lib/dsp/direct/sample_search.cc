@@ -15,12 +15,6 @@ constexpr double sine_crest = 1.6, ramp_crest = 8;
 constexpr double plain_share =
     0.01; // of the fringes' rms; a sketch that leaves less needs no flaws
 
-double leaves(const sample_estimate& fit)
-{
-    const double variance = fit.left.variance() * square(fit.at.scale);
-    return std::isfinite(variance) ? variance : std::numeric_limits<double>::max();
-}
-
 bool differ_in_depth(const calibration& a, const calibration& b)
 {
     const double one = first_harmonic_depth(a), other = first_harmonic_depth(b);
@@ -306,8 +300,7 @@ sample_search::outcome sample_search::finish_the_best(const sample_window& windo
             (settled && leaves(fit) > 100 * hopeless * leaves(*found.best) &&
              fit.terms == found.best->terms))
             continue;
-        if (!found.best && may_wait &&
-            may_be_starting(fit.at, motion_of(window, fit.path).first, 0))
+        if (!found.best && may_wait && may_be_starting(fit.at, coverage_of(window, fit.path), 0))
             return {verdict::unsteady, fit};
         const uncertainty doubt = d_fitter.calibrate(window, fit);
         const verdict said = judge(window, fit, doubt, may_wait);

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "dsp/frontend/harmonic_bank.h"
+#include "dsp/frontend/sinc_kernel.h"
 
 #include <Eigen/Core>
 

@@ -3,168 +3,32 @@
 
 #include <numeric>
 
-#undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "dsp/frontend/harmonic_bank.cc"
-#include <hwy/foreach_target.h>
-
-#include "dsp/simd/vector_math-inl.h"
-
-HWY_BEFORE_NAMESPACE();
-namespace gr::hpm::dsp::HWY_NAMESPACE
-{
-
-constexpr size_t window_periods = 2 * harmonic_bank::reach_periods;
-
-// Adds up the window's periods, for each of `count` windows one period apart. Results lie
-// `stride` apart, and lanes past a period's end hold rubbish that nothing reads.
-void fold(const float* samples, const float* taps, size_t period, size_t count, size_t stride,
-          float* folded)
-{
-    const vector_tag<float> d;
-    for (size_t i = 0; i < period; i += hn::Lanes(d)) {
-        float weights[window_periods][max_lanes]; // a local copy, which can stay in registers
-#pragma GCC unroll 12
-        for (size_t lag = 0; lag < window_periods; ++lag) {
-            const size_t at = lag * period + i;
-            hn::StoreU(load_first(d, taps + at, window_periods * period - at), d, weights[lag]);
-        }
-        size_t t = 0;
-        for (; t + 4 <= count; t += 4) { // four windows share most of their periods
-            float sums[4][max_lanes];
-#pragma GCC unroll 15
-            for (size_t lag = 0; lag < window_periods + 3; ++lag) {
-                const auto values = hn::LoadU(d, samples + (t + lag) * period + i);
-#pragma GCC unroll 4
-                for (size_t j = 0; j < 4; ++j)
-                    if (lag >= j && lag - j < window_periods)
-                        hn::StoreU(hn::MulAdd(values, hn::LoadU(d, weights[lag - j]),
-                                              lag == j ? hn::Zero(d) : hn::LoadU(d, sums[j])),
-                                   d, sums[j]);
-            }
-#pragma GCC unroll 4
-            for (size_t j = 0; j < 4; ++j)
-                hn::StoreU(hn::LoadU(d, sums[j]), d, folded + (t + j) * stride + i);
-        }
-        for (; t < count; ++t) {
-            auto sum = hn::Zero(d);
-            for (size_t lag = 0; lag < window_periods; ++lag)
-                sum = hn::MulAdd(hn::LoadU(d, samples + (t + lag) * period + i),
-                                 hn::LoadU(d, weights[lag]), sum);
-            hn::StoreU(sum, d, folded + t * stride + i);
-        }
-    }
-}
-
-// Four windows share each load of a phasor, and `width` vectors of phasors each load of a sample.
-template <size_t width>
-HWY_INLINE void correlate_four(const float* folded, size_t length, size_t stride,
-                               const float* phasors, float* sums)
-{
-    const vector_tag<float> d;
-    hn::Vec<decltype(d)> totals[4 * width];
-#pragma GCC unroll 8
-    for (auto& total : totals)
-        total = hn::Zero(d);
-    for (size_t i = 0; i < length; ++i, phasors += max_dimensions) {
-#pragma GCC unroll 8
-        for (size_t j = 0; j < 4 * width; ++j)
-            totals[j] = hn::MulAdd(hn::Set(d, folded[j / width * stride + i]),
-                                   hn::LoadU(d, phasors + j % width * hn::Lanes(d)), totals[j]);
-    }
-#pragma GCC unroll 8
-    for (size_t j = 0; j < 4 * width; ++j)
-        hn::StoreU(totals[j], d, sums + j / width * max_dimensions + j % width * hn::Lanes(d));
-}
-
-// `count` is rounded up to a multiple of four.
-void correlate(const float* folded, size_t length, size_t count, size_t stride,
-               const float* phasors, size_t dimensions, float* sums)
-{
-    const size_t lanes = hn::Lanes(vector_tag<float>());
-    for (size_t t = 0; t < count; t += 4, folded += 4 * stride, sums += 4 * max_dimensions)
-        for (size_t lane = 0; lane < dimensions; lane += 2 * lanes) {
-            if (lane + lanes < dimensions)
-                correlate_four<2>(folded, length, stride, phasors + lane, sums + lane);
-            else
-                correlate_four<1>(folded, length, stride, phasors + lane, sums + lane);
-        }
-}
-
-// From one row for each period to one for each dimension, a square of vectors at a time.
-void transpose(const float* sums, size_t count, size_t dimensions, harmonic_rows& rows,
-               size_t column)
-{
-#if HWY_TARGET == HWY_SCALAR || HWY_HAVE_SCALABLE
-    for (size_t t = 0; t < count; ++t)
-        for (size_t i = 0; i < dimensions; ++i)
-            rows[i][column + t] = sums[t * max_dimensions + i];
-#elif HWY_TARGET == HWY_AVX2
-    const vector_tag<float> d;
-    for (size_t t = 0; t < count; t += hn::Lanes(d))
-        for (size_t first = 0; first < dimensions; first += 4) {
-            hn::Vec<decltype(d)> four[4];
-            load_columns(d, sums + t * max_dimensions + first, max_dimensions, four[0], four[1],
-                         four[2], four[3]);
-#pragma GCC unroll 4
-            for (size_t i = 0; i < 4; ++i)
-                if (first + i < dimensions)
-                    store_first(four[i], d, rows[first + i].data() + column + t,
-                                block_periods - column - t);
-        }
-#else
-    const vector_tag<float> d;
-    constexpr size_t lanes = hn::MaxLanes(d);
-    for (size_t t = 0; t < count; t += lanes)
-        for (size_t first = 0; first < dimensions; first += lanes) {
-            hn::Vec<decltype(d)> square[lanes], next[lanes];
-#pragma GCC unroll 16
-            for (size_t i = 0; i < lanes; ++i)
-                square[i] = hn::LoadU(d, sums + (t + i) * max_dimensions + first);
-#pragma GCC unroll 4
-            for (size_t round = 1; round < lanes; round *= 2) {
-#pragma GCC unroll 8
-                for (size_t i = 0; i < lanes / 2; ++i) {
-                    next[i] = hn::ConcatEven(d, square[2 * i + 1], square[2 * i]);
-                    next[lanes / 2 + i] = hn::ConcatOdd(d, square[2 * i + 1], square[2 * i]);
-                }
-#pragma GCC unroll 16
-                for (size_t i = 0; i < lanes; ++i)
-                    square[i] = next[i];
-            }
-#pragma GCC unroll 16
-            for (size_t i = 0; i < lanes; ++i)
-                if (first + i < dimensions)
-                    store_first(square[i], d, rows[first + i].data() + column + t,
-                                block_periods - column - t);
-        }
-#endif
-}
-
-} // namespace gr::hpm::dsp::HWY_NAMESPACE
-HWY_AFTER_NAMESPACE();
-
-#if HWY_ONCE
 namespace gr::hpm::dsp
 {
 namespace
 {
 
-HWY_EXPORT(fold);
-HWY_EXPORT(correlate);
-HWY_EXPORT(transpose);
+constexpr size_t margin = 16; // samples; the longest vector
+constexpr size_t piece_stride = longest_piece + 2 * margin;
+constexpr size_t folded_room = 32 * longest_piece;
 
-constexpr int window_resolution = 2048; // blending between centres then errs by 1e-7
-constexpr size_t piece = 512;           // samples; keeps the phasors in the fastest cache
+size_t padded(size_t length) { return (length + margin - 1) / margin * margin; }
 
-size_t padded(size_t length) { return (length + 15) / 16 * 16; }
+// As wrap(), which would cost more than a period's other work.
+float near_zero(double angle)
+{
+    const double turns = angle * (1 / two_pi);
+    return float(angle - two_pi * double(int64_t(turns + std::copysign(0.5, turns))));
+}
 
 } // namespace
 
 harmonic_bank::harmonic_bank(const harmonic_layout& layout, double shift)
     : d_layout(layout), d_shift(shift), d_window(layout.samples_per_period, reach_periods,
-                                                 kaiser_beta, layout.whole ? 0 : window_resolution),
-      d_weighed(std::max(group * padded(d_window.size()), tile * piece)),
-      d_phasors(std::min(piece, d_window.size()) * max_dimensions)
+                                                 kaiser_beta, layout.whole ? 1 : fraction_terms),
+      d_folded(std::clamp(block_periods * padded(size_t(layout.samples_per_period)),
+                          piece_group * piece_stride, folded_room)),
+      d_scratch(1)
 {
     tune({});
 }
@@ -173,22 +37,37 @@ void harmonic_bank::tune(const detuning& to)
 {
     d_tuned = to;
     d_length = folds() ? size_t(d_layout.samples_per_period) : d_window.size();
-    d_stride = padded(d_length);
-    for (size_t i = 0; i < std::min(piece, d_length); ++i)
+    piece_phasors& phasors = d_scratch[0].phasors;
+    phasors.fill(0);
+    const size_t count =
+        is_short() ? distinct_samples(d_length) : std::min(d_length, longest_piece) / 2;
+    for (size_t i = 0; i < count; ++i)
         for (int k = 1; k <= d_layout.harmonics; ++k) {
-            const double turns =
-                (k * (1 + to.share) - d_shift) * double(i) / d_layout.samples_per_period;
-            const auto phasor = std::polar(d_layout.weight(k), -two_pi * turns);
-            d_phasors[i * max_dimensions + 2 * k - 2] = float(phasor.real());
-            d_phasors[i * max_dimensions + 2 * k - 1] = float(phasor.imag());
+            const double turns = (k * (1 + to.share) - d_shift) / d_layout.samples_per_period *
+                                 (double(i) + (is_short() ? 0 : 0.5));
+            const bool is_own_mirror = is_short() && (i == 0 || 4 * i == d_length);
+            const auto phasor =
+                std::polar(d_layout.weight(k) / (is_own_mirror ? 2 : 1), -two_pi * turns);
+            const auto place = [&](size_t row) {
+                return is_short() ? i * max_dimensions + row : phasor_place(row, i);
+            };
+            phasors[place(2 * k - 2)] = float(phasor.real());
+            phasors[place(2 * k - 1)] = float(phasor.imag());
         }
+}
+
+std::pair<int64_t, double> harmonic_bank::place_window(int64_t period) const
+{
+    const double start = double(period) * d_layout.samples_per_period;
+    return {int64_t(start) - int64_t(d_window.lead()), start - double(int64_t(start))};
 }
 
 float harmonic_bank::tap(int64_t sample, int64_t period) const
 {
-    const double centre = double(period) * d_layout.samples_per_period;
-    const int64_t index = sample - int64_t(centre) + int64_t(d_window.lead());
-    return index < 0 ? 0 : d_window.tap(size_t(index), centre - std::floor(centre));
+    const auto [first, fraction] = place_window(period);
+    return sample < first || sample >= first + int64_t(d_window.size())
+               ? 0
+               : d_window.tap(size_t(sample - first), fraction);
 }
 
 double harmonic_bank::phase_at(int64_t sample) const
@@ -197,84 +76,84 @@ double harmonic_bank::phase_at(int64_t sample) const
     return two_pi * std::remainder(period, 1) + d_tuned.phase_at(period);
 }
 
-bool harmonic_bank::is_short() const { return folds() && d_length <= piece; }
-
 void harmonic_bank::measure(const sample_queue& samples, int64_t first, int count,
                             harmonic_rows& rows, int column)
 {
-    const size_t dimensions = 2 * size_t(d_layout.harmonics);
-    for (int done = 0; done < count; done += tile) {
-        const auto size = size_t(std::min(tile, count - done));
+    const size_t stride = padded(d_length);
+    const int most = int(is_short() ? d_folded.size() / stride / bank_tile * bank_tile : bank_tile);
+    for (int done = 0; done < count; done += most) {
+        const tile_place to{rows, size_t(d_layout.harmonics), size_t(column) + size_t(done),
+                            size_t(std::min(most, count - done))};
         if (is_short()) {
-            const float* window = samples.at((first + done - reach_periods) * int64_t(d_length));
-            HWY_DYNAMIC_DISPATCH(fold)
-            (window, d_window.centred_taps(), d_length, size, d_stride, d_weighed.data());
-            HWY_DYNAMIC_DISPATCH(correlate)
-            (d_weighed.data(), d_length, size, d_stride, d_phasors.data(), dimensions,
-             d_sums.data());
+            fold(samples.at((first + done - reach_periods) * int64_t(d_length)), d_window.taps(),
+                 d_length, d_length, to.count, stride, d_folded.data());
+            transform_folded(d_folded.data(), d_length, stride, d_scratch[0].phasors.data(), to);
         } else {
-            for (size_t t = 0; t < size; t += group)
-                measure_group(samples, first + done + int64_t(t), std::min(group, size - t),
-                              d_sums.data() + t * max_dimensions);
+            measure_by_pieces(samples, first + done, to);
         }
-        HWY_DYNAMIC_DISPATCH(transpose)
-        (d_sums.data(), size, dimensions, rows, size_t(column) + size_t(done));
     }
+}
+
+// An odd width gets a zero after it.
+void harmonic_bank::fold_piece(const float* window, size_t from, size_t width, float* folded) const
+{
+    fold(window + from, d_window.taps() + from, d_length, width, 1, 0, folded);
+    folded[width] = 0;
 }
 
 float harmonic_bank::baseband(const sample_queue& samples, int64_t period)
 {
-    weigh(samples, period, d_weighed.data());
-    return float(baseband_weight *
-                 std::accumulate(d_weighed.data(), d_weighed.data() + d_length, 0.0));
+    const auto [first, fraction] = place_window(period);
+    double sum = 0;
+    for (size_t from = 0; from < d_length; from += longest_piece) {
+        const size_t width = std::min(longest_piece, d_length - from);
+        if (folds())
+            fold_piece(samples.at(first), from, width, d_folded.data());
+        else
+            d_window.weigh(samples.at(first), fraction, from, width, d_folded.data());
+        sum = std::accumulate(d_folded.data(), d_folded.data() + width, sum);
+    }
+    return float(baseband_weight * sum);
 }
 
-// Returns the oscillator's phase at weighed[0].
-double harmonic_bank::weigh(const sample_queue& samples, int64_t period, float* weighed) const
+void harmonic_bank::measure_by_pieces(const sample_queue& samples, int64_t first,
+                                      const tile_place& to)
 {
-    const double centre = double(period) * d_layout.samples_per_period;
-    const double fraction = centre - std::floor(centre);
-    const float* window = samples.at(int64_t(centre) - int64_t(d_window.lead()));
-    if (folds()) {
-        HWY_DYNAMIC_DISPATCH(fold)(window, d_window.centred_taps(), d_length, 1, d_stride, weighed);
-        return 0;
-    }
-    d_window.weigh(window, fraction, weighed);
-    return d_tuned.phase_at(double(period)) - (two_pi + d_tuned.rate()) *
-                                                  (double(d_window.lead()) + fraction) /
-                                                  d_layout.samples_per_period;
-}
-
-void harmonic_bank::measure_group(const sample_queue& samples, int64_t first, size_t count,
-                                  float* harmonics)
-{
-    std::array<double, group> first_phases{};
-    for (size_t t = 0; t < count; ++t)
-        first_phases[t] = weigh(samples, first + int64_t(t), d_weighed.data() + t * d_stride);
-    std::array<spectrum, group> sums;
-    for (size_t at = 0; at < d_length; at += piece) {
-        HWY_DYNAMIC_DISPATCH(correlate)
-        (d_weighed.data() + at, std::min(piece, d_length - at), count, d_stride, d_phasors.data(),
-         2 * size_t(d_layout.harmonics), harmonics);
-        const double later = (two_pi + d_tuned.rate()) * double(at) / d_layout.samples_per_period;
-        for (size_t t = 0; t < count; ++t)
-            add_turned(harmonics + t * max_dimensions, first_phases[t] + later, sums[t]);
-    }
-    for (size_t t = 0; t < count; ++t, harmonics += max_dimensions)
-        for (int k = 0; k < d_layout.harmonics; ++k) {
-            harmonics[2 * k] = float(sums[t][k].real());
-            harmonics[2 * k + 1] = float(sums[t][k].imag());
+    const double first_phase = d_tuned.phase_at(double(first));
+    const double per_sample = (two_pi + d_tuned.rate()) / d_layout.samples_per_period;
+    auto& [phasors, sums] = d_scratch[0];
+    window_pieces pieces;
+    pieces.terms = folds() ? 0 : d_window.terms();
+    pieces.term_stride = d_window.term_stride();
+    tile_angles angles;
+    for (size_t from = 0; from < d_length; from += longest_piece) {
+        const size_t width = std::min(longest_piece, d_length - from);
+        pieces.half = (width + 1) / 2;
+        const size_t centre = from + pieces.half;
+        pieces.taps = d_window.taps() + centre;
+        for (size_t t = 0; t < to.count; ++t) {
+            const size_t member = t % piece_group;
+            const auto [start, fraction] = place_window(first + int64_t(t));
+            pieces.samples[member] = samples.at(start) + centre;
+            pieces.fractions[member] = float(fraction - 0.5);
+            double offset = double(centre) - 0.5; // samples from the period's start
+            if (folds()) {
+                float* folded = &d_folded[member * piece_stride + margin];
+                fold_piece(samples.at(start), from, width, folded);
+                pieces.samples[member] = folded + pieces.half;
+            } else {
+                offset -= double(d_window.lead()) + fraction;
+            }
+            const double phase = first_phase + d_tuned.rate() * double(t) + per_sample * offset;
+            angles.step[t] = near_zero(-phase);
+            angles.first[t] = d_shift == 0 ? angles.step[t] : near_zero((d_shift - 1) * phase);
+            if (member + 1 < piece_group && t + 1 < to.count)
+                continue;
+            std::fill(pieces.samples.begin() + member + 1, pieces.samples.end(), pieces.samples[0]);
+            correlate_pieces(pieces, phasors, to.harmonics, t - member, sums);
         }
-}
-
-// `phase` is the oscillator's, where the piece that gave `part` starts.
-void harmonic_bank::add_turned(const float* part, double phase, spectrum& sums) const
-{
-    const std::complex<double> step = phase == 0 ? 1 : std::polar(1.0, -phase);
-    std::complex<double> turn = d_shift == 0 ? step : std::polar(1.0, (d_shift - 1) * phase);
-    for (int k = 0; k < d_layout.harmonics; ++k, turn *= step)
-        sums[k] += turn * std::complex<double>(part[2 * k], part[2 * k + 1]);
+        turn_pieces(sums, angles, from > 0, to);
+    }
 }
 
 } // namespace gr::hpm::dsp
-#endif

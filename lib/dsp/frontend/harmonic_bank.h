@@ -1,12 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "bank_math.h"
 #include "dsp/angles.h"
-#include "periods.h"
 #include "sample_queue.h"
-#include "sinc_kernel.h"
+#include "sliding_window.h"
 
 #include <complex>
+#include <vector>
 
 namespace gr::hpm::dsp
 {
@@ -29,7 +30,7 @@ struct detuning {
 class harmonic_bank
 {
 public:
-    static constexpr int reach_periods = 6; // of the window, to each side
+    static constexpr int reach_periods = bank_reach;
     static constexpr double kaiser_beta = 12.3;
 
     // With a `shift`, harmonic k is sought at k - shift times the carrier frequency.
@@ -54,26 +55,24 @@ public:
     float baseband(const sample_queue& samples, int64_t period);
 
 private:
-    using spectrum = std::array<std::complex<double>, max_harmonics>;
-
-    static constexpr int tile = 32;    // periods measured together
-    static constexpr size_t group = 4; // periods that share each load of a phasor
-
     bool folds() const { return d_layout.whole && d_tuned.share == 0 && d_tuned.phase == 0; }
-    bool is_short() const;
-    double weigh(const sample_queue& samples, int64_t period, float* weighed) const;
-    void measure_group(const sample_queue& samples, int64_t first, size_t count, float* harmonics);
-    void add_turned(const float* part, double phase, spectrum& sums) const;
+    bool is_short() const { return folds() && d_length <= longest_piece; }
+    // Where the window starts, and by how much of a sample the period starts after its lead.
+    std::pair<int64_t, double> place_window(int64_t period) const;
+    void fold_piece(const float* window, size_t from, size_t width, float* folded) const;
+    void measure_by_pieces(const sample_queue& samples, int64_t first, const tile_place& to);
 
     harmonic_layout d_layout;
     double d_shift;
     detuning d_tuned;
-    sinc_kernel d_window;
-    std::vector<float> d_weighed; // the windowed samples, folded into one period if they can be
-    size_t d_length = 0;          // of d_weighed, less its padding
-    size_t d_stride = 0;          // between the periods of a tile in d_weighed
-    alignas(64) std::array<float, size_t{tile} * max_dimensions> d_sums{};
-    std::vector<float> d_phasors; // e^(-ikx) for one piece of d_weighed
+    sliding_window d_window;
+    size_t d_length = 0; // of the windowed samples, folded into one period if they can be
+    std::vector<float> d_folded;
+    struct scratch {
+        piece_phasors phasors; // or, if is_short(), as transform_folded takes them
+        lane_sums sums;
+    };
+    std::vector<scratch> d_scratch; // one, kept off the stack
 };
 
 } // namespace gr::hpm::dsp

@@ -3,6 +3,7 @@
 
 #include "dsp/angles.h"
 #include "dsp/checks.h"
+#include "sinc_kernel.h"
 
 #include <stdexcept>
 
@@ -58,14 +59,23 @@ iq_rebuilder::iq_rebuilder(double samp_rate, double mod_freq, double center_freq
     : d_output_period(checked_output_period(samp_rate, mod_freq, center_freq, samples_per_period)),
       d_layout(layout_of(samp_rate / mod_freq, d_output_period)), d_shift(center_freq / mod_freq),
       d_bank(d_layout, d_shift), d_parts{queue_for(d_bank, d_layout), queue_for(d_bank, d_layout)},
-      d_smoother(d_output_period, reach, harmonic_bank::kaiser_beta, 0),
+      d_rejecter(d_layout.harmonics), d_oscillator(d_layout.harmonics),
       d_frames(size_t((hop + 2 * reach) * d_output_period)),
       d_output(size_t(hop * d_output_period)), d_output_at(d_output.size())
 {
+    const sinc_kernel smoother(d_output_period, reach, harmonic_bank::kaiser_beta, 0);
+    for (int lag = 0; lag < 2 * reach; ++lag)
+        for (int i = 0; i < hop * d_output_period; ++i)
+            d_taps.push_back(float(d_output_period) *
+                             smoother.centred_taps()[lag * d_output_period + i % d_output_period]);
+    for (int t = 0; t < block_periods; ++t)
+        d_spike[t] = std::polar(1.0, two_pi * d_shift * t);
     for (int k = 1; k <= d_layout.harmonics; ++k)
         for (int step = 0; step < d_output_period; ++step)
             d_waves.emplace_back(std::polar(2.0, two_pi * k * step / d_output_period));
 }
+
+receiver_band iq_rebuilder::band() const { return {d_shift, usable_band * input_period()}; }
 
 int64_t iq_rebuilder::samples_wanted() const
 {
@@ -114,28 +124,30 @@ bool iq_rebuilder::advance()
     // The first hop's output starts before the stream does.
     d_output_at = d_next_period ? 0 : size_t((hop / 2 + reach) * d_output_period);
     measure();
-    for (int t = 0; t < block_periods; ++t)
+    for (int t = 0; t < block_periods; ++t) {
         d_cleaned[t] = d_present[t] ? d_measured[t] : harmonic_set{};
+        d_image[t] = d_present[t] ? d_mirrored[t] : harmonic_set{};
+    }
     remove_spike(d_cleaned);
-    const oscillator_fit oscillator = find_oscillator_phase(d_cleaned, d_layout.harmonics);
-    // Across lost samples no one line is right, and silence is safer than a wrong signal.
-    const bool broken = oscillator.scatter > 8 * d_usual_scatter + 1e-6;
-    d_usual_scatter =
-        std::min(oscillator.scatter / 4 + 0.75 * d_usual_scatter, 1.5 * d_usual_scatter + 1e-7);
-    if (d_next_period == hop)
-        d_usual_scatter = oscillator.scatter;
-    // What was left out of the estimates still goes to the output, where it will be judged.
+    remove_spike(d_image);
+    d_rejecter.learn(d_cleaned, d_image, d_beat);
+    d_rejecter.apply(d_cleaned, d_image);
+    const std::optional<phase_line> oscillator = d_oscillator.follow(d_cleaned);
+    const auto& [rate, theta_rate] = d_oscillator.latest();
+    d_beat += (wrap(2 * (rate + d_shift * (two_pi + theta_rate))) - d_beat) / 8;
+    // What was left out of the estimates still goes to the output, where it will be judged. Across
+    // lost samples, silence is safer than a wrong signal.
     for (int t = 0; t < block_periods; ++t)
-        if (!d_present[t] || broken)
+        if (!d_present[t] || !oscillator)
             d_cleaned[t] = d_present[t] ? harmonic_set{} : d_measured[t];
-    synthesise(d_cleaned, steadied(oscillator));
-    d_following = !broken;
+    synthesise(d_cleaned, oscillator.value_or(phase_line{}));
     return true;
 }
 
 void iq_rebuilder::measure()
 {
     std::copy_n(d_measured.begin() + hop, hop, d_measured.begin());
+    std::copy_n(d_mirrored.begin() + hop, hop, d_mirrored.begin());
     std::copy_n(d_present.begin() + hop, hop, d_present.begin());
     for (size_t part = 0; part < d_parts.size(); ++part) {
         d_bank.measure(d_parts[part], d_next_period, hop, d_rows[part], 0);
@@ -143,13 +155,16 @@ void iq_rebuilder::measure()
                                      d_bank.reach());
     }
     const period_span real{&d_rows.front(), hop}, imaginary{&d_rows.back(), hop};
-    for (int t = 0; t < hop; ++t) {
+    auto untune = std::polar(1.0, two_pi * std::fmod(d_shift * double(d_next_period), 1.0));
+    for (int t = 0; t < hop; ++t, untune *= d_spike[1]) {
         const auto period = double(d_next_period + t);
-        const auto untune = std::polar(1.0, two_pi * std::fmod(d_shift * period, 1.0));
         harmonic_set& harmonics = d_measured[hop + t];
-        for (int k = 1; k <= d_layout.harmonics; ++k)
-            harmonics[k - 1] = untune * (real.harmonic(k, t) +
-                                         std::complex<double>(0, 1) * imaginary.harmonic(k, t));
+        for (int k = 1; k <= d_layout.harmonics; ++k) {
+            const auto in_phase = untune * real.harmonic(k, t);
+            const auto quadrature = untune * std::complex<double>(0, 1) * imaginary.harmonic(k, t);
+            harmonics[k - 1] = in_phase + quadrature;
+            d_mirrored[hop + t][k - 1] = in_phase - quadrature;
+        }
         const bool whole_window =
             period >= reach &&
             (!d_finished || (period + reach) * input_period() <= double(d_taken));
@@ -166,10 +181,11 @@ void iq_rebuilder::remove_spike(harmonic_block& block) const
     std::array<std::complex<double>, block_periods> tone{};
     std::array<double, block_periods> taper{};
     double total = 1e-30;
-    for (int t = first; t < last; ++t) {
-        tone[t] = std::polar(double(d_present[t]), two_pi * d_shift * t);
-        total += taper[t] =
-            d_present[t] * square(square(std::sin(pi * (t - first + 0.5) / (last - first))));
+    const auto step = std::polar(1.0, pi / std::max(last - first, 1));
+    auto angle = std::sqrt(step);
+    for (int t = first; t < last; ++t, angle *= step) {
+        tone[t] = double(d_present[t]) * d_spike[t];
+        total += taper[t] = d_present[t] * square(square(angle.imag()));
     }
     for (int k = 1; k <= d_layout.harmonics; ++k) {
         if (std::abs(k - d_shift) > 1 - spike_margin)
@@ -182,35 +198,15 @@ void iq_rebuilder::remove_spike(harmonic_block& block) const
     }
 }
 
-// Power modulation makes each block's line stray with the sensor's phase, about as far as the
-// periods scatter. So lines that stray no further are averaged, and others are followed.
-phase_line iq_rebuilder::steadied(const oscillator_fit& measured)
-{
-    constexpr double centre = block_periods / 2.0;
-    const double expected = d_phase + d_rate * (centre - hop / 2.0);
-    const double miss = wrap(2 * (measured.line.at(centre) - expected)) / 2;
-    const bool strays = !d_following || square(miss) > 16 * d_usual_scatter;
-    d_averaged = strays ? 1 : std::min(d_averaged + 1, 64);
-    if (d_averaged <= 2)
-        return measured.line;
-    const double n = d_averaged; // the gains of a least-squares line through n points
-    const double rate = d_rate + 6 / (n * (n + 1)) * miss / hop;
-    return {expected + 2 * (2 * n - 1) / (n * (n + 1)) * miss - rate * centre, rate};
-}
-
 // For the middle half of the block.
 void iq_rebuilder::synthesise(const harmonic_block& block, const phase_line& oscillator)
 {
     constexpr int from = hop / 2;
     const int period = d_output_period;
-    // Steer from where the last hop ended, so that the phase has no steps.
-    const double start = oscillator.at(from);
-    const double apart = d_following ? d_phase - start : std::round((d_phase - start) / pi) * pi;
-    const double half_turns = std::round(apart / pi) * pi;
     std::copy(d_frames.end() - 2 * reach * period, d_frames.end(), d_frames.begin());
-    for (int t = 0; t < hop; ++t) {
-        const double phase = oscillator.at(from + t) + apart + (half_turns - apart) * t / hop;
-        const std::complex<double> back = std::polar(1.0, -phase);
+    const auto back_step = std::polar(1.0, -oscillator.rate);
+    auto back = std::polar(1.0, -oscillator.at(from));
+    for (int t = 0; t < hop; ++t, back *= back_step) {
         float* frame = d_frames.data() + (2 * reach + t) * period;
         std::fill_n(frame, period, 0.0f);
         for (int k = 0; k < d_layout.harmonics; ++k) {
@@ -221,17 +217,15 @@ void iq_rebuilder::synthesise(const harmonic_block& block, const phase_line& osc
                     harmonic.real() * wave[step].real() - harmonic.imag() * wave[step].imag();
         }
     }
-    d_phase = wrap(oscillator.at(from + hop) + half_turns);
-    d_rate = oscillator.rate;
 
+    // Each lag's taps are repeated for every period, so that one long loop serves the whole hop.
     std::fill(d_output.begin(), d_output.end(), 0.0f);
-    for (int t = 0; t < hop; ++t)
-        for (int lag = 0; lag < 2 * reach; ++lag) {
-            const float* taps = d_smoother.centred_taps() + lag * period;
-            const float* frame = d_frames.data() + (t + 2 * reach - lag) * period;
-            for (int step = 0; step < period; ++step)
-                d_output[t * period + step] += float(period) * taps[step] * frame[step];
-        }
+    for (int lag = 0; lag < 2 * reach; ++lag) {
+        const float* taps = d_taps.data() + lag * d_output.size();
+        const float* frames = d_frames.data() + (2 * reach - lag) * period;
+        for (size_t i = 0; i < d_output.size(); ++i)
+            d_output[i] += taps[i] * frames[i];
+    }
 }
 
 } // namespace gr::hpm::dsp

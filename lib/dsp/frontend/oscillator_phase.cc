@@ -69,7 +69,8 @@ oscillator_fit find_oscillator_phase(const harmonic_block& block, int harmonics)
     double total = 1e-300;
     for (const complex value : doubled)
         total += std::sqrt(std::norm(value));
-    return {line, (1 - sum_along(doubled, {2 * line.phase, 2 * line.rate}).real() / total) / 2};
+    return {line, theta.rate,
+            (1 - sum_along(doubled, {2 * line.phase, 2 * line.rate}).real() / total) / 2};
 }
 
 } // namespace gr::hpm::dsp

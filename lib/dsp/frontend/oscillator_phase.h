@@ -17,7 +17,8 @@ struct phase_line {
 
 struct oscillator_fit {
     phase_line line;
-    double scatter; // mean square of the angle about the line, roughly, in rad^2
+    double theta_rate; // rad in a period
+    double scatter;    // mean square of the angle about the line, roughly, in rad^2
 };
 
 // The phase that a receiver's oscillator has added to every harmonic, to within a multiple of pi.

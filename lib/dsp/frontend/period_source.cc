@@ -21,6 +21,17 @@ void shift(Row& row, int by, int count)
     std::copy(row.begin() + by, row.begin() + count, row.begin());
 }
 
+void turn_rows(harmonic_rows& rows, int harmonics, int from, int to, double angle)
+{
+    const std::complex<double> by = std::polar(1.0, angle);
+    for (int i = 0; i < 2 * harmonics; i += 2)
+        for (int t = from; t < to; ++t) {
+            const auto turned = by * std::complex<double>(rows[i][t], rows[i + 1][t]);
+            rows[i][t] = float(turned.real());
+            rows[i + 1][t] = float(turned.imag());
+        }
+}
+
 } // namespace
 
 period_source::period_source(const harmonic_layout& layout, bool with_reference, double clip_level)
@@ -98,13 +109,81 @@ bool period_source::fill()
     return true;
 }
 
+void period_source::measure_into(harmonic_rows& rows, int64_t first, int from, int to)
+{
+    d_bank.measure(d_signal, first + from, to - from, rows, from);
+    if (d_turned_back != 0)
+        turn_rows(rows, d_layout.harmonics, from, to, -d_turned_back);
+    d_tones.add_to(rows, first, from, to, -1);
+}
+
 void period_source::measure(int from)
 {
-    d_bank.measure(d_signal, d_first + from, d_count - from, d_rows, from);
-    d_tones.add_to(d_rows, d_first, from, d_count, -1);
+    measure_into(d_rows, d_first, from, d_count);
     if (d_reference)
         d_reference->bank.measure(d_reference->samples, d_first + from, d_count - from,
                                   d_reference->rows, from);
+}
+
+int64_t period_source::periods_in_sight() const
+{
+    const int64_t latest = d_taken - d_bank.reach(); // that a period may start at
+    if (latest < 0)
+        return 0;
+    int64_t count = int64_t(double(latest) / d_layout.samples_per_period);
+    while (start_of(double(count)) <= latest)
+        ++count;
+    return count;
+}
+
+period_faults period_source::peek(int64_t from, int count, bool with_baseband, harmonic_rows& rows)
+{
+    constexpr int reach = harmonic_bank::reach_periods;
+    measure_into(rows, from, 0, count);
+    period_faults faults{};
+    for (int t = 0; t < count; ++t) {
+        const int64_t period = from + t;
+        if (with_baseband)
+            rows[d_layout.baseband_row()][t] = d_bank.baseband(d_signal, period);
+        const int64_t oldest = start_of(double(period - reach));
+        if (d_clipping.any_clipped(d_signal.at(oldest), start_of(double(period + reach)) - oldest))
+            faults[t] = fault::clipping;
+        for (size_t i = 0; i < d_gap_count; ++i)
+            if (std::abs(d_gaps[i].period - double(period)) < reach)
+                faults[t] = fault::lost_samples;
+        if (!(std::abs(rows[0][t]) + std::abs(rows[1][t]) < largest_harmonic)) {
+            faults[t] = fault::not_finite;
+            for (period_row& row : rows)
+                row[t] = 0;
+        }
+    }
+    return faults;
+}
+
+// Noise has no likeness to itself a few periods on.
+double period_source::carrier_level() const
+{
+    constexpr int lag = 2;
+    constexpr double clear = 0.4; // of a harmonic's power; noise has 0.1 rms
+    const period_span span{&d_rows, d_count};
+    double total = 0;
+    for (int k = 1; k <= d_layout.harmonics && d_count > block_periods / 2; ++k) {
+        double alike = 0, power = 0;
+        for (int t = lag; t < d_count; ++t) {
+            alike += (span.harmonic(k, t) * std::conj(span.harmonic(k, t - lag))).real();
+            power += std::norm(span.harmonic(k, t));
+        }
+        total += alike > clear * power ? 2 * power / (d_count - lag) : 0;
+    }
+    return std::sqrt(total);
+}
+
+void period_source::turn_back(double angle)
+{
+    d_turned_back = wrap(d_turned_back + angle);
+    turn_rows(d_rows, d_layout.harmonics, 0, d_count, -angle);
+    for (tone& next : d_tones)
+        next.amplitude *= std::polar(1.0, -angle);
 }
 
 void period_source::measure_again()

@@ -7,6 +7,7 @@
 #include "tones.h"
 
 #include <cstring>
+#include <functional>
 #include <optional>
 
 namespace gr::hpm::dsp
@@ -19,6 +20,14 @@ inline bool any_fault(const period_faults& faults)
 {
     constexpr period_faults none{};
     return std::memcmp(faults.data(), none.data(), sizeof none) != 0;
+}
+
+// How many of `count` faults, at least one, are the same as the first.
+inline size_t alike_from(const fault* faults, size_t count)
+{
+    if (std::memcmp(faults, faults + 1, count - 1) == 0)
+        return count;
+    return size_t(std::adjacent_find(faults, faults + count, std::not_equal_to()) - faults) + 1;
 }
 
 // Turns a stream of samples into a sliding block of periods. Where the block ends depends on
@@ -48,6 +57,8 @@ public:
     // These two measure the block again. The oscillator's phase runs on from the block's start.
     void retune(double share);
     void cancel(const tone_set& tones);
+    // Turns every harmonic back by this much more, in rad: what a receiver's oscillator has left.
+    void turn_back(double angle);
     const detuning& tuned() const { return d_bank.tuned(); }
     const tone_set& tones() const { return d_tones; }
     // For a fault that is found only once it is large, so that its neighbours are disturbed too.
@@ -64,6 +75,17 @@ public:
     // Fills the baseband's row, which fill() leaves out because most signals do not need it.
     void measure_baseband();
     void drop(int periods);
+
+    // The rms of the block's harmonics. It is 0 if they are not clear of the noise.
+    double carrier_level() const;
+
+    // For a look beyond the block. How many of the stream's periods can be measured by now:
+    int64_t periods_in_sight() const;
+    // Measures some of those, from first() on, and gives the input's own faults in them.
+    period_faults peek(int64_t from, int count, bool with_baseband, harmonic_rows& rows);
+    double reach() const { return double(d_bank.reach()); } // samples after a period's start
+    bool is_finished() const { return d_finished; }
+    int64_t total_periods() const;
 
     int64_t first() const { return d_first; }
     int count() const { return d_count; }
@@ -105,10 +127,10 @@ private:
 
     int64_t start_of(double period) const;
     int64_t edge(int column) const; // the sample halfway from the period before
-    int64_t total_periods() const;
     int64_t samples_wanted() const;
     void append(const float* signal, const float* reference, int64_t count);
     void measure(int from);
+    void measure_into(harmonic_rows& rows, int64_t first, int from, int to);
     void measure_again();
     double leakage(int from, int to) const;
     void mark_unusable(int from);
@@ -128,7 +150,7 @@ private:
     int64_t d_first = 0, d_taken = 0, d_mended = 0;
     std::array<gap, 16> d_gaps{};
     size_t d_gap_count = 0;
-    double d_lost_samples = 0;
+    double d_lost_samples = 0, d_turned_back = 0;
     int d_count = 0, d_baseband_count = 0;
     bool d_finished = false, d_surveyed = false, d_searched_for_clicks = false;
 };

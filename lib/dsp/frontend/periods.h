@@ -7,6 +7,7 @@
 #include <cmath>
 #include <complex>
 #include <cstdint>
+#include <optional>
 
 namespace gr::hpm::dsp
 {
@@ -33,6 +34,8 @@ enum class fault : uint8_t {
     unsettled,
     ambiguous_depth,
 };
+
+inline constexpr size_t fault_count = size_t(fault::ambiguous_depth) + 1;
 
 inline const char* name_of(fault cause)
 {
@@ -61,6 +64,19 @@ struct period_span {
     {
         return {(*rows)[2 * k - 2][t], (*rows)[2 * k - 1][t]};
     }
+};
+
+// In carriers: where a tuned receiver's band is centred, and how far it is usable to each side.
+struct receiver_band {
+    // Empty unless it holds the first two harmonics.
+    static std::optional<receiver_band> between(double lowest, double highest)
+    {
+        if (!(lowest < 1.5 && highest > 2.5 && std::isfinite(highest - lowest)))
+            return std::nullopt;
+        return receiver_band{(lowest + highest) / 2, (highest - lowest) / 2};
+    }
+
+    double centre = 0, reach = 0;
 };
 
 // Which harmonics a sample rate holds.
@@ -92,6 +108,9 @@ struct harmonic_layout {
     // Otherwise the harmonics give no angle.
     bool is_solvable() const { return dimensions >= (aliased ? 2 : 4); }
 
+    // Its oscillator then turns all the harmonics alike, by an unknown angle in each period.
+    bool is_from_receiver() const { return receiver.reach > 0; }
+
     int baseband_row() const { return 2 * harmonics; }
 
     // Evens out the noise of a harmonic at Nyquist, which has no imaginary part.
@@ -101,6 +120,7 @@ struct harmonic_layout {
     double samples_per_period;
     bool aliased; // the paper's regime: so few samples that higher harmonics must fold down
     int harmonics, dimensions;
+    receiver_band receiver;
 };
 
 } // namespace gr::hpm::dsp

@@ -52,6 +52,44 @@ size_t count_of(const float* samples, size_t count, float value)
     return found + size_t(std::count(samples + i, samples + count, value));
 }
 
+// All but the first two columns and the last two.
+void subtract_rates(const period_row* harmonic, size_t count, std::complex<float> factor,
+                    period_row* result)
+{
+    const phasor_of<floats> by{hn::Set(d, factor.real() / 12), hn::Set(d, factor.imag() / 12)};
+    for (size_t next = 2; next + 2 < count; next += hn::Lanes(d)) {
+        const size_t t = std::min(next, block_periods - 2 - hn::Lanes(d));
+        const auto at = [&](size_t row, size_t column)
+                            HWY_ATTR { return hn::LoadU(d, harmonic[row].data() + column); };
+        const auto rate = [&](size_t row) HWY_ATTR {
+            return hn::MulSub(hn::Set(d, 8), hn::Sub(at(row, t + 1), at(row, t - 1)),
+                              hn::Sub(at(row, t + 2), at(row, t - 2)));
+        };
+        const auto added = times(by, {rate(0), rate(1)});
+        hn::StoreU(hn::Sub(at(0, t), added.re), d, result[0].data() + t);
+        hn::StoreU(hn::Sub(at(1, t), added.im), d, result[1].data() + t);
+    }
+}
+
+// A vector that runs past a frame's end reads the next frames, so the last ones go singly.
+void split_frames(const float* frames, size_t channels, size_t count, float* rows, size_t stride)
+{
+    const size_t lanes = hn::Lanes(d);
+    const size_t whole = count > 2 * lanes ? (count - lanes) / lanes * lanes : 0;
+    for (size_t first = 0; first < channels; first += lanes) {
+        const size_t width = std::min(lanes, channels - first);
+        for (size_t t = 0; t < whole; t += lanes) {
+            floats columns[max_lanes];
+            transpose(d, frames + t * channels + first, channels, lanes, columns);
+            for (size_t c = 0; c < width; ++c)
+                hn::StoreU(columns[c], d, rows + (first + c) * stride + t);
+        }
+    }
+    for (size_t t = whole; t < count; ++t)
+        for (size_t c = 0; c < channels; ++c)
+            rows[c * stride + t] = frames[t * channels + c];
+}
+
 } // namespace gr::hpm::dsp::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -62,6 +100,27 @@ namespace gr::hpm::dsp
 HWY_EXPORT(squares_of);
 HWY_EXPORT(extremes_of);
 HWY_EXPORT(count_of);
+HWY_EXPORT(split_frames);
+HWY_EXPORT(subtract_rates);
+
+void take_out_change(const period_row* harmonic, int count, std::complex<float> factor,
+                     period_row* result)
+{
+    HWY_DYNAMIC_DISPATCH(subtract_rates)(harmonic, size_t(count), factor, result);
+    for (const int t : {0, 1, count - 2, count - 1}) {
+        if (t < 0 || t >= count)
+            continue;
+        const auto added = factor * std::complex(rate_of_change(harmonic[0], t, count),
+                                                 rate_of_change(harmonic[1], t, count));
+        result[0][t] = harmonic[0][t] - added.real();
+        result[1][t] = harmonic[1][t] - added.imag();
+    }
+}
+
+void deinterleave(const float* frames, size_t channels, size_t count, float* rows, size_t stride)
+{
+    HWY_DYNAMIC_DISPATCH(split_frames)(frames, channels, count, rows, stride);
+}
 
 double sum_of_squares(const period_row& row, int count)
 {

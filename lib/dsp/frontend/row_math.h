@@ -27,17 +27,9 @@ inline float rate_of_change(const period_row& row, int t, int count)
     return sum / 12;
 }
 
-// The same, for all of them; 0 past `count`.
-inline period_row rates_of_change(const period_row& row, int count)
-{
-    period_row rates{};
-    for (int t = 2; t < count - 2; ++t)
-        rates[t] = (8 * (row[t + 1] - row[t - 1]) - (row[t + 2] - row[t - 2])) / 12;
-    for (const int t : {0, 1, count - 2, count - 1})
-        if (t >= 0 && t < count)
-            rates[t] = rate_of_change(row, t, count);
-    return rates;
-}
+// A harmonic's two rows, less `factor` times that rate of change.
+void take_out_change(const period_row* harmonic, int count, std::complex<float> factor,
+                     period_row* result);
 
 struct extremes {
     float lowest, highest;
@@ -46,5 +38,8 @@ struct extremes {
 // NaN is passed over.
 extremes find_extremes(const float* samples, int64_t count);
 int64_t count_equal(const float* samples, int64_t count, float value);
+
+// From frames of so many channels to a row of samples for each, `stride` apart.
+void deinterleave(const float* frames, size_t channels, size_t count, float* rows, size_t stride);
 
 } // namespace gr::hpm::dsp

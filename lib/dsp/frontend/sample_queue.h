@@ -12,11 +12,11 @@ namespace gr::hpm::dsp
 class sample_queue
 {
 public:
-    // Vector loads may run this far past the newest sample.
+    // Vector loads may run this far past the newest sample, and before the oldest.
     static constexpr int64_t slack = 64;
 
     sample_queue(int64_t lead, int64_t capacity)
-        : d_samples(size_t(capacity + slack)), d_first(-lead), d_kept(-lead)
+        : d_samples(size_t(capacity + 2 * slack)), d_first(-lead - slack), d_kept(-lead)
     {
     }
 
@@ -29,8 +29,8 @@ public:
     float* extend(int64_t count)
     {
         if (d_end + count - d_first > int64_t(d_samples.size()) - slack) {
-            std::copy(at(d_kept), at(d_end), d_samples.data());
-            d_first = d_kept;
+            std::copy(at(d_kept), at(d_end), d_samples.data() + slack);
+            d_first = d_kept - slack;
         }
         d_end += count;
         return d_samples.data() + (d_end - count - d_first);

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sinc_kernel.h"
 
-#include <array>
+#include "windowed_sinc.h"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "dsp/frontend/sinc_kernel.cc"
@@ -24,13 +24,6 @@ HWY_INLINE auto weighed(D d, const float* taps, float blend, const float* sample
     return hn::Mul(tap, load_first(d, samples + at, size - at));
 }
 
-void weigh_samples(const float* taps, float blend, const float* samples, size_t size, float* out)
-{
-    const vector_tag<float> d;
-    for (size_t i = 0; i < size; i += hn::Lanes(d))
-        store_first(weighed(d, taps, blend, samples, i, size), d, out + i, size - i);
-}
-
 float filter_samples(const float* taps, float blend, const float* samples, size_t size)
 {
     const vector_tag<float> d;
@@ -49,53 +42,7 @@ namespace gr::hpm::dsp
 namespace
 {
 
-HWY_EXPORT(weigh_samples);
 HWY_EXPORT(filter_samples);
-
-double bessel_i0(double x)
-{
-    double sum = 1;
-    double term = 1;
-    for (int k = 1; term > 1e-12 * sum; ++k) {
-        term *= square(x / 2) / (k * k);
-        sum += term;
-    }
-    return sum;
-}
-
-// In units of the zero spacing, and divided by the sum of its own copies one spacing apart.
-class windowed_sinc
-{
-public:
-    windowed_sinc(int half_width, double beta) : d_half_width(half_width), d_beta(beta)
-    {
-        for (size_t i = 0; i < d_sums.size(); ++i)
-            for (int shift = -half_width - 1; shift <= half_width; ++shift)
-                d_sums[i] += unscaled(double(i) / steps + shift);
-    }
-
-    double operator()(double t) const
-    {
-        const double place = (t - std::floor(t)) * steps;
-        const auto i = size_t(place);
-        return unscaled(t) / (d_sums[i] + (place - double(i)) * (d_sums[i + 1] - d_sums[i]));
-    }
-
-private:
-    static constexpr int steps = 128;
-
-    double unscaled(double t) const
-    {
-        if (std::abs(t) >= d_half_width)
-            return 0;
-        const double sinc = t == 0 ? 1 : std::sin(pi * t) / (pi * t);
-        return sinc * bessel_i0(d_beta * std::sqrt(1 - square(t / d_half_width)));
-    }
-
-    int d_half_width;
-    double d_beta;
-    std::array<double, steps + 2> d_sums{};
-};
 
 } // namespace
 
@@ -120,20 +67,6 @@ const float* sinc_kernel::row_below(double fraction, float& blend) const
     const size_t phase = std::min(size_t(place), d_phases - 1);
     blend = float(place - double(phase));
     return d_table.data() + phase * d_size;
-}
-
-void sinc_kernel::weigh(const float* samples, double fraction, float* products) const
-{
-    float blend = 0;
-    const float* taps = row_below(fraction, blend);
-    HWY_DYNAMIC_DISPATCH(weigh_samples)(taps, blend, samples, d_size, products);
-}
-
-float sinc_kernel::tap(size_t index, double fraction) const
-{
-    float blend = 0;
-    const float* taps = row_below(fraction, blend);
-    return index < d_size ? taps[index] + blend * (taps[d_size + index] - taps[index]) : 0;
 }
 
 float sinc_kernel::filter(const float* samples, double fraction) const

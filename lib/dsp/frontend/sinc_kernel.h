@@ -21,8 +21,6 @@ public:
     const float* centred_taps() const { return d_table.data(); }
 
     // `fraction` is centre - floor(centre).
-    void weigh(const float* samples, double fraction, float* products) const;
-    float tap(size_t index, double fraction) const;
     float filter(const float* samples, double fraction) const;
 
 private:

@@ -73,4 +73,15 @@ inline std::optional<std::pair<double, double>> as_in_input(const tone_set& all,
     return std::pair{part.harmonic * (1 + tuned.share) + beside, amplitude};
 }
 
+// Those of the whole set, each with its frequency in Hz.
+inline std::vector<std::pair<double, double>> tones_in_input(const tone_set& all,
+                                                             const detuning& tuned, double mod_freq)
+{
+    std::vector<std::pair<double, double>> found;
+    for (const tone& part : all)
+        if (const auto whole = as_in_input(all, part, tuned))
+            found.emplace_back(whole->first * mod_freq, whole->second);
+    return found;
+}
+
 } // namespace gr::hpm::dsp

@@ -154,8 +154,7 @@ void calibration::keep_in_range()
 {
     if (values[p::ghost] != 0)
         values[p::ghost] = std::clamp(values[p::ghost], 0.01, 4.0);
-    values[p::depth] =
-        std::clamp(values[p::depth], 0.05, rendered == rendering::pointwise ? 200.0 : 16.0);
+    values[p::depth] = std::clamp(values[p::depth], 0.05, deepest());
     values[p::rise] = std::clamp(values[p::rise], 1e-6, 1 - 1e-6);
     for (const int index : {p::echo, p::feedback})
         if (const double size = std::abs(complex_at(index)); size > 0.95)

@@ -42,10 +42,12 @@ enum : int {
 
     // What happens to the light's harmonics.
     response = compression + 2, // weights of smooth shapes in log H
-    gains = response + 7,       // for each harmonic, the complex rest of log H; then the baseband's
-    skew = gains + max_rows,    // share of the cosine's column that the sine's gains
-    rolloff,                    // 1 / H as a polynomial from s^2 to s^5, for pointwise rendering
-    pattern = rolloff + 4,      // added to the constant's, the cosine's and the sine's columns
+    receiver = response + 7,    // likewise, about the centre of a tuned receiver's band
+    receiver_edge = receiver + 3,
+    gains = receiver + 10,   // for each harmonic, the complex rest of log H; then the baseband's
+    skew = gains + max_rows, // share of the cosine's column that the sine's gains
+    rolloff,                 // 1 / H as a polynomial from s^2 to s^5, for pointwise rendering
+    pattern = rolloff + 4,   // added to the constant's, the cosine's and the sine's columns
     capacity = pattern + 3 * max_rows,
 };
 
@@ -89,6 +91,7 @@ struct calibration {
 
     int rows() const { return int(weights.size()); }
     int orders() const; // the highest multiple of the phase in the harmonics
+    double deepest() const { return rendered == rendering::pointwise ? 200 : 16; } // rad
     double power_modulation() const;
     // The flaws' mean square over Um squared, roughly.
     double departure() const;

@@ -20,7 +20,7 @@ struct field {
     bool required; // version 1 has it
 };
 
-constexpr std::array<field, 14> fields{{
+constexpr std::array<field, 15> fields{{
     {"depth", p::depth, 1, 200, true},
     {"theta", p::theta, 1, two_pi, true},
     {"power_modulation", p::power, 2, 10, true},
@@ -33,7 +33,8 @@ constexpr std::array<field, 14> fields{{
     {"feedback", p::feedback, 2, 1, false},
     {"fringe_harmonics", p::fringe, p::power - p::fringe, 10, false},
     {"compression", p::compression, 2, 1e6, false},
-    {"response", p::response, p::gains - p::response, 100, false},
+    {"response", p::response, p::receiver - p::response, 100, false},
+    {"receiver", p::receiver, p::gains - p::receiver, 100, false},
     {"rolloff", p::rolloff, p::pattern - p::rolloff, 100, false},
 }};
 
@@ -181,8 +182,13 @@ calibration from_record(const calibration_record& record, double samp_rate, doub
             std::copy(values.begin(), values.end(), &restored[next.first]);
         }
     add_offset(restored, reader.number("offset", -1e6, 1e6));
-    if (reader.size("rendering") > 0)
-        restored.rendered = rendering(reader.number("rendering", 0, 2));
+    if (reader.size("rendering") > 0) {
+        const double code = reader.number("rendering", 0, 2);
+        if (code != std::round(code))
+            throw std::invalid_argument("rendering must be 0, 1 or 2, not " + to_text(code));
+        restored.rendered = rendering(code);
+    }
+    require_between("depth", restored[p::depth], 0, restored.deepest());
     restored.ramp = reader.size("rise") > 0;
     if (restored.ramp)
         restored[p::rise] = reader.number("rise", 0, 1);

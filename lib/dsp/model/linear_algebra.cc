@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "linear_algebra.h"
 
+#include "matrix_products.h"
+
 #include <Eigen/Cholesky>
 #include <Eigen/Eigenvalues>
 
@@ -11,29 +13,23 @@ namespace gr::hpm::dsp
 namespace
 {
 
-constexpr Eigen::Index on_stack = EIGEN_STACK_ALLOCATION_LIMIT / sizeof(double);
-
-// How much of the inner dimension fits on the stack beside an outer one of this length.
-Eigen::Index tile_beside(Eigen::Index outer) { return on_stack / std::max<Eigen::Index>(outer, 1); }
+template <typename View>
+auto strided(View& matrix)
+{
+    return strided_matrix<std::remove_pointer_t<decltype(matrix.data())>>{
+        matrix.data(), size_t(matrix.rows()), size_t(matrix.cols()), size_t(matrix.outerStride())};
+}
 
 } // namespace
 
 void multiply(const const_matrix_view& a, const const_matrix_view& b, matrix_view product)
 {
-    product.setZero();
-    const Eigen::Index tile = tile_beside(std::max(a.rows(), b.cols()));
-    for (Eigen::Index at = 0; at < a.cols(); at += tile) {
-        const Eigen::Index size = std::min(tile, a.cols() - at);
-        product.noalias() += a.middleCols(at, size) * b.middleRows(at, size);
-    }
+    multiply_matrices(strided(a), strided(b), strided(product));
 }
 
 void add_gram(const const_matrix_view& a, matrix_view sum)
 {
-    const Eigen::Index tile = tile_beside(a.cols());
-    for (Eigen::Index at = 0; at < a.rows(); at += tile)
-        sum.selfadjointView<Eigen::Lower>().rankUpdate(
-            a.middleRows(at, std::min(tile, a.rows() - at)).transpose());
+    add_lower_gram(strided(a), strided(sum));
     sum.triangularView<Eigen::StrictlyUpper>() = sum.transpose();
 }
 

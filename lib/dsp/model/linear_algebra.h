@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Eigen's large operations, on storage that the caller owns. They work in tiles that Eigen keeps
-// on the stack, so none allocates, and they are compiled only once.
+// Large operations, on storage that the caller owns. None allocates, and they are compiled only
+// once.
 #pragma once
 
 #include <Eigen/Core>

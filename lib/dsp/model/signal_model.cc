@@ -25,6 +25,16 @@ complex response_shape(size_t index, double k, int harmonics)
     return order <= 3 ? std::pow(s / double(std::max(8, harmonics)), order) : -1.0 / s;
 }
 
+// A filter at baseband has an even gain and an odd phase, which steepen towards the band's edge.
+// The last two are the tilt of one at an intermediate frequency.
+complex receiver_shape(size_t index, double k, const receiver_band& band)
+{
+    constexpr std::array<int, p::gains - p::receiver> powers{2, 4, 3, 8, 14, 5, 9, 15, 1, 2};
+    const double value = std::pow((k - band.centre) / band.reach, powers[index]);
+    const bool is_tilt = index + 2 >= powers.size();
+    return (powers[index] % 2 == 1) == is_tilt ? value : 1i * value;
+}
+
 // 2 Re(c_1 e^(ix) + c_2 e^(2ix))
 double two_harmonics(const calibration& at, int index, complex turn)
 {
@@ -75,14 +85,33 @@ signal_model::signal_model(const harmonic_layout& layout)
 {
     // Gain and phase at the first harmonic belong to Um and theta. A low-pass's lag there delays
     // the sensor's phase too, but AC coupling's lead is no advance in time.
-    for (size_t index = 0; index < shapes; ++index) {
+    for (size_t index = 0; index < detector_shapes; ++index) {
         const auto shape = [&](double k) { return response_shape(index, k, layout.harmonics); };
         const complex first = shape(1);
-        const double lead = index + 1 < shapes ? first.imag() : 0;
+        const double lead = index + 1 < detector_shapes ? first.imag() : 0;
         for (int k = 1; k <= layout.harmonics; ++k) {
             d_shapes[index][k - 1] = shape(k) - complex(first.real(), k * first.imag());
             const complex slope = (shape(k + 1e-4) - shape(k - 1e-4)) / 2e-4 - 1i * lead;
             d_dispersions[index][k - 1] = layout.aliased ? 0 : slope / (two_pi * 1i);
+        }
+    }
+}
+
+// The phases of the first two harmonics belong to the oscillator and theta. Nothing then shows a
+// delay, so the phase is timed as it passes between those two.
+void signal_model::expect_receiver(const receiver_band& band)
+{
+    d_layout.receiver = band;
+    for (size_t index = 0; index < shapes; ++index) {
+        const auto shape = [&](double k) {
+            return index < detector_shapes ? response_shape(index, k, d_layout.harmonics)
+                                           : receiver_shape(index - detector_shapes, k, band);
+        };
+        const complex step = 1i * (shape(2) - shape(1)).imag();
+        for (int k = 1; k <= d_layout.harmonics; ++k) {
+            d_shapes[index][k - 1] = shape(k) - shape(1) - double(k - 1) * step;
+            const complex slope = (shape(k + 1e-4) - shape(k - 1e-4)) / 2e-4 - step;
+            d_dispersions[index][k - 1] = slope / (two_pi * 1i);
         }
     }
 }
@@ -205,7 +234,7 @@ signal_model::local_response signal_model::response_near(const calibration& at, 
 {
     constexpr double step = 1e-3; // harmonics
     complex value = 0, slope = 0, bend = 0;
-    for (size_t index = 0; index < shapes - (harmonic == 0); ++index) {
+    for (size_t index = 0; index < detector_shapes - (harmonic == 0); ++index) {
         const double size = at[p::response + int(index)];
         if (size == 0)
             continue;
@@ -213,8 +242,8 @@ signal_model::local_response signal_model::response_near(const calibration& at, 
         const complex first = shape(1), here = shape(harmonic);
         const complex below = shape(harmonic - step), above = shape(harmonic + step);
         value += size * (here - complex(first.real(), harmonic * first.imag()));
-        slope +=
-            size * ((above - below) / (2 * step) - (index + 1 < shapes ? 1i * first.imag() : 0));
+        slope += size * ((above - below) / (2 * step) -
+                         (index + 1 < detector_shapes ? 1i * first.imag() : 0));
         bend += size * (above + below - 2.0 * here) / square(step);
     }
     return {value, {slope / (two_pi * 1i), -(bend + square(slope)) / (2 * square(two_pi))}};

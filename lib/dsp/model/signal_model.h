@@ -57,6 +57,7 @@ public:
     explicit signal_model(const harmonic_layout& layout);
 
     const harmonic_layout& layout() const { return d_layout; }
+    void expect_receiver(const receiver_band& band);
     // Multiply-adds so far, roughly.
     double effort() const { return d_effort; }
 
@@ -97,6 +98,7 @@ public:
 
 private:
     static constexpr int max_nodes = 512, shapes = parameter::gains - parameter::response;
+    static constexpr int detector_shapes = parameter::receiver - parameter::response;
 
     double bandwidth(const calibration& at, int orders) const;
     void place_nodes(const calibration& at);

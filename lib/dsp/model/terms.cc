@@ -98,7 +98,11 @@ std::array<range, 4> ranges_of(int which, const calibration& at, const harmonic_
     case term::compression:
         return {{{p::compression, p::response}}};
     case term::response:
-        return {{{p::response, p::gains}}};
+        return {{{p::response, p::receiver}}};
+    case term::receiver:
+        return {{{p::receiver, p::receiver_edge}}};
+    case term::receiver_edge:
+        return {{{p::receiver_edge, p::gains}}};
     case term::band_edge:
         return {{{p::gains + band_edge_row(layout), p::gains + layout.dimensions}}};
     case term::rolloff:
@@ -164,6 +168,7 @@ bool may_join(int which, const term_set& present, const calibration& at,
     case term::fringe_4_5:
     case term::fringe_6_8:
     case term::fringe_9_12:
+    case term::receiver_edge:
         return follows(which - 1);
     case term::rise:
         return at.ramp;
@@ -173,6 +178,8 @@ bool may_join(int which, const term_set& present, const calibration& at,
         return false;
     case term::band_edge:
         return !layout.aliased && band_edge_row(layout) < layout.dimensions;
+    case term::receiver:
+        return layout.is_from_receiver();
     case term::response:
     case term::ripple:
         return !layout.aliased;
@@ -216,6 +223,7 @@ prior::prior(const calibration& start, const harmonic_layout& layout, double rea
     spread.segment<4>(p::background) << level / 2, level / 2, level / 10, level / 10;
     spread.segment<2>(p::compression) << 0.05 / level, 0.03 / square(level);
     spread.segment<7>(p::response) << 0.1, 0.3, 0.7, 1, 0.3, 0.2, 0.05;
+    spread.segment<10>(p::receiver) << 0.4, 0.2, 0.3, 0.3, 0.15, 0.3, 0.25, 0.15, 0.05, 0.05;
     spread.segment<max_rows>(p::gains).setConstant(0.1);
     for (int row = band_edge_row(layout); row < layout.dimensions; ++row)
         spread[p::gains + row] = 0.5;

@@ -39,6 +39,8 @@ enum : int {
     fringe_9_12,
     compression,
     response,
+    receiver,
+    receiver_edge,
     band_edge,
     rolloff, // the direct fit's stand-in for a response
     // These two explain nearly anything, so they are offered last, and only to a sweep.

@@ -171,6 +171,26 @@ std::optional<finding> monitor::first_fault(const projection& seen, int count, b
     return std::nullopt;
 }
 
+monitor::glance monitor::glance_at(const projection& seen, int t) const
+{
+    const double usual = std::max(d_usual, d_recent) + d_last.floor / 10;
+    const bool is_outlier = !(seen.misfit[t] <= d_outlier_ratio * usual);
+    const double outward =
+        (is_outlier ? seen.misfit[t]
+                    : std::min<double>(seen.mean_misfit, d_outlier_ratio * usual)) /
+        std::max(d_last.outward_rows, 1);
+    const double added =
+        std::max(square(systematic_error(outward)) - square(systematic_error(usual)), 0.0);
+    if (!(seen.amplitude[t] > faintest(seen) && seen.variance[t] < square(tuning.coarsest_error)))
+        return {fault::fading, added};
+    if (is_outlier && !(seen.misfit[t] <= square(tuning.gross_misfit) * d_last.signal))
+        return {fault::lost_samples, added};
+    if (step_at(seen, t) > tuning.fastest_step)
+        return {fault::too_fast, added};
+    const double allowed = std::max(tuning.turning_error, tuning.settled_ratio * d_trusted_error);
+    return {is_outlier && added > square(allowed) ? fault::unsettled : fault::none, added};
+}
+
 bool monitor::ends_roughly(const projection& seen) const
 {
     constexpr int span = 8;           // periods

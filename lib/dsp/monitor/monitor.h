@@ -49,6 +49,12 @@ public:
 
     // The first of `count` periods that has faded or moves too fast, or with `outliers` fits badly.
     std::optional<finding> first_fault(const projection& seen, int count, bool outliers) const;
+    // A period by itself, before any fit: its fault, and the variance that its misfit adds.
+    struct glance {
+        fault cause;
+        double variance;
+    };
+    glance glance_at(const projection& seen, int t) const;
     // Whether the misfit leaps in the last few periods, as where a filter upstream runs out.
     bool ends_roughly(const projection& seen) const;
     // Whether nothing like the fringes is there, at any theta.

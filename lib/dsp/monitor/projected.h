@@ -17,9 +17,10 @@ struct projection {
     // These spare a look at each period.
     float least_amplitude, mean_amplitude, most_misfit, mean_misfit, largest_step, mean_variance;
     // These change if the bandwidth is narrowed.
-    float bandwidth;   // in carriers, at half power
-    float noise_share; // of the noise's variance that is left
-    float distortion;  // the variance that it costs the phase
+    float bandwidth;           // in carriers, at half power
+    float noise_share;         // of the noise's variance that is left
+    float distortion;          // the variance that it costs the phase
+    float mean_oscillator = 0; // rad that a receiver has left on the harmonics
 };
 
 } // namespace gr::hpm::dsp

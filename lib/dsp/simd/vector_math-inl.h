@@ -27,6 +27,18 @@ inline constexpr size_t max_lanes = 16;
 template <typename T>
 using vector_tag = hn::CappedTag<T, max_lanes>;
 
+template <class V>
+struct phasor_of {
+    V re, im;
+};
+
+template <class V>
+HWY_INLINE phasor_of<V> times(const phasor_of<V>& a, const phasor_of<V>& b)
+{
+    return {hn::NegMulAdd(a.im, b.im, hn::Mul(a.re, b.re)),
+            hn::MulAdd(a.re, b.im, hn::Mul(a.im, b.re))};
+}
+
 // atan on [-1, 1]. For float, a minimax polynomial that errs by 5e-8 rad.
 template <class D, class V>
 HWY_INLINE V unit_atan(D d, V t)
@@ -124,6 +136,43 @@ HWY_INLINE void load_columns(D d, const float* rows, size_t stride, V& c0, V& c1
     split(hn::InterleaveUpper(d, v0, v1), hn::InterleaveUpper(d, v2, v3), c2, c3);
 }
 #endif
+
+// Lane t of column i gets element i of row t. The width is rounded up to whole vectors, at most.
+template <class D, class V>
+HWY_INLINE void transpose(D d, const float* rows, [[maybe_unused]] size_t stride, size_t width,
+                          V* columns)
+{
+#if HWY_TARGET == HWY_SCALAR
+    for (size_t i = 0; i < width; ++i)
+        columns[i] = hn::LoadU(d, rows + i);
+#elif HWY_TARGET == HWY_AVX2
+    for (size_t i = 0; i < width; i += 4)
+        load_columns(d, rows + i, stride, columns[i], columns[i + 1], columns[i + 2],
+                     columns[i + 3]);
+#else
+    constexpr size_t lanes = hn::MaxLanes(D());
+    for (size_t first = 0; first < width; first += lanes) {
+        V square[lanes], next[lanes];
+#pragma GCC unroll 16
+        for (size_t i = 0; i < lanes; ++i)
+            square[i] = hn::LoadU(d, rows + i * stride + first);
+#pragma GCC unroll 4
+        for (size_t round = 1; round < lanes; round *= 2) {
+#pragma GCC unroll 8
+            for (size_t i = 0; i < lanes / 2; ++i) {
+                next[i] = hn::ConcatEven(d, square[2 * i + 1], square[2 * i]);
+                next[lanes / 2 + i] = hn::ConcatOdd(d, square[2 * i + 1], square[2 * i]);
+            }
+#pragma GCC unroll 16
+            for (size_t i = 0; i < lanes; ++i)
+                square[i] = next[i];
+        }
+#pragma GCC unroll 16
+        for (size_t i = 0; i < lanes; ++i)
+            columns[first + i] = square[i];
+    }
+#endif
+}
 
 template <class D, class V>
 HWY_INLINE auto sum_of_lanes(D d, V values)

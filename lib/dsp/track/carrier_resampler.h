@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "dsp/frontend/sinc_kernel.h"
 #include "segment.h"
 
 namespace gr::hpm::dsp

@@ -20,7 +20,7 @@ void demodulator::load(const calibration& at, const misfit& left)
 {
     d_loaded = at;
     d_noise = std::min(left.outward, left.noise_limit());
-    d_phase_noise = left.noise_gain * d_noise;
+    d_phase_noise = d_narrows ? left.noise_gain * d_noise : 0;
     d_tolerance = (std::sqrt(left.noise_gain * left.outward) + tuning.rounding) / 30;
     d_current = false;
 }
@@ -36,6 +36,7 @@ void demodulator::tabulate(double reach)
     to.orders = int(middle.cols() / 2);
     to.terms = d_pattern.count;
     to.with_ghost = d_pattern.ghost[0].cols() > 0;
+    to.with_oscillator = d_model.layout().is_from_receiver();
     to.noise = float(d_noise);
     to.covariance = {float(d_noise * weights.row(0).squaredNorm()),
                      float(d_noise * weights.row(0).dot(weights.row(1))),
@@ -58,16 +59,9 @@ void demodulator::tabulate(double reach)
 const harmonic_rows& demodulator::equalised(const period_span& span)
 {
     const harmonic_rows& rows = *span.rows;
-    for (int k = 0; k < d_model.layout().harmonics; ++k) {
-        const auto factor = std::complex<float>(d_dispersion[k]);
-        const period_row real_rate = rates_of_change(rows[2 * k], span.count);
-        const period_row imaginary_rate = rates_of_change(rows[2 * k + 1], span.count);
-        for (int t = 0; t < block_periods; ++t) {
-            const auto added = factor * std::complex<float>(real_rate[t], imaginary_rate[t]);
-            d_equalised[2 * k][t] = rows[2 * k][t] - added.real();
-            d_equalised[2 * k + 1][t] = rows[2 * k + 1][t] - added.imag();
-        }
-    }
+    for (int k = 0; k < d_model.layout().harmonics; ++k)
+        take_out_change(&rows[2 * k], span.count, std::complex<float>(d_dispersion[k]),
+                        &d_equalised[2 * k]);
     d_equalised[d_model.layout().baseband_row()] = rows[d_model.layout().baseband_row()];
     return d_equalised;
 }

@@ -14,7 +14,10 @@ namespace gr::hpm::dsp
 class demodulator
 {
 public:
-    explicit demodulator(signal_model& model) : d_model(model), d_loaded(model.layout()) {}
+    explicit demodulator(signal_model& model, bool narrows = true)
+        : d_model(model), d_loaded(model.layout()), d_narrows(narrows)
+    {
+    }
 
     // `left` is what the calibration leaves.
     void load(const calibration& at, const misfit& left);
@@ -34,7 +37,7 @@ private:
     double d_noise = 0;       // a row's variance
     double d_phase_noise = 0; // the phase's
     double d_tolerance = 0;   // rad of drift that may be left out
-    bool d_current = false, d_disperses = false;
+    bool d_narrows, d_current = false, d_disperses = false;
     signal_model::harmonic_factors d_dispersion{};
     drifting_pattern d_pattern;
     projector d_projector{};

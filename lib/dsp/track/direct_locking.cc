@@ -86,7 +86,7 @@ sample_search::outcome tracker::search_samples(const sample_window& window,
         return {};
     const calibration& at = found.best->at;
     const bool plain_and_resting =
-        at.departure() == 0 && motion_of(window, found.best->path).first < tuning.swept;
+        at.departure() == 0 && coverage_of(window, found.best->path) < tuning.swept;
     if (!is_short() && !d_layout.aliased &&
         is_sparse(span(d_source.sound_periods()), d_layout.harmonics,
                   row_variance(window, *found.best), plain_and_resting))
@@ -164,7 +164,7 @@ bool tracker::begin_on_samples(const sample_window& window, const sample_estimat
         follower.mirror();
         std::transform(phase.begin(), phase.end(), phase.begin(), std::negate());
     }
-    note_crossing(sign, lost, phase.data());
+    note_crossing(sign, phase.data());
     d_calibration = follower.last().fit.at;
     d_excursion.restart();
     d_bridge = 0;

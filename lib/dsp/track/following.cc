@@ -160,7 +160,12 @@ bool tracker::fit_block(int& count)
     const calibration predicted = *d_calibration;
     const misfit left_before = d_left;
     const projection& seen = d_demodulator.last();
+    const double spent = d_fitter.solver().problem().effort();
     estimate fit = follow_drift(count);
+    // A wrong calibration is dear to follow, and must not starve the search that would replace it.
+    if (!fit.left.is_noise() && fit.left.outward_error() > tuning.settled_error &&
+        d_recalibrator.is_tentative())
+        d_recalibrator.grant(3 * (d_fitter.solver().problem().effort() - spent));
     adopt(fit.at, fit.left);
     demodulate();
     const bool asked = d_monitor.asks_for_calibration(fit.left);

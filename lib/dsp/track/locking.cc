@@ -14,18 +14,12 @@ namespace
 
 namespace p = parameter;
 
-// A row's variance, in the input's units.
-double leaves(const estimate& fit)
-{
-    return fit.left.outward * square(fit.at.scale) / fit.at.weights.cwiseAbs2().mean();
-}
-
 bool awaits_sweep(verdict said)
 {
     return said == verdict::needs_sweep || said == verdict::two_depths || said == verdict::unsteady;
 }
 
-double leaves(const calibrated& found) { return leaves(found.fit); }
+double leaves(const calibrated& found) { return dsp::leaves(found.fit); }
 
 } // namespace
 
@@ -53,7 +47,10 @@ std::optional<tracker::lead> tracker::search_harmonics()
     if (d_state == state::searching && awaits_sweep(d_refusal))
         d_recalibrator.record(span(leading(false)), std::min(leading(false), releasable()),
                               d_source.first(), d_high_pass.noise(), nullptr, nullptr);
-    if (!d_schedule.is_due(span(leading(false)), d_source.first()))
+    const bool is_long_due = d_state == state::searching && d_long_pause > 0 &&
+                             d_refusal != verdict::no_carrier &&
+                             d_source.first() >= d_next_long_search;
+    if (!is_long_due && !d_schedule.is_due(span(leading(false)), d_source.first()))
         return std::nullopt;
     inspect();
     const int clean = leading(false);
@@ -61,8 +58,10 @@ std::optional<tracker::lead> tracker::search_harmonics()
     if (count < least_to_lock)
         return std::nullopt;
     observe(count);
+    ration_search();
     std::optional<lead> best = acquire(true);
     try_far_carrier(best);
+    try_other_oscillators(best);
     try_without_tones(best);
     if (best && d_source.tones().count > 0 && !best->found.fit.left.is_noise())
         try_without_tones(best); // a better fit shows them better
@@ -85,6 +84,72 @@ std::optional<tracker::lead> tracker::search_harmonics()
     d_schedule.note_failure(span(clean), d_source.first(), d_block.noise,
                             d_refusal == verdict::unsteady);
     return std::nullopt;
+}
+
+// A signal that follows a silence, or is unsteady, may be a drive that is starting. Nothing fits
+// that, and a live source is waiting. So the long searches are then spread out, ever more thinly.
+void tracker::ration_search()
+{
+    constexpr double shortest_pause = 5 * block_periods; // depth_servo's start takes less
+    const int64_t now = d_source.first();
+    d_search_limit = std::numeric_limits<double>::infinity();
+    if (d_state != state::searching)
+        return;
+    const bool follows_silence = d_refusal == verdict::no_carrier;
+    if (d_long_pause == 0) {
+        const bool is_dear = d_layout.is_from_receiver() || !d_recalibrator.can_afford(now, 0.5);
+        if (!follows_silence && !(d_refusal == verdict::unsteady && is_dear))
+            return;
+        d_long_pause = shortest_pause;
+    }
+    if (follows_silence)
+        d_next_long_search = now + block_periods / 2;
+    d_search_limit = 0;
+    // The usual budget may still pay for one in between.
+    if (now < d_next_long_search &&
+        !(d_long_pause > 8 * shortest_pause && d_recalibrator.can_afford(now, 0.5)))
+        return;
+    d_search_limit = d_fitter.solver().problem().effort() + tuning.effort_per_calibration;
+    d_next_long_search = now + int64_t(d_long_pause);
+    if (now >= d_next_top_up) {
+        d_recalibrator.top_up(0.25);
+        d_next_top_up = d_next_long_search;
+    }
+    d_long_pause = std::min(2 * d_long_pause, 6 * tuning.longest_pause * d_settings.mod_freq);
+}
+
+// Flaws bias the phase that iq_frontend finds, and a seed must be within a twelfth of a turn.
+void tracker::try_other_oscillators(std::optional<lead>& best)
+{
+    constexpr double step = pi / 3;
+    const auto is_settled = [&] {
+        return best ? best->is_known ||
+                          best->found.fit.left.systematic_share() < tuning.slight_misfit / 10
+                    : d_refusal == verdict::no_carrier || d_refusal == verdict::unsteady;
+    };
+    double turned = 0, chosen = 0;
+    verdict said = d_refusal;
+    for (const double angle : {step, -step}) {
+        if (!d_layout.is_from_receiver() || is_settled())
+            break;
+        d_source.turn_back(angle - std::exchange(turned, angle));
+        observe(d_block.count);
+        std::optional<lead> other = acquire(false);
+        if (other && (!best || leaves(other->found) < leaves(best->found) / 2)) {
+            best = other;
+            chosen = angle;
+            said = d_refusal;
+        }
+    }
+    if (turned == 0)
+        return;
+    d_refusal = said;
+    d_source.turn_back(chosen - turned);
+    observe(d_block.count);
+    if (chosen != turned)
+        d_search.forget();
+    if (chosen != 0)
+        d_recalibrator.forget_history();
 }
 
 // The stated carrier comes first: a ramp drive can make a phase that moves look like another.
@@ -209,7 +274,8 @@ std::optional<tracker::lead> tracker::acquire(bool with_history)
     }
     if (d_calibration && d_frozen)
         return std::nullopt;
-    const bool affordable = d_recalibrator.can_afford(d_source.first());
+    const bool affordable = d_recalibrator.can_afford(d_source.first()) &&
+                            d_fitter.solver().problem().effort() < d_search_limit;
     search::outcome fresh = d_search.start_afresh(
         d_block, carrier.theta_rate, affordable ? search::scope::baseband : search::scope::plain);
     const observations& past = d_recalibrator.window();
@@ -262,20 +328,21 @@ sign_resolver::crossing tracker::choose_sign(const estimate& fit, bool fits_turn
         *before, at, lost * (1 + d_source.tuned().share), jumped, phase, d_source.first());
     if (!told)
         return by_clock;
+    sign.lost = by_clock.lost;
     if (by_clock.guessed || by_clock.reversed == sign.reversed)
         return sign;
     // They disagree. Flaws may be stand-ins, and an unseen jump may have fooled the clock.
-    return jumped ? sign_resolver::crossing{sign.reversed, !fit.left.is_noise()}
-                  : sign_resolver::crossing{by_clock.reversed, true};
+    return jumped ? sign_resolver::crossing{sign.reversed, !fit.left.is_noise(), sign.lost}
+                  : sign_resolver::crossing{by_clock.reversed, true, sign.lost};
 }
 
 // `phase` has the sign that was chosen.
-void tracker::note_crossing(const sign_resolver::crossing& sign, double lost, const float* phase)
+void tracker::note_crossing(const sign_resolver::crossing& sign, const float* phase)
 {
     if (d_state != state::holdover)
         return;
     d_segment.state.sign_guesses += sign.guessed && !d_source.reference();
-    d_leap = d_sign.leap_to(phase, d_source.first(), lost);
+    d_leap = d_sign.leap_to(phase, d_source.first(), sign.lost);
 }
 
 void tracker::settle_sign(calibrated& found, const std::optional<calibration>& before)
@@ -292,7 +359,7 @@ void tracker::settle_sign(calibrated& found, const std::optional<calibration>& b
         adopt(at, found.fit.left);
         demodulate();
     }
-    note_crossing(sign, lost, phase);
+    note_crossing(sign, phase);
     // A lock that broke for want of a good calibration needs its past all the more.
     if (d_state == state::searching || !d_recalibrator.is_tentative() || lost != 0 || d_jumped)
         d_recalibrator.forget_history();
@@ -315,6 +382,8 @@ void tracker::trust_depth(double depth)
 
 void tracker::lock(lead taken)
 {
+    if (d_state == state::searching && d_long_pause > 0)
+        d_recalibrator.top_up(1);
     if (!taken.is_known)
         trust_depth(taken.found.fit.at[p::depth]);
     begin_tracking(taken.found, taken.is_known, is_at_start() || d_refusal == verdict::accepted);

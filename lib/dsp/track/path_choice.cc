@@ -69,8 +69,7 @@ bool tracker::is_fast(const estimate& fit) const
 // In a row, and in the input's units. What the bank does to a fast phase shows in the high-pass.
 double tracker::left_by(const estimate& fit) const
 {
-    return std::max(fit.left.outward * square(fit.at.scale) / fit.at.weights.cwiseAbs2().mean(),
-                    d_high_pass.is_lively() ? d_high_pass.most_noise() : 0);
+    return std::max(leaves(fit), d_high_pass.is_lively() ? d_high_pass.most_noise() : 0);
 }
 
 bool tracker::improves_on(const sample_window& window, const sample_estimate& fit,

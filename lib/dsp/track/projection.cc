@@ -21,38 +21,43 @@ HWY_INLINE void store(floats values, period_row& row, size_t t)
     hn::StoreU(values, d, row.data() + t);
 }
 
-struct phasor {
-    floats re, im;
-};
-
-HWY_INLINE phasor times(const phasor& a, const phasor& b)
-{
-    return {hn::NegMulAdd(a.im, b.im, hn::Mul(a.re, b.re)),
-            hn::MulAdd(a.re, b.im, hn::Mul(a.im, b.re))};
-}
+using phasor = phasor_of<floats>;
 
 HWY_INLINE floats length(const phasor& of)
 {
     return hn::Sqrt(hn::MulAdd(of.re, of.re, hn::MulAdd(of.im, of.im, all(1e-30f))));
 }
 
-// Turns the harmonics back, weighs them and takes out their constant. Returns eq. 12's two sums.
-HWY_INLINE phasor weigh_rows(const projector& with, const harmonic_rows& measured, size_t t,
-                             floats time, floats* rows)
+template <bool drifts = true>
+HWY_INLINE floats constant_of(const projector& with, int row, floats time)
 {
-    phasor sums{all(0), all(0)};
-    const auto take = [&](floats value, int i) HWY_ATTR {
-        floats constant = all(with.curve[i][with.terms - 1][0]);
-        for (int n = with.terms - 2; n >= 0; --n)
-            constant = hn::MulAdd(constant, time, all(with.curve[i][n][0]));
-        rows[i] = hn::MulSub(value, all(with.gains[i]), constant);
-        sums = {hn::MulAdd(rows[i], all(with.weights[i][0]), sums.re),
-                hn::MulAdd(rows[i], all(with.weights[i][1]), sums.im)};
-    };
+    if constexpr (!drifts)
+        return all(with.curve[row][0][0]);
+    floats constant = all(with.curve[row][with.terms - 1][0]);
+    for (int n = with.terms - 2; n >= 0; --n)
+        constant = hn::MulAdd(constant, time, all(with.curve[row][n][0]));
+    return constant;
+}
+
+HWY_INLINE phasor turning_back(const projector& with, floats time)
+{
     floats theta = all(0);
     for (int n = projector::most_terms - 1; n >= 0; --n)
         theta = hn::MulAdd(theta, time, all(with.theta[n]));
-    const phasor step{hn::Cos(d, theta), hn::Neg(hn::Sin(d, theta))};
+    return {hn::Cos(d, theta), hn::Neg(hn::Sin(d, theta))};
+}
+
+// Turns the harmonics back, weighs them and takes out their constant. Returns eq. 12's two sums.
+template <bool drifts>
+HWY_INLINE phasor weigh_rows(const projector& with, const harmonic_rows& measured, size_t t,
+                             floats time, const phasor& step, floats* rows)
+{
+    phasor sums{all(0), all(0)};
+    const auto take = [&](floats value, int i) HWY_ATTR {
+        rows[i] = hn::MulSub(value, all(with.gains[i]), constant_of<drifts>(with, i, time));
+        sums = {hn::MulAdd(rows[i], all(with.weights[i][0]), sums.re),
+                hn::MulAdd(rows[i], all(with.weights[i][1]), sums.im)};
+    };
     phasor turn = step;
     for (int i = 0; i < with.turned_rows; i += 2, turn = times(turn, step)) {
         const phasor turned = times(turn, {load(measured[i], t), load(measured[i + 1], t)});
@@ -91,9 +96,33 @@ HWY_INLINE floats variance_at(const projector& with, const phasor& point)
     return hn::Div(hn::MulAdd(re_re, all(with.covariance[2]), across), hn::Mul(power, power));
 }
 
+// The residual's sum of squares, in two sums that the processor can overlap.
+HWY_INLINE floats off_the_ellipse(const projector& with, const floats* rows, const phasor& point)
+{
+    const auto add = [&](int i, floats sum) HWY_ATTR {
+        floats rest = hn::NegMulAdd(all(with.curve[i][0][1]), point.re, rows[i]);
+        rest = hn::NegMulAdd(all(with.curve[i][0][2]), point.im, rest);
+        return hn::MulAdd(rest, rest, sum);
+    };
+    floats even = all(0), odd = with.rows % 2 ? add(with.rows - 1, all(0)) : all(0);
+    for (int i = 0; i + 1 < with.rows; i += 2) {
+        even = add(i, even);
+        odd = add(i + 1, odd);
+    }
+    return hn::Add(even, odd);
+}
+
+// The way that a receiver's oscillator moves the rows, and the angle that a step finds for it.
+struct oscillator_step {
+    floats turning[max_rows];
+    floats angle;
+};
+
 // One Gauss-Newton step along the curve. Returns its size in rad.
+template <bool with_oscillator>
 HWY_INLINE floats step_along(const projector& with, const floats* rows, floats time, phasor& point,
-                             floats& misfit, floats& variance)
+                             floats& misfit, floats& variance,
+                             oscillator_step* oscillator = nullptr)
 {
     const floats amplitude = length(point);
     const phasor unit{hn::Div(point.re, amplitude), hn::Div(point.im, amplitude)};
@@ -105,8 +134,10 @@ HWY_INLINE floats step_along(const projector& with, const floats* rows, floats t
         slopes[2 * m - 1] = hn::Mul(turn.im, all(float(-m)));
         slopes[2 * m] = hn::Mul(turn.re, all(float(m)));
     }
-    // Products of the fringes (f), their slope by the phase (s) and the residual (r).
+    // Products of the fringes (f), their slope by the phase (s), the residual (r) and the
+    // oscillator's turning (o).
     floats ff = all(0), fs = ff, ss = ff, fr = ff, sr = ff, rr = ff;
+    [[maybe_unused]] floats oo = all(1e-30f), of = ff, os = ff, ro = ff;
     for (int i = 0; i < with.rows; ++i) {
         floats fringe = all(0), slope = all(0);
         for (int n = with.terms - 1; n >= 0; --n) {
@@ -128,6 +159,23 @@ HWY_INLINE floats step_along(const projector& with, const floats* rows, floats t
         fr = hn::MulAdd(fringe, rest, fr);
         sr = hn::MulAdd(slope, rest, sr);
         rr = hn::MulAdd(rest, rest, rr);
+        if constexpr (with_oscillator) {
+            const floats turning = oscillator->turning[i];
+            oo = hn::MulAdd(turning, turning, oo);
+            of = hn::MulAdd(turning, fringe, of);
+            os = hn::MulAdd(turning, slope, os);
+            ro = hn::MulAdd(turning, rest, ro);
+        }
+    }
+    if constexpr (with_oscillator) { // eliminated by Schur's complement
+        const auto reduce = [&](floats& product, floats a, floats b)
+                                HWY_ATTR { product = hn::NegMulAdd(hn::Div(a, oo), b, product); };
+        reduce(ff, of, of);
+        reduce(fs, of, os);
+        reduce(ss, os, os);
+        reduce(fr, of, ro);
+        reduce(sr, os, ro);
+        reduce(rr, ro, ro);
     }
     const floats determinant = hn::Max(hn::NegMulAdd(fs, fs, hn::Mul(ff, ss)), all(1e-30f));
     const floats outward = hn::Div(hn::NegMulAdd(fs, sr, hn::Mul(ss, fr)), determinant);
@@ -135,11 +183,53 @@ HWY_INLINE floats step_along(const projector& with, const floats* rows, floats t
     misfit = hn::Abs(hn::NegMulAdd(outward, fr, hn::NegMulAdd(sideways, sr, rr)));
     variance = hn::Div(hn::Mul(ff, all(with.noise)),
                        hn::MulAdd(determinant, hn::Mul(amplitude, amplitude), all(1e-30f)));
+    if constexpr (with_oscillator)
+        oscillator->angle =
+            hn::Div(hn::NegMulAdd(outward, of, hn::NegMulAdd(sideways, os, ro)), oo);
     const floats most = hn::Mul(amplitude, all(0.5f));
     const auto limited = [&](floats change)
                              HWY_ATTR { return hn::Min(hn::Max(change, hn::Neg(most)), most); };
     point = times(unit, {hn::Add(amplitude, limited(outward)), limited(sideways)});
     return hn::Div(hn::Abs(sideways), amplitude);
+}
+
+// The same step behind a receiver. `rows` still hold any stray beam, and are turned back.
+HWY_INLINE floats step_with_oscillator(const projector& with, floats* rows, floats time,
+                                       phasor& point, floats& misfit, floats& variance,
+                                       floats& turned_back)
+{
+    floats constants[max_rows], sensor[max_rows];
+    oscillator_step oscillator{}; // an implicit constructor would lack the SIMD target
+    for (int i = 0; i < with.rows; ++i) {
+        constants[i] = constant_of(with, i, time);
+        sensor[i] = rows[i];
+        oscillator.turning[i] = all(0);
+    }
+    const auto harmonic_at = [&](int i) HWY_ATTR {
+        return phasor{hn::Add(rows[i], constants[i]), hn::Add(rows[i + 1], constants[i + 1])};
+    };
+    for (int i = 0; i < with.turned_rows; i += 2) {
+        oscillator.turning[i] = hn::Neg(harmonic_at(i).im);
+        oscillator.turning[i + 1] = harmonic_at(i).re;
+    }
+    if (with.with_ghost) {
+        take_out_ghost(with, time, sensor);
+        take_out_ghost(with, time, oscillator.turning);
+    }
+    const floats size = step_along<true>(with, sensor, time, point, misfit, variance, &oscillator);
+    const floats norm = length({all(1), oscillator.angle});
+    const phasor back{hn::Div(all(1), norm), hn::Neg(hn::Div(oscillator.angle, norm))};
+    for (int i = 0; i < with.turned_rows; i += 2) {
+        const phasor turned = times(back, harmonic_at(i));
+        rows[i] = hn::Sub(turned.re, constants[i]);
+        rows[i + 1] = hn::Sub(turned.im, constants[i + 1]);
+    }
+    turned_back = hn::Add(turned_back, hn::Mul(oscillator.angle, back.re));
+    // A step that is still long has not found the phase, however well its line fits.
+    const floats moved = hn::Add(size, hn::Abs(oscillator.angle));
+    misfit = hn::MulAdd(hn::IfThenElseZero(hn::Gt(moved, all(0.01f)), hn::Mul(moved, moved)),
+                        hn::MulAdd(point.re, point.re, hn::Mul(point.im, point.im)), misfit);
+    return moved;
 }
 
 void summarise(size_t count, projection& result)
@@ -174,36 +264,58 @@ void summarise(size_t count, projection& result)
 
 void project_rows(const projector& with, const period_span& span, projection& result)
 {
-    constexpr int most_steps = 5;
+    const int most_steps = with.with_oscillator ? 12 : 5;
     constexpr float settled = 1e-4f; // rad; such a step leaves less than the rounding
     const auto count = size_t(span.count);
     floats rows[max_rows];
+    floats all_turned_back = all(0);
+    const auto time_at = [&](size_t t) HWY_ATTR {
+        return hn::MulSub(hn::Iota(d, float(t)), all(2 / float(count)), all(1));
+    };
+    // Separate loops keep each chain short enough for the processor to overlap.
+    period_row re, im;
     for (size_t t = 0; t < count; t += hn::Lanes(d)) {
-        const floats time = hn::MulSub(hn::Iota(d, float(t)), all(2 / float(count)), all(1));
-        phasor point = weigh_rows(with, *span.rows, t, time, rows);
-        if (with.with_ghost)
+        const phasor step = turning_back(with, time_at(t));
+        store(step.re, re, t);
+        store(step.im, im, t);
+    }
+    for (size_t t = 0; t < count; t += hn::Lanes(d)) {
+        const floats time = time_at(t);
+        const phasor back{load(re, t), load(im, t)};
+        phasor point = with.terms > 1 ? weigh_rows<true>(with, *span.rows, t, time, back, rows)
+                                      : weigh_rows<false>(with, *span.rows, t, time, back, rows);
+        if (with.with_ghost && !with.with_oscillator)
             take_out_ghost(with, time, rows);
-        floats misfit = all(0), variance = all(0);
-        if (with.orders == 1 && with.terms == 1) { // the weights were exact
+        floats misfit = all(0), variance = all(0), turned_back = all(0);
+        if (with.orders == 1 && with.terms == 1 &&
+            !with.with_oscillator) { // the weights were exact
             variance = variance_at(with, point);
-            for (int i = 0; i < with.rows; ++i) {
-                floats rest = hn::NegMulAdd(all(with.curve[i][0][1]), point.re, rows[i]);
-                rest = hn::NegMulAdd(all(with.curve[i][0][2]), point.im, rest);
-                misfit = hn::MulAdd(rest, rest, misfit);
-            }
+            misfit = off_the_ellipse(with, rows, point);
         } else {
             for (int step = 0; step < most_steps; ++step) {
-                const floats size = step_along(with, rows, time, point, misfit, variance);
+                const floats size =
+                    with.with_oscillator
+                        ? step_with_oscillator(with, rows, time, point, misfit, variance,
+                                               turned_back)
+                        : step_along<false>(with, rows, time, point, misfit, variance);
                 if (hn::AllFalse(d, hn::And(hn::FirstN(d, count - t), hn::Gt(size, all(settled)))))
                     break;
             }
         }
+        all_turned_back =
+            hn::Add(all_turned_back, hn::IfThenElseZero(hn::FirstN(d, count - t), turned_back));
         store(misfit, result.misfit, t);
         store(variance, result.variance, t);
+        store(point.re, re, t);
+        store(point.im, im, t);
+    }
+    for (size_t t = 0; t < count; t += hn::Lanes(d)) {
+        const phasor point{load(re, t), load(im, t)};
         store(length(point), result.amplitude, t);
         store(atan2(d, point.im, point.re), result.phase, t);
     }
     summarise(count, result);
+    result.mean_oscillator = sum_of_lanes(d, all_turned_back) / float(count);
 }
 
 } // namespace gr::hpm::dsp::HWY_NAMESPACE

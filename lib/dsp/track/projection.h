@@ -13,7 +13,7 @@ struct projector {
 
     int rows, turned_rows, orders, terms;
     std::array<float, most_terms> theta; // by the power of time
-    bool with_ghost;
+    bool with_ghost, with_oscillator;
     float noise;                     // a row's variance
     std::array<float, 3> covariance; // of the two sums: the first's, the shared and the second's
     std::array<float, max_rows> gains;

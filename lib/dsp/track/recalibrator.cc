@@ -84,6 +84,12 @@ bool recalibrator::can_afford(int64_t period, double share)
     return d_allowed - spent > share * tuning.effort_reserve;
 }
 
+void recalibrator::top_up(double share)
+{
+    d_allowed =
+        std::max(d_allowed, d_fitter.solver().problem().effort() + share * tuning.effort_reserve);
+}
+
 calibrated recalibrator::calibrate(const observations& window, const calibration& start)
 {
     estimate from(start);
@@ -209,7 +215,17 @@ std::optional<calibrated> recalibrator::review(const report& latest)
     if (!needless && is_credible(best.fit) && !is_cancelled(best.fit) &&
         (fits || (may_be_rough && in_input_units(best.fit) < 4 * so_far)))
         return best;
+    if (needless && latest.now.left.is_explained()) // or the same review would recur for ever
+        confirm_if_whole(best.fit.left);
     return std::nullopt;
+}
+
+void recalibrator::confirm_if_whole(const misfit& left)
+{
+    if (left.is_noise() && left.coverage > tuning.whole_turn && left.count >= full_window) {
+        d_confirmed = true;
+        d_recording = false;
+    }
 }
 
 // Only the latest block describes equipment that has changed.
@@ -273,11 +289,7 @@ std::optional<calibrated> recalibrator::run(const report& latest)
     d_latest = better->fit.at;
     d_terms = better->fit.terms;
     d_rough = !better->fit.left.is_noise();
-    if (!d_rough && better->fit.left.coverage > tuning.whole_turn &&
-        better->fit.left.count >= full_window) {
-        d_confirmed = true;
-        d_recording = false;
-    }
+    confirm_if_whole(better->fit.left);
     return better;
 }
 

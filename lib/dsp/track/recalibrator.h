@@ -29,6 +29,8 @@ public:
 
     // Whether the history shows clearly more than the calibration was fitted to.
     bool is_review_due() const { return d_review_due; }
+    void grant(double effort) { d_allowed += effort; }
+    void top_up(double share); // of the reserve
     // Whether the fits so far have left some of the effort that the samples up to `period` allow.
     bool can_afford(int64_t period, double share = 0);
 
@@ -52,6 +54,7 @@ private:
     std::optional<calibrated> try_plain_sensor(const report& latest);
     calibration start_of_review(const calibration& tracked);
     std::optional<calibrated> review(const report& latest);
+    void confirm_if_whole(const misfit& left);
     void propose(const observations& block, const estimate& now);
     std::optional<calibrated> test_proposal(const observations& block, const estimate& now);
     void pause(bool in_vain, double period);

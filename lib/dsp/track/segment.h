@@ -13,6 +13,7 @@ struct tracker_settings {
     double reference_phase = 0;  // rad by which the modulation leads the reference
     double clip_level = 0;       // 0 if unknown
     bool harmonics_only = false; // no direct fit
+    bool short_delay = false;    // likewise; the rows come ahead of the blocks
 };
 
 // The latest estimates. All 0 before the first lock.
@@ -27,6 +28,7 @@ struct signal_state {
     double bandwidth = 0;    // carriers, at half power
     double noise = 0, misfit = 0; // rms in a sample, over Um
     double roughness = 0;         // rms departure from eq. 1, over Um
+    double carrier_level = 0;     // rms of the harmonics as measured, even with no lock
     double reference_lead = 0;    // rad
     bool unconfirmed = false;     // the calibration needs large flaws, and has seen no sweep
     int64_t mended_samples = 0, sign_guesses = 0; // so far

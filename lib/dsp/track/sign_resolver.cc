@@ -54,6 +54,8 @@ std::optional<bool> sign_resolver::is_reversed_by_flaws(const calibration& known
 {
     const auto odd_part = [&](calibration at) {
         at.rescale();
+        if (layout.is_from_receiver()) // a break may negate the whole signal
+            at.values.segment<4>(p::background).setZero();
         calibration mirrored = at;
         mirrored.mirror(layout);
         return parameters((at.values - mirrored.values) / 2)
@@ -96,7 +98,7 @@ sign_resolver::join sign_resolver::join_with(const motion& next, double sign) co
     const double slope_miss = slope - last.slope - gap * (curvature + last.curvature) / 2;
     const double advance =
         gap * (slope + last.slope) / 2 - square(gap) * (curvature - last.curvature) / 12;
-    const double phase_miss = wrap(sign * next.phase - last.phase - advance);
+    const double phase_miss = std::remainder(sign * next.phase - last.phase - advance, d_turn);
     const double slope_doubt = 0.2 * gap * std::hypot(curvature, last.curvature) + 1e-5;
     // A few periods may have gone with the lost samples.
     const double phase_doubt = 1e-3 + 3 * std::hypot(slope, last.slope) + gap * slope_doubt / 4;
@@ -112,15 +114,19 @@ std::optional<double> sign_resolver::leap_to(const float* phase, int64_t period,
     motion next = motion_at(phase, period);
     next.period += lost;
     const join joined = join_with(next, 1);
-    if (!(joined.doubt < pi / 2))
+    if (!(joined.doubt < d_turn / 4))
         return std::nullopt;
     return joined.advance - baseline * (d_last->slope + next.slope);
 }
 
-sign_resolver::crossing sign_resolver::cross_break(const calibration& before,
-                                                   const calibration& found, double lost,
-                                                   bool jumped, const float* phase,
-                                                   int64_t period) const
+bool sign_resolver::evidence::settles() const
+{
+    return is_smooth && std::min(kept, changed) < 4 &&
+           std::max(kept, changed) > 10 * std::min(kept, changed) + 25;
+}
+
+sign_resolver::evidence sign_resolver::weigh(const calibration& before, const calibration& found,
+                                             double lost, motion next) const
 {
     // A generator that wanders has changed its rate somewhere in the gap.
     const double gap = d_last ? found.origin + lost - d_last->period : 0;
@@ -128,25 +134,62 @@ sign_resolver::crossing sign_resolver::cross_break(const calibration& before,
     const double expected =
         before.at(p::theta, found.origin + lost - before.origin) + two_pi * lost + wander;
     const double turned = std::cos(found[p::theta] - expected);
-    const bool carrier_unbroken =
-        std::abs(wander) < 0.8 && std::abs(turned) > std::cos(0.15 + std::abs(wander) / 2);
-    const bool reversed = turned < 0;
+    const double tolerance = lost == 0 ? 0.15 : 0.05; // rad; a false time must seldom pass
+    evidence seen{};
+    seen.carrier_unbroken =
+        std::abs(wander) < 0.8 && std::abs(turned) > std::cos(tolerance + std::abs(wander) / 2);
+    seen.reversed = turned < 0;
+    if (!d_last)
+        return seen;
+    next.period += lost;
+    seen.kept = join_with(next, seen.reversed ? -1 : 1).cost;
+    seen.changed = join_with(next, seen.reversed ? 1 : -1).cost;
+    seen.is_smooth =
+        next.period > d_last->period &&
+        std::hypot(next.curvature, d_last->curvature) * square(next.period - d_last->period) < 10;
+    return seen;
+}
+
+// Many drivers count their time in software, and miss what the bus dropped. The carrier cannot
+// show an error of half a period, so the phase is asked too.
+sign_resolver::crossing sign_resolver::cross_stamped_break(const evidence& if_true,
+                                                           const evidence& if_false, double lost)
+{
+    const auto by_motion = [](const evidence& seen) {
+        return seen.reversed != (seen.kept > seen.changed);
+    };
+    const bool nothing_lost = if_false.carrier_unbroken && if_false.settles() &&
+                              if_false.kept < if_false.changed &&
+                              !(if_true.carrier_unbroken && if_true.reversed == if_false.reversed);
+    if (if_true.carrier_unbroken && !if_true.overrules_clock() && !nothing_lost)
+        return {if_true.reversed, d_stamps_err && !if_true.settles(), lost};
+    d_stamps_err = true;
+    if (nothing_lost) // unless the motion bears the device out as well
+        return {if_false.reversed, if_true.settles() && by_motion(if_true) != if_false.reversed, 0};
+    if (if_true.settles())
+        return {by_motion(if_true),
+                !if_false.settles() || by_motion(if_false) != by_motion(if_true), lost};
+    return {by_motion(if_false.settles() ? if_false : if_true), true,
+            if_false.settles() ? 0 : lost};
+}
+
+sign_resolver::crossing sign_resolver::cross_break(const calibration& before,
+                                                   const calibration& found, double lost,
+                                                   bool jumped, const float* phase, int64_t period)
+{
+    const motion next = motion_at(phase, period);
+    const evidence seen = weigh(before, found, 0, next);
+    if (lost != 0)
+        return cross_stamped_break(weigh(before, found, lost, next), seen, lost);
     // Changed equipment explains the break by itself.
     const bool changed_equipment =
         std::abs(found[p::depth] / before[p::depth] - 1) > 0.05 ||
         std::abs(found.power_modulation() - before.power_modulation()) > 0.02;
-    if (!d_last || (carrier_unbroken && (!jumped || lost != 0 || changed_equipment)))
-        return {reversed, false};
-    const motion next = motion_at(phase, period);
-    const double kept = join_with(next, reversed ? -1 : 1).cost;
-    const double changed = join_with(next, reversed ? 1 : -1).cost;
-    const double bend =
-        std::hypot(next.curvature, d_last->curvature) * square(next.period - d_last->period);
-    const bool settled = bend < 10 && std::min(kept, changed) < 4 &&
-                         std::max(kept, changed) > 10 * std::min(kept, changed) + 25;
+    if (!d_last || (seen.carrier_unbroken && (!jumped || changed_equipment)))
+        return {seen.reversed, false};
     // An unbroken carrier most likely means that nothing was lost, but half a period may be.
-    return {reversed != (carrier_unbroken ? bend < 10 && kept > 10 * changed + 4 : kept > changed),
-            !settled};
+    const bool turns = seen.carrier_unbroken ? seen.overrules_clock() : seen.kept > seen.changed;
+    return {seen.reversed != turns, !seen.settles()};
 }
 
 } // namespace gr::hpm::dsp

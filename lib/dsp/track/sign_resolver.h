@@ -39,18 +39,22 @@ public:
     static std::optional<bool> is_reversed_by_flaws(const calibration& known, const estimate& found,
                                                     const harmonic_layout& layout);
 
+    // A receiver's oscillator is known only to within pi, so a break may add that to the phase.
+    void expect_half_turns() { d_turn = pi; }
+
     // Keeps the end of a good stretch of phases, the first of which is at `period`.
     void note(const float* phase, int count, int64_t period);
 
     struct crossing {
         bool reversed;
-        bool guessed; // the data do not settle it
+        bool guessed;    // the data do not settle it
+        double lost = 0; // periods, as far as the device is believed
     };
 
     // `before` has run on through the break, in which the device says `lost` periods went
     // missing. `phase` is that of `found`, from `period` on.
     crossing cross_break(const calibration& before, const calibration& found, double lost,
-                         bool jumped, const float* phase, int64_t period) const;
+                         bool jumped, const float* phase, int64_t period);
 
     // By how much the phase has moved from the last one noted to this, if that is known to well
     // within a turn.
@@ -69,7 +73,22 @@ private:
     };
     join join_with(const motion& next, double sign) const;
 
+    // What the carrier's clock and the phase's motion each say of the sign, if `lost` is right.
+    struct evidence {
+        bool carrier_unbroken, reversed; // by the clock
+        bool is_smooth;                  // the gap is short enough for the motion to tell
+        double kept, changed;            // the cost of the join with the clock's sign, and without
+
+        bool settles() const;
+        bool overrules_clock() const { return is_smooth && kept > 10 * changed + 4; }
+    };
+    evidence weigh(const calibration& before, const calibration& found, double lost,
+                   motion next) const;
+    crossing cross_stamped_break(const evidence& if_true, const evidence& if_false, double lost);
+
     double d_lead;
+    double d_turn = two_pi;    // rad, to within which the phase runs on across a break
+    bool d_stamps_err = false; // the device has given a false time
     std::optional<motion> d_last;
 };
 

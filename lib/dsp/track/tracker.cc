@@ -38,8 +38,23 @@ tracker::tracker(const tracker_settings& settings)
       d_drift(d_fitter.solver()), d_demodulator(d_fitter.solver().problem().model()),
       d_sign(settings.reference_phase)
 {
-    if (!settings.harmonics_only)
+    if (settings.short_delay)
+        d_forerunner = std::make_unique<forerunner>(d_source, d_monitor, d_layout);
+    else if (!settings.harmonics_only)
         d_direct = std::make_unique<direct_path>(d_layout, longest_pause(settings));
+}
+
+// The rebuilt samples hold nothing that the harmonics do not.
+void tracker::expect_receiver(const receiver_band& band)
+{
+    if (d_layout.needs_sweep())
+        return;
+    d_layout.receiver = band;
+    d_fitter.solver().problem().model().expect_receiver(band);
+    d_sign.expect_half_turns();
+    d_direct.reset();
+    if (d_forerunner)
+        d_forerunner->expect_receiver(band);
 }
 
 void tracker::freeze(bool frozen)
@@ -68,6 +83,12 @@ void tracker::restore(const calibration& saved)
     d_schedule.restart();
     if (d_direct)
         d_direct->schedule.restart();
+}
+
+bool tracker::has_seen_enough() const
+{
+    return is_locked() && d_cause == fault::none && d_calibration->coverage > tuning.whole_turn &&
+           (d_state == state::fitting || !d_recalibrator.is_tentative());
 }
 
 const segment* tracker::next()
@@ -307,8 +328,14 @@ void tracker::release(int count, fault otherwise)
         d_segment.variance[t] = seen.variance[t];
     }
     std::fill(d_segment.amplitude.begin() + d_segment.demodulated, d_segment.amplitude.end(), 0.0f);
-    if (otherwise != fault::none || d_cause != fault::none || any_fault(d_segment.faults))
+    const bool is_troubled =
+        otherwise != fault::none || d_cause != fault::none || any_fault(d_segment.faults);
+    if (is_troubled)
         name_faults(count, otherwise);
+    if (is_troubled || first >= d_next_level) { // it costs a third of a plain block
+        d_segment.state.carrier_level = d_source.carrier_level();
+        d_next_level = first + 16 * int64_t{block_periods};
+    }
 
     d_segment.tracked = is_locked();
     d_segment.leap = d_segment.tracked ? d_leap : std::nullopt;
@@ -346,6 +373,8 @@ void tracker::release(int count, fault otherwise)
         take_carrier(drive->theta + d_sign.lead(), drive->theta_rate);
     }
     d_monitor.advance(count);
+    if (d_state == state::tracking && std::abs(seen.mean_oscillator) > tuning.stray_oscillator)
+        d_source.turn_back(seen.mean_oscillator);
 }
 
 } // namespace gr::hpm::dsp

@@ -9,6 +9,7 @@
 #include "dsp/frontend/high_pass.h"
 #include "dsp/monitor/excursion.h"
 #include "dsp/monitor/monitor.h"
+#include "forerunner.h"
 #include "phase_band.h"
 #include "recalibrator.h"
 #include "segment.h"
@@ -29,12 +30,25 @@ public:
     // The next segment, or null until the source has been fed. Its samples stay in the source
     // until the next call.
     const segment* next();
+    // The same, unless the delay is short. `watch` is shown each segment that next() gives.
+    template <typename Watch>
+    const segment* next_output(Watch&& watch);
+    // The most samples that must follow a period's start before it is an output.
+    double longest_wait() const
+    {
+        return d_forerunner ? d_forerunner->longest_wait() : d_source.longest_wait();
+    }
+
+    // For a signal that was rebuilt from IQ. It must come before the first segment.
+    void expect_receiver(const receiver_band& band);
 
     // While frozen, only the carrier is followed.
     void freeze(bool frozen);
     // In these two, theta is that of the stream's first sample.
     std::optional<calibration> current_calibration() const;
     void restore(const calibration& saved);
+    // Whether the calibration has nothing left to learn from more of the same signal.
+    bool has_seen_enough() const;
 
 private:
     enum class state {
@@ -61,6 +75,8 @@ private:
     bool try_to_lock();
     std::optional<lead> search_harmonics();
     std::optional<lead> acquire(bool with_history);
+    void ration_search();
+    void try_other_oscillators(std::optional<lead>& best);
     void try_far_carrier(std::optional<lead>& best);
     void try_without_tones(std::optional<lead>& best);
     bool try_without_tones_beside(estimate fit, double so_far, std::optional<lead>& best);
@@ -70,7 +86,7 @@ private:
     sign_resolver::crossing choose_sign(const estimate& fit, bool fits_turned,
                                         const std::optional<calibration>& before, double lost,
                                         const float* phase);
-    void note_crossing(const sign_resolver::crossing& sign, double lost, const float* phase);
+    void note_crossing(const sign_resolver::crossing& sign, const float* phase);
     void settle_sign(calibrated& found, const std::optional<calibration>& before);
 
     // In following.cc.
@@ -165,8 +181,9 @@ private:
     excursion d_excursion;
     sign_resolver d_sign;
     segment d_segment;
-    std::unique_ptr<direct_path> d_direct; // null if only the harmonics are wanted
-    bool d_segment_waits = false;          // behind the stream's head
+    std::unique_ptr<direct_path> d_direct;    // null if only the harmonics are wanted
+    std::unique_ptr<forerunner> d_forerunner; // null unless the delay is short
+    bool d_segment_waits = false;             // behind the stream's head
 
     state d_state = state::searching;
     std::optional<calibration> d_calibration; // while searching, a restored one
@@ -175,19 +192,38 @@ private:
     int d_extent = block_periods;             // periods over which it holds
     std::optional<double> d_leap;             // rad, to the lock that this block has begun
     bool d_frozen = false;
-    bool d_jumped = false;                  // since the lock began
-    bool d_was_fast = false;                // the direct fit's phase, when last seen
-    verdict d_refusal = verdict::no_sensor; // of the last search
-    fault d_cause = fault::acquiring;       // of the present invalid stretch
-    int64_t d_last_valid = 0;               // period
+    bool d_jumped = false;                      // since the lock began
+    bool d_was_fast = false;                    // the direct fit's phase, when last seen
+    verdict d_refusal = verdict::no_sensor;     // of the last search
+    fault d_cause = fault::acquiring;           // of the present invalid stretch
+    int64_t d_last_valid = 0, d_next_level = 0; // period
     int64_t d_next_shallow_try = 7 * int64_t{block_periods}; // period
-    int d_coast = 0, d_coast_left = 0;                       // blocks
+    int64_t d_next_long_search = 0, d_next_top_up = 0;       // period
+    double d_long_pause = 0;           // periods; 0 until searches are rationed
+    double d_search_limit = 0;         // effort, beyond which this search tries only a plain sensor
+    int d_coast = 0, d_coast_left = 0; // blocks
     int d_tone_pause = 0, d_tone_wait = 0; // blocks without a search, after a false tone
     double d_rough_depth = 0;              // rad; of a lock that waits to be found again
     double d_shallowest = 0;               // rad; below it the depth must be found afresh
     double d_first_theta = 0;              // rad
     double d_bridge = 0;                   // rad
 };
+
+template <typename Watch>
+const segment* tracker::next_output(Watch&& watch)
+{
+    for (;;) {
+        if (const segment* early = d_forerunner ? d_forerunner->next() : nullptr)
+            return early;
+        const segment* block = next();
+        if (block)
+            watch(*block);
+        if (!block || !d_forerunner)
+            return block;
+        d_forerunner->follow(*block, d_state == state::searching ? nullptr : &*d_calibration,
+                             d_left);
+    }
+}
 
 template <typename Refit>
 bool tracker::cancel_tones(estimate& fit, bool may_add, Refit&& refit)

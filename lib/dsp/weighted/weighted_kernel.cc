@@ -134,26 +134,73 @@ void run_quarters(const offset_free_weights<T>& weights, const T* u, size_t outp
 }
 #endif
 
+// `load` gives each lane its window's sample q.
+template <class D, typename T, typename Load>
+HWY_INLINE void sum_windows(D d, const offset_free_weights<T>& weights, const Load& load, T* sines,
+                            T* cosines)
+{
+    const auto first = load(0);
+    auto sine = hn::Mul(first, hn::Set(d, weights.a[0]));
+    auto cosine = hn::Mul(first, hn::Set(d, weights.b[0]));
+    for (size_t q = 1; q < weights.a.size(); ++q)
+        add_term(d, hn::Sub(load(q), first), weights.a[q], weights.b[q], sine, cosine);
+    hn::StoreU(sine, d, sines);
+    hn::StoreU(cosine, d, cosines);
+}
+
+// Each lane sums its own output, of whichever channel.
 template <typename T>
-void run_short(const offset_free_weights<T>& weights, const T* u, size_t outputs, T* phase,
-               T* amplitude)
+void run_gathered(const offset_free_weights<T>& weights, const T* u, size_t outputs,
+                  size_t channels, T* phase, T* amplitude)
 {
     const vector_tag<T> d;
     const hn::RebindToSigned<decltype(d)> index_tag;
     using index = hwy::MakeSigned<T>;
-    const size_t lanes = hn::Lanes(d);
-    for (size_t k = 0; k < outputs; k += lanes, u += lanes * weights.samples_per_period) {
-        index starts[max_lanes]; // spare lanes repeat the last window
-        for (size_t lane = 0; lane < lanes; ++lane)
-            starts[lane] = index(std::min(lane, outputs - k - 1) * weights.samples_per_period);
+    const size_t lanes = hn::Lanes(d), total = outputs * channels;
+    const size_t hop = weights.samples_per_period * channels;
+    for (size_t k = 0, channel = 0; k < total; k += lanes) {
+        index starts[max_lanes] = {}; // spare lanes repeat the first window
+        size_t passed = 0;
+        for (size_t lane = 0; lane < std::min(lanes, total - k); ++lane) {
+            starts[lane] = index(passed + channel);
+            passed += ++channel == channels ? hop : 0;
+            channel = channel == channels ? 0 : channel;
+        }
         const auto start = hn::LoadU(index_tag, starts);
-        const auto first = hn::GatherIndex(d, u, start);
-        auto sine = hn::Mul(first, hn::Set(d, weights.a[0]));
-        auto cosine = hn::Mul(first, hn::Set(d, weights.b[0]));
-        for (size_t q = 1; q < weights.a.size(); ++q)
-            add_term(d, hn::Sub(hn::GatherIndex(d, u + q, start), first), weights.a[q],
-                     weights.b[q], sine, cosine);
-        store_polar(d, sine, cosine, k, outputs - k, phase, amplitude);
+        T sines[max_lanes], cosines[max_lanes];
+        const auto load = [&](size_t q)
+                              HWY_ATTR { return hn::GatherIndex(d, u + q * channels, start); };
+        sum_windows(d, weights, load, sines, cosines);
+        store_polar(d, hn::LoadU(d, sines), hn::LoadU(d, cosines), k, total - k, phase, amplitude);
+        u += passed;
+    }
+}
+
+// A vector holds neighbouring channels, so nothing is shuffled. The last may overlap the one
+// before.
+template <typename T>
+void run_across(const offset_free_weights<T>& weights, const T* u, size_t outputs, size_t channels,
+                T* phase, T* amplitude)
+{
+    const vector_tag<T> d;
+    const size_t lanes = hn::Lanes(d), tile = max_channels / channels;
+    T sines[max_channels + max_lanes] = {}, cosines[max_channels + max_lanes] = {};
+    for (size_t k = 0; k < outputs; k += tile) {
+        const size_t total = std::min(tile, outputs - k) * channels;
+        for (size_t at = 0; at < total; at += channels, u += weights.samples_per_period * channels)
+            for (size_t next = 0; next < channels; next += lanes) {
+                const size_t c = std::min(next, channels - lanes);
+                const auto load = [&](size_t q)
+                                      HWY_ATTR { return hn::LoadU(d, u + q * channels + c); };
+                sum_windows(d, weights, load, sines + at + c, cosines + at + c);
+            }
+        const size_t ahead = k + 2 * tile < outputs ? weights.samples_per_period : 0;
+        for (size_t i = 0; i < total; i += lanes) {
+            for (size_t line = 0; line < ahead * lanes; line += 64 / sizeof(T))
+                hwy::Prefetch(u + ahead * i + line);
+            store_polar(d, hn::LoadU(d, sines + i), hn::LoadU(d, cosines + i), k * channels + i,
+                        total - i, phase, amplitude);
+        }
     }
 }
 
@@ -194,9 +241,13 @@ void run_long(const offset_free_weights<T>& weights, const T* u, size_t outputs,
 }
 
 template <typename T>
-void run_any(const offset_free_weights<T>& weights, const T* u, size_t outputs, T* phase,
-             T* amplitude)
+void run_any(const offset_free_weights<T>& weights, const T* u, size_t outputs, size_t channels,
+             T* phase, T* amplitude)
 {
+    if (channels > 1)
+        return channels < hn::Lanes(vector_tag<T>())
+                   ? run_gathered(weights, u, outputs, channels, phase, amplitude)
+                   : run_across(weights, u, outputs, channels, phase, amplitude);
     const size_t window = weights.a.size();
     if (window > (weights.samples_per_period == 4 ? short_window : max_lanes - 1))
         return run_long(weights, u, outputs, phase, amplitude);
@@ -209,19 +260,19 @@ void run_any(const offset_free_weights<T>& weights, const T* u, size_t outputs, 
         return run_quarters<0>(weights, u, outputs, phase, amplitude);
     }
 #endif
-    run_short(weights, u, outputs, phase, amplitude);
+    run_gathered(weights, u, outputs, 1, phase, amplitude);
 }
 
 void run_float(const offset_free_weights<float>& weights, const float* u, size_t outputs,
-               float* phase, float* amplitude)
+               size_t channels, float* phase, float* amplitude)
 {
-    run_any(weights, u, outputs, phase, amplitude);
+    run_any(weights, u, outputs, channels, phase, amplitude);
 }
 
 void run_double(const offset_free_weights<double>& weights, const double* u, size_t outputs,
-                double* phase, double* amplitude)
+                size_t channels, double* phase, double* amplitude)
 {
-    run_any(weights, u, outputs, phase, amplitude);
+    run_any(weights, u, outputs, channels, phase, amplitude);
 }
 
 } // namespace gr::hpm::dsp::HWY_NAMESPACE
@@ -291,14 +342,15 @@ size_t weighted_kernel<T>::windows_in(size_t samples) const
 }
 
 template <typename T>
-void weighted_kernel<T>::run(const T* samples, size_t outputs, T* phase, T* amplitude) const
+void weighted_kernel<T>::run(const T* samples, size_t outputs, T* phase, T* amplitude,
+                             size_t channels) const
 {
     if (outputs == 0)
         return;
     if constexpr (std::is_same_v<T, float>)
-        HWY_DYNAMIC_DISPATCH(run_float)(d_weights, samples, outputs, phase, amplitude);
+        HWY_DYNAMIC_DISPATCH(run_float)(d_weights, samples, outputs, channels, phase, amplitude);
     else
-        HWY_DYNAMIC_DISPATCH(run_double)(d_weights, samples, outputs, phase, amplitude);
+        HWY_DYNAMIC_DISPATCH(run_double)(d_weights, samples, outputs, channels, phase, amplitude);
 }
 
 template class weighted_kernel<float>;

@@ -30,8 +30,9 @@ public:
     size_t samples_per_period() const { return d_weights.samples_per_period; }
     size_t windows_in(size_t samples) const;
 
-    // Output k is from samples[N k] to samples[N k + Q - 1]. `amplitude` may be null.
-    void run(const T* samples, size_t outputs, T* phase, T* amplitude) const;
+    // Output k is from samples[N k] to samples[N k + Q - 1]. `amplitude` may be null. With
+    // several channels, each sample and each output is a frame of so many.
+    void run(const T* samples, size_t outputs, T* phase, T* amplitude, size_t channels = 1) const;
 
 private:
     offset_free_weights<T> d_weights;

@@ -3,6 +3,8 @@
 
 #include <pybind11/pybind11.h>
 
+void bind_arrays(pybind11::module& module);
+void bind_text(pybind11::module& module);
 void bind_blocks(pybind11::module& module);
 void bind_internals(pybind11::module& module);
 void bind_lifetime(pybind11::module& module);

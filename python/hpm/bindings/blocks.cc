@@ -88,7 +88,7 @@ template <typename Block>
 void bind_paper_demod(py::module& module, const char* name, const char* summary)
 {
     decimator_class<Block> bound(module, name, summary);
-    bound.def(py::init(&Block::make), "depth"_a);
+    bound.def(py::init(&Block::make), "depth"_a, "channels"_a = 1);
     setting(bound, "depth", &Block::depth, &Block::set_depth);
 }
 
@@ -97,7 +97,7 @@ void bind_weighted_demod(py::module& module)
     using block = weighted_demod;
     decimator_class<block>(module, "weighted_demod",
                            "Eq. 12: phase k is atan2(sum a u, sum b u) from sample N k on.")
-        .def(py::init(&block::make), "a"_a, "b"_a, "samples_per_period"_a)
+        .def(py::init(&block::make), "a"_a, "b"_a, "samples_per_period"_a, "channels"_a = 1)
         .def("a", &block::a)
         .def("b", &block::b)
         .def("set_weights", &block::set_weights, "a"_a, "b"_a);
@@ -107,22 +107,26 @@ void bind_phase_unwrap(py::module& module)
 {
     using block = phase_unwrap;
     sync_class<block> bound(module, "phase_unwrap", "Unwraps a phase by counting whole turns.");
-    bound.def(py::init(&block::make), "float64"_a = false, "highpass"_a = 0.0, "samp_rate"_a = 1.0)
-        .def("turns", &block::turns)
+    bound
+        .def(py::init(&block::make), "float64"_a = false, "highpass"_a = 0.0, "samp_rate"_a = 1.0,
+             "channels"_a = 1)
+        .def("turns", &block::turns, "channel"_a = 0)
         .def("reset", &block::reset);
     setting(bound, "highpass", &block::highpass, &block::set_highpass);
 }
 
-template <typename Block>
-void bind_tracking_getters(block_class<Block>& bound)
+template <typename Block, typename... Channel>
+void bind_tracking_getters(block_class<Block>& bound, const Channel&... channel)
 {
-    bound.def("locked", &Block::locked)
-        .def("state", &Block::state, "'locked', or the name of the fault.")
-        .def("depth", &Block::depth, "In rad.")
-        .def("theta", &Block::theta, "The carrier's phase in rad, against the nominal one.")
-        .def("carrier_offset", &Block::carrier_offset, "From the nominal frequency, in ppm.")
-        .def("amplitude", &Block::amplitude, "Um, in the input's units.")
-        .def("reference_phase", &Block::reference_phase,
+    bound.def("locked", &Block::locked, channel...)
+        .def("state", &Block::state, channel..., "'locked', or the name of the fault.")
+        .def("depth", &Block::depth, channel..., "In rad.")
+        .def("theta", &Block::theta, channel...,
+             "The carrier's phase in rad, against the nominal one.")
+        .def("carrier_offset", &Block::carrier_offset, channel...,
+             "From the nominal frequency, in ppm.")
+        .def("amplitude", &Block::amplitude, channel..., "Um, in the input's units.")
+        .def("reference_phase", &Block::reference_phase, channel...,
              "The modulation's lead over the reference, in rad.");
 }
 
@@ -139,10 +143,7 @@ void bind_carrier_sync(py::module& module)
     bind_tracking_getters(bound);
 }
 
-void use_file(const char* action, const auto_demod::sptr& block, const py::object& path)
-{
-    py::module::import("gnuradio.hpm._calibration").attr(action)(block, path);
-}
+py::module files() { return py::module::import("gnuradio.hpm._calibration"); }
 
 void bind_auto_demod(py::module& module)
 {
@@ -150,43 +151,52 @@ void bind_auto_demod(py::module& module)
     const auto make = [](double samp_rate, double mod_freq, int decimation, double wavelength,
                          double passes, double highpass, bool float64, double reference_phase,
                          double clip_level, double report_interval, const py::object& calibration,
-                         bool frozen) {
-        block::sptr made =
-            block::make(samp_rate, mod_freq, decimation, wavelength, passes, highpass, float64,
-                        reference_phase, clip_level, report_interval);
+                         bool frozen, int channels, int threads, bool short_delay) {
+        block::sptr made = block::make(samp_rate, mod_freq, decimation, wavelength, passes,
+                                       highpass, float64, reference_phase, clip_level,
+                                       report_interval, channels, threads, short_delay);
         if (py::bool_(calibration))
-            use_file("load", made, calibration);
+            files().attr("load_each")(made, calibration, channels);
         made->set_frozen(frozen);
         return made;
     };
+    const py::arg_v channel = "channel"_a = 0;
     block_class<block> bound(module, "auto_demod",
                              "The sensor's unwrapped phase, told only the carrier frequency.");
     bound
         .def(py::init(make), "samp_rate"_a, "mod_freq"_a, "decimation"_a = 1, "wavelength"_a = 0.0,
              "passes"_a = 2.0, "highpass"_a = 0.0, "float64"_a = false, "reference_phase"_a = 0.0,
              "clip_level"_a = 0.0, "report_interval"_a = 0.05, "calibration"_a = "",
-             "frozen"_a = false)
-        .def("power_modulation", &block::power_modulation, "As a share of the laser's power.")
-        .def("phase_error", &block::phase_error, "Estimated rms error of an output, in rad.")
-        .def("bandwidth", &block::bandwidth, "Of the output, in Hz at half power.")
-        .def("unconfirmed", &block::unconfirmed, "Whether large flaws still await a sweep.")
-        .def("mended_samples", &block::mended_samples)
-        .def("sign_guesses", &block::sign_guesses)
-        .def("tones", &block::tones, "Those that are cancelled, as (Hz, amplitude).")
-        .def("snr", &block::snr, "In dB, in the carrier's bandwidth.")
+             "frozen"_a = false, "channels"_a = 1, "threads"_a = 0, "short_delay"_a = false)
+        .def("power_modulation", &block::power_modulation, channel,
+             "As a share of the laser's power.")
+        .def("phase_error", &block::phase_error, channel,
+             "Estimated rms error of an output, in rad.")
+        .def("bandwidth", &block::bandwidth, channel, "Of the output, in Hz at half power.")
+        .def("unconfirmed", &block::unconfirmed, channel,
+             "Whether large flaws still await a sweep.")
+        .def("mended_samples", &block::mended_samples, channel)
+        .def("sign_guesses", &block::sign_guesses, channel)
+        .def("tones", &block::tones, channel, "Those that are cancelled, as (Hz, amplitude).")
+        .def("snr", &block::snr, channel, "In dB, in the carrier's bandwidth.")
         .def("delay", &block::delay, "The longest from input to output, in seconds.")
-        .def("calibration", &block::calibration, "A dictionary; empty until the first lock.")
-        .def("set_calibration", &block::set_calibration, "record"_a)
+        .def("calibration", &block::calibration, channel,
+             "A dictionary; empty until the first lock.")
+        .def("set_calibration", &block::set_calibration, "record"_a, channel)
         .def(
             "save_calibration",
-            [](const block::sptr& self, const py::object& path) { use_file("save", self, path); },
-            "path"_a)
+            [](const block::sptr& self, const py::object& path, int number) {
+                files().attr("save")(self, path, number);
+            },
+            "path"_a, channel)
         .def(
             "load_calibration",
-            [](const block::sptr& self, const py::object& path) { use_file("load", self, path); },
-            "path"_a);
+            [](const block::sptr& self, const py::object& path, int number) {
+                files().attr("load")(self, path, number);
+            },
+            "path"_a, channel);
     setting(bound, "frozen", &block::frozen, &block::set_frozen);
-    bind_tracking_getters(bound);
+    bind_tracking_getters(bound, channel);
 }
 
 void bind_iq_frontend(py::module& module)
@@ -197,6 +207,7 @@ void bind_iq_frontend(py::module& module)
              "samples_per_period"_a = 0)
         .def("samples_per_period", &block::samples_per_period)
         .def("output_rate", &block::output_rate)
+        .def("band", &block::band, "The photodiode frequencies that the receiver passes, in Hz.")
         .def("tuning_error", &block::tuning_error, "Of the receiver, in Hz.");
 }
 
@@ -210,6 +221,9 @@ void bind_depth_servo(py::module& module)
              "rise"_a = 0.9, "harmonics"_a = drive_harmonics{})
         .def("level", &block::level)
         .def("at_limit", &block::at_limit)
+        .def("state", &block::state)
+        .def("advice", &block::advice, "The cause and the cure, where the user must act.")
+        .def("loop_delay", &block::loop_delay, "From the drive to the status, in seconds.")
         .def("response_time", &block::response_time);
     setting(bound, "depth", &block::depth, &block::set_depth);
     setting(bound, "max_level", &block::max_level, &block::set_max_level);

@@ -3,6 +3,7 @@
 #include "bindings.h"
 
 #include "blocks/error_meter.h"
+#include "dsp/array/thread_team.h"
 #include "dsp/checks.h"
 #include "dsp/simd/simd.h"
 #include "dsp/weighted/paper_weights.h"
@@ -23,18 +24,29 @@ using weights = std::vector<double>;
 template <typename T>
 using array = py::array_t<T, py::array::c_style>;
 
-// The caller makes `phase` and `amplitude` as long as there are windows.
+// The caller makes `phase` and `amplitude` as long as there are windows, and as wide as `samples`.
 template <typename T>
 void demodulate(const array<T>& samples, const array<double>& a, const array<double>& b,
-                int samples_per_period, array<T> phase, std::optional<array<T>> amplitude)
+                int samples_per_period, array<T> phase, std::optional<array<T>> amplitude,
+                int threads)
 {
+    constexpr size_t part = 1 << 18; // samples; fewer would not pay for a thread
     const dsp::weighted_kernel<T> kernel({a.data(), a.data() + a.size()},
                                          {b.data(), b.data() + b.size()}, samples_per_period);
-    const size_t count = std::min(kernel.windows_in(size_t(samples.size())), size_t(phase.size()));
+    const size_t channels = dsp::require_channels(samples.ndim() > 1 ? int(samples.shape(1)) : 1);
+    const size_t count =
+        std::min(kernel.windows_in(size_t(samples.shape(0))), size_t(phase.shape(0)));
+    const size_t hop = kernel.samples_per_period() * channels, each = part / hop + 1;
+    const auto parts = int((count + each - 1) / each);
     T* phase_out = phase.mutable_data();
     T* amplitude_out = amplitude ? amplitude->mutable_data() : nullptr;
     const py::gil_scoped_release unlocked;
-    kernel.run(samples.data(), count, phase_out, amplitude_out);
+    dsp::thread_team(threads, parts / 4).run(parts, [&](int number) {
+        const size_t first = size_t(number) * each;
+        kernel.run(samples.data() + first * hop, std::min(each, count - first),
+                   phase_out + first * channels,
+                   amplitude_out ? amplitude_out + first * channels : nullptr, channels);
+    });
 }
 
 template <dsp::paper_weights (*weights_at)(double)>
@@ -86,8 +98,9 @@ void bind_error_meter(py::module& module)
     py::class_<error_meter, gr::block, gr::basic_block, std::shared_ptr<error_meter>>(module,
                                                                                       "error_meter")
         .def(py::init([](int samples_per_period, int window, int report_every,
-                         const std::optional<py::function>& on_stop) {
+                         const std::string& label, const std::optional<py::function>& on_stop) {
             return gnuradio::make_block_sptr<error_meter>(samples_per_period, window, report_every,
+                                                          label,
                                                           on_stop ? to_handler(*on_stop) : nullptr);
         }))
         .def("_set_terms", &error_meter::set_terms)
@@ -101,9 +114,11 @@ void bind_error_meter(py::module& module)
 void bind_internals(py::module& module)
 {
     module.def("demodulate", &demodulate<float>, "samples"_a.noconvert(), "a"_a, "b"_a,
-               "samples_per_period"_a, "phase"_a.noconvert(), "amplitude"_a.noconvert());
+               "samples_per_period"_a, "phase"_a.noconvert(), "amplitude"_a.noconvert(),
+               "threads"_a);
     module.def("demodulate", &demodulate<double>, "samples"_a.noconvert(), "a"_a, "b"_a,
-               "samples_per_period"_a, "phase"_a.noconvert(), "amplitude"_a.noconvert());
+               "samples_per_period"_a, "phase"_a.noconvert(), "amplitude"_a.noconvert(),
+               "threads"_a);
     module.def("ols4_weights", &paper_weights<dsp::ols4_weights>);
     module.def("four_plus_one_weights", &paper_weights<dsp::four_plus_one_weights>);
     module.def("require_carrier", &dsp::require_carrier);

@@ -3,6 +3,7 @@
 #include "blocks/error_meter.h"
 
 #include <gnuradio/blocks/null_sink.h>
+#include <gnuradio/blocks/streams_to_vector.h>
 #include <gnuradio/hpm/auto_demod.h>
 #include <gnuradio/hpm/carrier_sync.h>
 #include <gnuradio/hpm/depth_servo.h>
@@ -41,7 +42,7 @@ TEST(blocks, take_settings_while_they_run)
     const auto longer = four_plus_one_demod::make(2);
     const auto weighted = weighted_demod::make({0, -1, 0, 1}, {1, -1, 1, -1}, 16);
     const auto unwrap = phase_unwrap::make();
-    const auto meter = gnuradio::make_block_sptr<error_meter>(16, 4, 100, nullptr);
+    const auto meter = gnuradio::make_block_sptr<error_meter>(16, 4, 100, "", nullptr);
     const auto servo = depth_servo::make(1e4, 1e3, 2, 0.5, 0, 0.7, true);
     const auto frontend = iq_frontend::make(1e4, 1e3, 4.5e3);
     const auto chain = [&](std::vector<gr::basic_block_sptr> blocks, bool ends) {
@@ -58,6 +59,11 @@ TEST(blocks, take_settings_while_they_run)
     graph->connect(drive, 0, sensor, 1);
     graph->connect(drive, 0, automatic, 1);
     graph->connect(tone, 0, meter, 1);
+    const auto frames = gr::blocks::streams_to_vector::make(sizeof(float), 2);
+    const auto array = auto_demod::make(16e3, 1e3, 1, 0, 2, 0, false, 0, 0, 0.05, 2, 2, true);
+    graph->connect(sensor, 0, frames, 0);
+    graph->connect(sensor, 0, frames, 1);
+    chain({frames, array, gr::blocks::null_sink::make(2 * sizeof(float))}, false);
     graph->msg_connect(automatic, "status", servo, "status");
 
     graph->start();
@@ -84,6 +90,8 @@ TEST(blocks, take_settings_while_they_run)
         automatic->set_frozen(round % 7 == 0);
         if (const auto record = automatic->calibration(); round % 64 == 63 && !record.empty())
             automatic->set_calibration(record);
+        array->set_frozen(round % 7 == 0);
+        EXPECT_TRUE(std::isfinite(array->depth(1) + double(array->calibration(1).size())));
         locked |= automatic->locked() && sync->locked() && meter->read().counts["count"] > 0;
         EXPECT_TRUE(std::isfinite(frontend->tuning_error() + automatic->delay()));
         std::this_thread::sleep_for(std::chrono::milliseconds(3));

@@ -5,6 +5,7 @@ import pmt
 import pytest
 from flowgraphs import wait_until
 from gnuradio import gr, hpm
+from scipy.special import j1
 
 RATE, STEP = 100_000, 5000  # a status every 50 ms
 
@@ -23,8 +24,12 @@ class Loop(gr.sync_block):
         now = len(self.levels) / RATE
         if len(self.levels) % STEP == 0 and now > self.delay:
             depth = self.depth_at(self.levels[round((now - self.delay) * RATE) - 1], now)
-            status = pmt.to_pmt({"lock": bool(depth > 0.4), "depth": float(depth)})
-            self.servo._post(pmt.intern("status"), status)
+            status = (
+                depth
+                if isinstance(depth, dict)
+                else {"lock": bool(depth > 0.4), "depth": float(depth)}
+            )
+            self.servo._post(pmt.intern("status"), pmt.to_pmt(status))
         return count if now < self.seconds else -1
 
 
@@ -57,6 +62,39 @@ def test_looks_higher_until_the_first_lock_and_stops_at_the_limit():
     servo, levels = close_loop(lambda level, _: 3 * level)
     assert levels[-1] == pytest.approx(0.3)
     assert servo.at_limit()
+
+
+@pytest.mark.parametrize(
+    "carrier, state, highest, last",
+    [(lambda level: abs(j1(20 * level)), "saturated", 0.113, 0.075),
+     (lambda level: abs(j1(10 * level)), "saturated", 0.254, 0.1125),
+     (lambda level: 1e-4, "no_response", 0.3, 0.075), (lambda level: level, "too_weak", 0.3, 0.3)],
+)  # fmt: skip
+def test_ends_a_search_that_more_drive_cannot_help(carrier, state, highest, last):
+    def status(level, now):
+        return {"lock": False, "carrier_level": float(carrier(level * (now > 0.4)))}
+
+    servo, levels = close_loop(status, seconds=12)
+    assert (servo.state(), levels[-1]) == (state, pytest.approx(last))
+    assert levels.max() <= highest
+    assert servo.advice()
+
+
+def test_searches_again_when_a_cable_is_plugged_in():
+    def status(level, now):
+        return (
+            4 * level
+            if now > 11 and level > 0.1
+            else {"lock": False, "carrier_level": level * (now > 11)}
+        )
+
+    assert close_loop(status, seconds=20)[1][-1] == pytest.approx(0.3)
+
+
+@pytest.mark.parametrize("delay", [0.3, 2.5])
+def test_measures_the_loops_delay(delay):
+    servo, _ = close_loop(lambda level, _: 10 * level, delay)
+    assert servo.loop_delay() == pytest.approx(delay, abs=0.3)
 
 
 @pytest.mark.parametrize("lost_at", [1.0, 4.0])

@@ -3,7 +3,9 @@ import numpy as np
 import pytest
 from flowgraphs import run
 from gnuradio import hpm
-from signals import Bench
+from scipy import signal
+from scipy.special import jv
+from signals import Bench, smooth_step
 
 BOTH = [np.float64, np.float32]
 
@@ -14,6 +16,17 @@ def demodulate(bench, iq, centre=4.5, tags=()):
     block = hpm.auto_demod(frontend.output_rate(), bench.MOD_FREQ, float64=True)
     phase, valid = run(block, real.out, tags=real.tags, outputs=BOTH).outputs
     return frontend, phase, valid == 1
+
+
+def through_receiver(iq, droop=0.0, corner=0.0, image=0.0):
+    """`droop` is in dB at 0.4 of the rate, and `corner` a fifth-order filter's, over the rate."""
+    frequency = np.fft.fftfreq(2 * len(iq))
+    response = 10 ** (-droop / 20 * (frequency / 0.4) ** 2) + 0j
+    if corner:
+        b, a = signal.butter(5, corner, analog=True)
+        response *= signal.freqs(b, a, frequency)[1] * np.exp(1j * frequency * a[-2] / a[-1])
+    filtered = np.fft.ifft(np.fft.fft(iq, 2 * len(iq)) * response)[: len(iq)]
+    return filtered + image * filtered.conj()
 
 
 def peak_error(bench, phase, valid, lost=0.0):
@@ -51,6 +64,49 @@ def test_power_modulation_or_oscillator_noise_with_a_bad_sample(power, wander):
     assert valid.mean() > 0.9
     assert not valid[1495:1505].any()
     assert peak_error(bench, phase, valid) < 0.01
+
+
+@pytest.mark.parametrize(
+    "receiver, power, swing",
+    [({"droop": 6}, 0, 0.3), ({"corner": 0.4}, 0, 0.3), ({"corner": 0.4}, 0, 4),
+     ({"image": 0.02j}, 0, 0.3), ({}, 0.2, 4), ({}, 0.2, 0.3),
+     ({"droop": 3, "corner": 0.45, "image": 0.01}, 0.1, 4)],
+)  # fmt: skip
+@pytest.mark.parametrize("power_phase, centre", [(0.7, 4.507), (2.2, 4.5)])
+def test_a_receivers_filters_and_image_and_the_lasers_power(
+    receiver, power, swing, power_phase, centre
+):
+    bench = Bench(
+        ratio=10, periods=3000, swing=swing, power=power, power_phase=power_phase, noise=1e-5
+    )
+    iq = through_receiver(bench.iq(centre), **receiver)
+    result = hpm.recover(iq, *bench.rates, center_freq=4500)
+    valid, time = result.valid, np.arange(len(result.phase))
+    assert valid.mean() > 0.9
+    # A filter delays the phase, as it does the light.
+    error = min(
+        envelope.stretch_errors(result.phase, valid, bench.phase(time - delay)).std()
+        for delay in np.arange(0, 0.1 if "corner" in receiver else 1e-4, 2e-4)
+    )
+    assert error < min(3e-4, max(3 * np.sqrt(np.mean(result.error[valid] ** 2)), 1e-4))
+
+
+def test_a_drive_that_starts_on_a_slow_phase_behind_a_flawed_receiver():
+    bench = Bench(ratio=10, periods=8000, depth=1.5, swing=2, tone=4e-4, power=0.1, noise=1e-5)
+    bench.drive_level = lambda t: smooth_step((t - 220) / 600)
+    _, phase, valid = demodulate(bench, through_receiver(bench.iq(4.501), droop=3, image=0.01))
+    assert valid[2500:-40].all()
+    assert peak_error(bench, phase, valid & (np.arange(len(valid)) > 4000)) < 1e-3
+
+
+@pytest.mark.parametrize("depth", [4, 5])
+def test_a_deep_modulation_is_not_taken_for_an_image(depth):
+    bench = Bench(ratio=20, depth=depth, swing=0.01, periods=1500)
+    real = run(hpm.iq_frontend(*bench.rates, 4500), bench.iq(4.5)).out.reshape(-1, 26)[200:-200]
+    levels = abs(np.fft.rfft(real)[:, 1:9]).mean(axis=0) / 26
+    orders = np.arange(1, 9)
+    expected = abs(jv(orders, depth)) * np.where(orders % 2, np.sin(0.6), np.cos(0.6))
+    assert levels == pytest.approx(expected, abs=1e-3)
 
 
 @pytest.mark.parametrize("depth", [1.5, 2.1])

@@ -176,6 +176,15 @@ def test_a_drive_that_starts_on_a_resting_phase_gives_no_wrong_phase(rest, ramp)
     assert not found.valid.any() or found.peak_error() < 0.02
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("ramp, rest", [(500, 0.2), (1000, 0.05), (1000, 0.1), (1000, 3.1)])
+def test_nor_does_one_that_starts_near_a_fringes_peak(ramp, rest, seed):
+    bench = Bench(16, ramp + 900, 0.75, rest=rest, swing=0.01, tone=0.01, noise=1e-4, seed=seed)
+    bench.drive_level = lambda t: smooth_step(t / ramp)
+    found = Demodulated(bench)
+    assert not found.valid.any() or found.peak_error() < 0.02
+
+
 @pytest.mark.parametrize("begin", range(200, 1100, 23))
 def test_a_sweep_does_not_pass_a_starting_drive_off_as_rough(begin):
     bench = Bench(periods=2400, depth=0.75, swing=2, tone=1 / 300)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import yaml
 from demodulated import Demodulated
+from flowgraphs import run
 from gnuradio import hpm
 from signals import Bench
 
@@ -104,3 +105,11 @@ def test_bad_calibrations(tmp_path, old, new, cause):
     (tmp_path / "bad.yaml").write_text(VERSION_1.replace(old, new))
     with pytest.raises(ValueError, match=cause):
         hpm.auto_demod(8000, 1000, calibration=tmp_path / "bad.yaml")
+
+
+@pytest.mark.parametrize("change", [{"depth": [100.0]}, {"rendering": [1.5]}])
+def test_a_record_that_no_fit_can_have_made_is_refused(change):
+    block = hpm.auto_demod(16e3, 1e3)
+    run(block, Bench().samples())
+    with pytest.raises(ValueError, match=next(iter(change))):
+        block.set_calibration(block.calibration() | change)

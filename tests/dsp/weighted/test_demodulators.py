@@ -183,9 +183,9 @@ def test_arrays_of_any_layout():
     out = np.empty(100)
     assert hpm.demodulate(counts, design.ols4(1.8), out=out) is out
     assert abs(wrap(out - equation_6(counts, 1.8))).max() < 1e-12
-    with pytest.raises(ValueError, match="100 float64"):
+    with pytest.raises(ValueError, match=r"float64 with the shape \(100,\)"):
         hpm.demodulate(counts, design.ols4(1.8), out=out[1:])
-    with pytest.raises(ValueError, match="one channel"):
-        hpm.demodulate(np.zeros((8, 2)), design.ols4(1.8))
+    with pytest.raises(ValueError, match="time, channels"):
+        hpm.demodulate(np.zeros((8, 2, 2)), design.ols4(1.8))
     with pytest.raises(TypeError, match="real"):
         hpm.demodulate(np.zeros(8, complex), design.ols4(1.8))
