@@ -15,6 +15,7 @@ PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "æ": 1e-6, "n": 1e-9, "p
             "milli": 1e-3, "micro": 1e-6, "nano": 1e-9, "pico": 1e-12}  # fmt: skip
 SECONDS = re.compile(rf"({'|'.join(PREFIXES)})(?:s|secs?|seconds?|sek)")
 HERTZ = re.compile(r"([kmg]?)(?:hz|sa?/s|sps|samples/s(?:ec(?:ond)?)?)")
+MULTIPLES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 RATE_KEY = re.compile(r"(?:sampl(?:e|ing)|samp|scan|data)?(?:rate|freq|frequency)|fs|sr|abtastrate")
 INTERVAL_KEY = re.compile(
     r"(?:sampl(?:e|ing)|time|[tx]|wf)?(?:interval|increment|incr?|period|step)|delta[tx]|d[tx]|ts"
@@ -59,7 +60,25 @@ def label_of(headings: Sequence[str]) -> Label:
         elif unit:
             seconds = math.nan if seconds is None else seconds
         is_axis |= named
-    return Label(is_axis, seconds)
+    return Label(is_axis, seconds, any(_plain(heading) == "chunk" for heading in headings))
+
+
+def is_iq(headings: Sequence[str]) -> bool:
+    """Whether the last two columns are named as the parts of complex samples."""
+    names = tuple(_name_and_unit(heading)[0] for heading in headings[-2:])
+    return names in (("i", "q"), ("re", "im"), ("real", "imag"), ("real", "imaginary"))
+
+
+def centre_in(preamble: Sequence[Sequence[str]]) -> float | None:
+    """The frequency that IQ is tuned to, in Hz."""
+    for key, value, *_ in (row for row in preamble if len(row) > 1):
+        name, unit = _name_and_unit(key[:200])
+        match = QUANTITY.fullmatch(_plain(value[:200]))
+        if match and re.fullmatch(r"(?:iq)?cent(?:er|re)freq(?:uency)?", name):
+            hertz = HERTZ.fullmatch(match[2] or unit or "hz")
+            if hertz and "," not in match[1] and match[1].count(".") < 2:
+                return float(match[1]) * MULTIPLES[hertz[1]]
+    return None
 
 
 def rate_from(key: str, value: str) -> float:
@@ -73,10 +92,11 @@ def rate_from(key: str, value: str) -> float:
     rate = 0.0
     if RATE_KEY.fullmatch(name) and not name.startswith("freq"):
         hertz = HERTZ.fullmatch(unit or "hz")
-        rate = number * {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}[hertz[1]] if hertz else 0.0
+        rate = number * MULTIPLES[hertz[1]] if hertz else 0.0
     elif INTERVAL_KEY.fullmatch(name) and name not in ("period", "step") and number:
         rate = float(f"{1 / (number * _seconds_in(unit or 's') or math.nan):.15g}")
-    return rate if 0 < rate < math.inf else 0.0
+    # LabVIEW and others write an interval of 1 when they have none.
+    return rate if 0 < rate < math.inf and rate != 1 else 0.0
 
 
 def rates_in(preamble: Sequence[Sequence[str]]) -> Iterator[float]:

@@ -96,9 +96,16 @@ def _dialect(lines: Sequence[str], delimiter: str | None) -> tuple[Dialect, str]
         raise RecordingError(f"it holds no rows of numbers{shown}")
     # The wrong delimiter leaves cells that are no numbers.
     usable = [dialect for dialect, (_, count) in found.items() if count > 0.6 * most]
-    best = min(usable, key=lambda d: (found[d][0].count(TEXT), -found[d][1]))
+
+    def early_rows(dialect: Dialect) -> int:
+        """With one column, only a remark beside a row shows the delimiter."""
+        return sum(dialect.kinds(line).startswith(found[dialect][0]) for line in filled[:100])
+
+    usable.sort(key=lambda d: (found[d][0].count(TEXT), -found[d][1], -early_rows(d)))
+    best = usable[0]
     single = Dialect(";", ",")
     if not delimiter and found[single] == (NUMERIC, most) and found[Dialect(",", ".")][0] == "nn":
+        single = next(d for d in usable if d.decimal == "," != d.delimiter)
         best = single if _commas_are_decimal(lines, tail) else Dialect(",", ".")
     return best, found[best][0]
 
@@ -145,4 +152,10 @@ def infer_layout(lines: Sequence[str], delimiter: str | None) -> Layout:
         and all(rows[start - 1][1][c : c + 1] == NUMERIC for c in columns)
     ):
         start -= 1
+    # A remark may stand beside the first rows, in a column that the headings name.
+    remarks = start
+    while remarks and re.fullmatch(f"{kinds}[{EMPTY}{TEXT}]+", rows[remarks - 1][1]):
+        remarks -= 1
+    if remarks and NUMERIC not in (above := rows[remarks - 1][1]) and len(above) > len(kinds):
+        start = remarks
     return Layout(dialect, kinds, rows[start][0] if start < len(rows) else len(lines))

@@ -4,19 +4,26 @@
 from __future__ import annotations
 
 import math
+import os
 import tempfile
+import weakref
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from ._pipe import Stream
 
 Samples = NDArray[Any]  # one row for each instant, one column for each channel
 
 MOST_CHANNELS = 1024
 RATE_TOLERANCE = 1e-3
+CUT_SHORT = "the file is cut short, or was not closed; it is read as far as it goes"
 
 
 class RecordingError(ValueError):
@@ -27,9 +34,18 @@ def frames_per_piece(channels: int) -> int:
     return max(256, 2**18 // channels)
 
 
+def _discard(file: IO[bytes], name: str) -> None:
+    with suppress(OSError):  # a full disk fails the last flush
+        file.close()
+    with suppress(OSError):
+        os.unlink(name)
+
+
 def scratch_file(suffix: str = "") -> IO[bytes]:
-    """Gone with its last reference."""
-    return tempfile.NamedTemporaryFile(prefix="gr-hpm-", suffix=suffix)
+    """Gone with its last reference. Windows could not open one that deletes itself by its name."""
+    scratch = tempfile.NamedTemporaryFile(prefix="gr-hpm-", suffix=suffix, delete=False)  # noqa: SIM115
+    weakref.finalize(scratch, _discard, scratch.file, scratch.name)
+    return scratch
 
 
 @dataclass(frozen=True)
@@ -78,6 +94,9 @@ class Recording:
     name: str = ""
     sources: list[Path] = field(default_factory=list)  # other files that it is read from
     held: list[object] = field(default_factory=list, repr=False)  # scratch files
+    mod_freq: float | None = None  # the carrier, if the file tells
+    # Of samples that are still coming; `frames` then counts only their start.
+    _stream: Stream | None = field(default=None, repr=False)
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:
@@ -85,7 +104,8 @@ class Recording:
 
     def between(self, first: int, last: int) -> Samples:
         """Frames from `first` up to `last`, or as many of them as there are."""
-        parts = [np.empty((0, self.channels), np.complex64 if self.is_complex else np.float32)]
+        dtype = np.complex64 if self.is_complex else np.float32
+        parts: list[Samples] = [np.empty((0, self.channels), dtype)]
         done = 0
         for piece in self.pieces():
             if done + len(piece) > first:
@@ -98,3 +118,12 @@ class Recording:
     def read(self) -> Samples:
         """The whole recording."""
         return self.between(0, 2**62)
+
+
+def as_iq(recording: Recording) -> Recording:
+    """With its channels taken in pairs."""
+
+    def pieces() -> Iterator[Samples]:
+        return (np.ascontiguousarray(piece).view(np.complex64) for piece in recording.pieces())
+
+    return replace(recording, channels=recording.channels // 2, pieces=pieces, is_complex=True)

@@ -4,14 +4,23 @@
 from __future__ import annotations
 
 import os
+from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ._recording import MOST_CHANNELS, Recording, RecordingError, Samples, frames_per_piece
+
+Gaps = Sequence[tuple[int, int]]  # each is a row, and the number of samples missing before it
+
+
+def require_short_gaps(gaps: Gaps, rows: int) -> None:
+    if sum(missing for _, missing in gaps) > max(10 * rows, 10**7):
+        raise RecordingError("its times have gaps far longer than the data; split the file")
 
 
 @dataclass(frozen=True)
@@ -27,9 +36,15 @@ class Table:
         if self.columns > MOST_CHANNELS:
             raise RecordingError(f"it has {self.columns} channels; the limit is {MOST_CHANNELS}")
 
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.rows, self.columns
+
     @classmethod
     def of(cls, array: Any) -> Table:
         """Of anything that slices as an array does. Its longer axis is time."""
+        if isinstance(array, Table):
+            return array
         long_axes = [axis for axis, size in enumerate(array.shape) if size != 1]
         if len(long_axes) > 2 or not array.shape:
             raise RecordingError(f"an array of shape {array.shape} is not samples by channels")
@@ -71,6 +86,27 @@ class Table:
         dtype = np.result_type(*(table.dtype for table in tables))
         return cls(tables[0].rows, sum(table.columns for table in tables), dtype, read)
 
+    @classmethod
+    def one_after_another(cls, tables: Sequence[Table]) -> Table:
+        starts = [0, *accumulate(table.rows for table in tables)]
+
+        def read(start: int, stop: int) -> NDArray[Any]:
+            parts = [np.empty((0, tables[0].columns), tables[0].dtype)]
+            for index in range(bisect_right(starts, start) - 1, len(tables)):
+                if starts[index] >= stop:
+                    break
+                parts.append(
+                    tables[index].read(max(start - starts[index], 0), stop - starts[index])
+                )
+            return np.concatenate(parts)
+
+        return cls(starts[-1], tables[0].columns, tables[0].dtype, read)
+
+    def changed(self, change: Callable[[NDArray[Any]], NDArray[Any]]) -> Table:
+        """By a function that makes as many rows as it is given."""
+        sample = change(np.empty((0, self.columns), self.dtype))
+        return Table(self.rows, sample.shape[1], sample.dtype, lambda a, b: change(self.read(a, b)))
+
     def pieces(self, overlap: int = 0) -> Iterator[tuple[int, NDArray[Any]]]:
         """Each with the number of its first row, which repeats the last `overlap` before."""
         size = frames_per_piece(self.columns)
@@ -82,9 +118,11 @@ class Table:
         self,
         samp_rate: float,
         channels: Sequence[int] | None = None,
-        gaps: Sequence[tuple[int, int]] = (),
+        gaps: Gaps = (),
+        where: Callable[[int], str] = "sample {}".format,
     ) -> Recording:
-        """Each gap is a row and a number of samples missing before it, which become NaN."""
+        """The samples that are missing become NaN."""
+        require_short_gaps(gaps, self.rows)
         columns = list(range(self.columns) if channels is None else channels)
         dtype = np.complex64 if self.dtype.kind == "c" else np.float32
         size = frames_per_piece(self.columns)
@@ -94,11 +132,18 @@ class Table:
             for end, missing in [*gaps, (self.rows, 0)]:
                 for first in range(start, end, size):
                     with np.errstate(over="ignore", invalid="ignore"):
-                        yield self.read(first, min(first + size, end))[:, columns].astype(dtype)
+                        piece = self.read(first, min(first + size, end))[:, columns].astype(dtype)
+                    yield piece  # not within: NumPy 2 ties that state to the thread
                 for first in range(0, missing, size):
                     yield np.full((min(size, missing - first), len(columns)), np.nan, dtype)
                 start = end
 
         frames = self.rows + sum(missing for _, missing in gaps)
         clip_level = float(np.iinfo(self.dtype).max) if self.dtype.kind in "iu" else 0.0
-        return Recording(samp_rate, len(columns), frames, pieces, clip_level, dtype is np.complex64)
+        made = Recording(samp_rate, len(columns), frames, pieces, clip_level, dtype is np.complex64)
+        if gaps:
+            made.warn(
+                f"{frames - self.rows} samples are missing in {len(gaps)} gap(s), the first before "
+                f"{where(gaps[0][0])}; the phase there is marked not valid"
+            )
+        return made

@@ -19,14 +19,18 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._headings import label_of, rates_in
+from .. import _native
+from ._headings import centre_in, is_iq, label_of, rates_in
+from ._labview import Segments
 from ._layout import NUMERIC, TEXT, Dialect, Layout, infer_layout
-from ._recording import Hints, Recording, RecordingError, scratch_file
+from ._recording import Hints, Recording, RecordingError, as_iq, scratch_file
 from ._table import Table
 from ._time_axis import timed_recording
 
 LONGEST_LINE = 2**16  # characters
 PIECE = 2**20  # characters; the data must begin within the first
+UNUSUAL = 2**13  # characters that are read with care, once a line needs it
+OVER_RANGE = 9e37  # instruments write infinity, or SCPI's 9.9E+37
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -52,24 +56,30 @@ def encoding_of(start: bytes) -> str | None:
     return None
 
 
-def _pieces(stream: IO[str]) -> Iterator[list[str]]:
+def _pieces(stream: IO[str]) -> Iterator[str]:
     """Whole lines."""
-    done = 0
     while text := stream.read(PIECE):
-        lines = (text + stream.readline(LONGEST_LINE + 1)).rstrip("\0\x1a").split("\n")
-        if len(longest := max(lines, key=len)) > LONGEST_LINE:
-            raise RecordingError(
-                f"line {done + lines.index(longest) + 1} is longer than the limit of "
-                f"{LONGEST_LINE} characters; samples must go down the rows"
-            )
-        done += len(lines) - 1
-        yield lines if lines[-1] else lines[:-1]
+        yield (text + stream.readline(LONGEST_LINE + 1)).rstrip("\0\x1a")
+
+
+def _lines(text: str, done: int = 0) -> list[str]:
+    """`done` lines came before."""
+    lines = text.split("\n")
+    if len(longest := max(lines, key=len)) > LONGEST_LINE:
+        raise RecordingError(
+            f"line {done + lines.index(longest) + 1} is longer than the limit of "
+            f"{LONGEST_LINE} characters; samples must go down the rows"
+        )
+    return lines if lines[-1] else lines[:-1]
+
+
+def _text(lines: list[str]) -> str:
+    return "\n".join([*lines, ""])
 
 
 class _Parser:
-    def __init__(self, layout: Layout, first_row: str) -> None:
+    def __init__(self, layout: Layout) -> None:
         self._layout, self._columns = layout, layout.columns
-        self._delimiters = first_row.count(layout.dialect.delimiter)
         self._line = layout.first_line  # lines done
         self._stray: tuple[int, str] | None = None  # an error, unless no more data follows
         self.rows = self.empty_cells = 0
@@ -83,28 +93,20 @@ class _Parser:
         ignored = "line {} and any after it are no whole rows, and are left out: {}"
         return [ignored.format(*self._stray)] if self._stray else []
 
-    def _quickly(self, lines: list[str]) -> NDArray[Any] | None:
-        """None if any line is unusual."""
-        dialect, text = self._layout.dialect, "\n".join(lines)
-        spaced = dialect.delimiter == " "
-        if (
-            self._stray
-            or not text.isascii()
-            or '"' in text
-            or not text.strip()
-            or (dialect.decimal == "," and "." in text)
-        ):
-            return None
-        if not spaced and text.count(dialect.delimiter) != self._delimiters * len(lines):
-            return None
-        if dialect.decimal == ",":
-            lines = text.replace(",", ".").split("\n")
-        cells: dict[str, Any] = {"delimiter": dialect.delimiter, "usecols": self._columns}
-        try:
-            values = np.loadtxt(lines, comments=None, ndmin=2, **({} if spaced else cells))
-        except ValueError:
-            return None
-        return values if values.shape == (len(lines), len(self._columns)) else None
+    def _note_skips(self, row: int, lines_before: int) -> None:
+        if lines_before - row != self._skips[-1][1] and len(self._skips) < 10**5:
+            self._skips.append((row, lines_before - row))
+
+    def _quickly(self, text: str) -> tuple[NDArray[Any], str]:
+        """The rows up to the first line that is unusual, and the rest."""
+        dialect, cells = self._layout.dialect, len(self._layout.kinds)
+        is_plain = not self._stray and dialect.delimiter != dialect.decimal
+        values, used = _native.parse_rows(
+            text if is_plain else "", dialect.delimiter, dialect.decimal, cells, self._columns
+        )
+        if used:
+            self._note_skips(self.rows, self._line)
+        return values, text[used:]
 
     def _row(self, cells: list[str]) -> list[float] | str:
         """The numbers, or what is wrong."""
@@ -137,20 +139,21 @@ class _Parser:
             elif self._stray:
                 raise RecordingError("line {}: {}; mend or delete that line".format(*self._stray))
             else:
-                if (skipped := number - 1 - self.rows - len(rows)) != self._skips[-1][1] and len(
-                    self._skips
-                ) < 10**5:
-                    self._skips.append((self.rows + len(rows), skipped))
+                self._note_skips(self.rows + len(rows), number - 1)
                 self.empty_cells += sum(c >= len(cells) or not cells[c] for c in self._columns)
                 rows.append(row)
         return np.array(rows, float).reshape(-1, len(self._columns))
 
-    def parse(self, lines: list[str]) -> Iterator[NDArray[Any]]:
-        for start in range(0, len(lines), 4096):
-            part = lines[start : start + 4096]
-            values = self._quickly(part)
-            values = self._carefully(part) if values is None else values
-            self._line += len(part)
+    def parse(self, text: str) -> Iterator[NDArray[Any]]:
+        while text:
+            values, text = self._quickly(text)
+            self._line += len(values)
+            self.rows += len(values)
+            yield values
+            end = text.find("\n", UNUSUAL) + 1 or len(text)
+            lines, text = _lines(text[:end], self._line), text[end:]
+            values = self._carefully(lines)
+            self._line += len(lines)
             self.rows += len(values)
             yield values
 
@@ -183,18 +186,24 @@ def _headings(head: list[str], layout: Layout) -> list[list[str]]:
 
 
 def open_text(path: Path, hints: Hints) -> Recording:
-    spool = scratch_file()
+    spool, over_range = scratch_file(), 0
     with path.open("rb") as raw:
         encoding = encoding_of(raw.read(2**16))
         raw.seek(0)
         stream = io.TextIOWrapper(raw, encoding, errors="replace")
         pieces = _pieces(stream)
-        head = next(pieces, [])
+        head, segments = _lines(next(pieces, "")), Segments()
+        if head and head[0].startswith("LabVIEW Measurement"):
+            joined = segments.join(
+                chain([head], (text.removesuffix("\n").split("\n") for text in _pieces(stream)))
+            )
+            head, pieces = next(joined), map(_text, joined)
         layout = infer_layout(head, hints.delimiter)
-        parser = _Parser(layout, head[-1])
-        for lines in chain([head[layout.first_line :]], pieces):
-            for values in parser.parse(lines):
-                spool.write(values.tobytes())
+        parser = _Parser(layout)
+        for text in chain([_text(head[layout.first_line :])], pieces):
+            for values in parser.parse(text):
+                spool.write(values.data)
+                over_range += int((abs(values) > OVER_RANGE).sum())
             if hints.progress:
                 hints.progress(raw.tell() / path.stat().st_size)
     spool.flush()
@@ -205,9 +214,24 @@ def open_text(path: Path, hints: Hints) -> Recording:
         for place, column in enumerate(layout.columns)
     }
     table = Table.in_file(spool.name, float, len(layout.columns))
-    recording = timed_recording(table, _stated_rate(head, layout), hints, labels, parser.where)
+    if table.rows == 1 and TEXT in layout.kinds:
+        raise RecordingError("it holds only a header, and no samples; save the waveform again")
+    gaps, doubts = segments.gaps()
+    recording = timed_recording(
+        table, _stated_rate(head, layout), hints, labels, parser.where, gaps
+    )
+    if recording.channels == 2 and any(is_iq([row[c] for c in layout.columns]) for row in headings):
+        recording = as_iq(recording)
+        recording.center_freq = centre_in(
+            [*map(layout.dialect.cells, head[: layout.first_line][:2000])]
+        )
     recording.held.append(spool)
-    recording.warnings += parser.footer()
+    recording.warnings += doubts + parser.footer()
+    if over_range:
+        recording.warn(
+            f"{over_range} values are over the range, so the phase there is marked not valid; "
+            "record with a wider one"
+        )
     if parser.empty_cells:
         recording.warn(f"{parser.empty_cells} cells are empty; the phase there is marked not valid")
     before = [line for line in head[: layout.first_line] if layout.dialect.cells(line)][-2:]

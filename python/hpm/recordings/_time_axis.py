@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._recording import RATE_TOLERANCE, Hints, Recording, RecordingError
-from ._table import Table
+from ._recording import RATE_TOLERANCE, Hints, Recording, RecordingError, frames_per_piece
+from ._table import Gaps, Table, require_short_gaps
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,7 @@ class Label:
 
     is_axis: bool = False
     seconds: float | None = None  # in its unit; NaN for a unit that is not known
+    is_counter: bool = False  # of an instrument's transfers, and so no channel
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Axis:
     step: float
     doubt: float  # of the step, as a share of it
     gaps: list[tuple[int, int]]
+    is_whole: bool = False  # its stamps are whole numbers, as a clock's ticks are
 
 
 def _column(table: Table, column: int, overlap: int = 0) -> Iterator[tuple[int, NDArray[Any]]]:
@@ -106,8 +108,7 @@ def _measure(table: Table, column: int) -> Axis:
         gaps = _gaps(table, column, (span - length) / (table.rows - 1 - len(gaps)) or span)[0]
     rows = np.array([row for row, _ in gaps], int)
     missing = np.cumsum([0, *(count for _, count in gaps)])
-    if missing[-1] > max(10 * table.rows, 10**7):
-        raise RecordingError("the time column has gaps far longer than the data; split the file")
+    require_short_gaps(gaps, table.rows)
     last = table.rows - 1 + missing[-1]
 
     def departures() -> Iterator[tuple[NDArray[Any], NDArray[Any]]]:
@@ -123,10 +124,12 @@ def _measure(table: Table, column: int) -> Axis:
     x, y, xx, xy, yy = sums / table.rows
     tilt = (xy - x * y) / (xx - x * x)
     scatter = math.sqrt(max(yy - y * y - tilt * (xy - x * y), 0))
-    return Axis(span * (1 + tilt) / last, 4 * scatter + 1e-12, gaps)
+    first_stamps = table.read(0, 100)[:, column].real
+    is_whole = bool((first_stamps == np.round(first_stamps)).all())
+    return Axis(span * (1 + tilt) / last, 4 * scatter + 1e-12, gaps, is_whole)
 
 
-def _roundest(rate: float, doubt: float) -> float:
+def roundest(rate: float, doubt: float) -> float:
     """Instruments sample at round rates or round intervals."""
     for digits in range(5):
         for candidate in (float(f"{rate:.{digits}e}"), 1 / float(f"{1 / rate:.{digits}e}")):
@@ -152,12 +155,67 @@ def _rate(axis: Axis, label: Label, stated: float, hints: Hints, notes: list[str
             apart = abs(known * axis.step * unit - 1)
             if apart <= axis.doubt + RATE_TOLERANCE:
                 return (
-                    known if apart <= axis.doubt else _roundest(1 / (axis.step * unit), axis.doubt)
+                    known if apart <= axis.doubt else roundest(1 / (axis.step * unit), axis.doubt)
                 )
-    rate = _roundest(1 / (axis.step * units[0]), axis.doubt)
+    if not label.seconds and axis.is_whole:
+        if not (stated or hints.samp_rate):
+            raise RecordingError(
+                f"the time column counts {axis.step:.9g} ticks a sample, of a clock that the file "
+                "does not name; give --samp-rate"
+            )
+        return stated
+    rate = roundest(1 / (axis.step * units[0]), axis.doubt)
     if stated:
         notes.append(f"the header's rate is {stated:.9g} Hz; the time column's {rate:.9g} is used")
+    elif not label.seconds and not hints.samp_rate:
+        notes.append(
+            f"the time column has no unit, and is taken as seconds, which gives {rate:.9g} Hz; if "
+            "it is another, give --samp-rate"
+        )
     return rate
+
+
+def _with_rising_time(table: Table, labels: Mapping[int, Label], notes: list[str]) -> Table:
+    """Some oscilloscopes count the time that is left."""
+    head = table.read(0, 1000).real.astype(float)
+    with np.errstate(invalid="ignore"):
+        steps = np.diff(head, axis=0)
+    named = np.array([labels.get(c, Label()).is_axis for c in range(table.columns)])
+    falls = (steps <= 0).all(axis=0) & ((steps < 0).mean(axis=0) > np.where(named, 0, 0.99))
+    if len(steps) >= 999:  # else a slow channel might
+        whole = table.read(table.rows - 1, table.rows)[0].real.astype(float) - head[0]
+        falls &= named | (abs(whole - steps.mean(axis=0) * (table.rows - 1)) < 0.01 * abs(whole))
+    else:
+        falls &= named
+    if not falls.any():
+        return table
+    notes.append(
+        "the time column falls. The rows are taken in their order; if the latest comes first, the "
+        "phase runs backwards"
+    )
+    return table.changed(lambda rows: rows * np.where(falls, -1.0, 1.0))
+
+
+def _without_pairs(table: Table, time: int, notes: list[str]) -> Table:
+    """Peak detection writes each instant twice, with its least and its greatest value."""
+    order = np.zeros((2, table.columns), bool)  # whether a pair has risen, and fallen
+    size = 2 * frames_per_piece(2 * table.columns)
+    for start in range(0, table.rows - 1, size):
+        rows = table.read(start, start + size)
+        first, second = rows[: len(rows) - 1 : 2].real, rows[1::2].real
+        order |= [(second > first).any(axis=0), (second < first).any(axis=0)]
+        if order[:, time].any() or order.all(axis=0).any() or (np.diff(first[:, time]) == 0).any():
+            return table
+    notes.append(
+        "each instant has a pair of rows, as from peak detection; their mean is used. Plain or "
+        "high-resolution sampling gives a better phase"
+    )
+
+    def read(start: int, stop: int) -> NDArray[Any]:
+        rows = table.read(2 * start, 2 * min(stop, table.rows // 2))
+        return np.asarray(rows[::2] / 2 + rows[1::2] / 2)
+
+    return Table(table.rows // 2, table.columns, np.result_type(table.dtype, float), read)
 
 
 def timed_recording(
@@ -166,27 +224,29 @@ def timed_recording(
     hints: Hints,
     labels: Mapping[int, Label] | None = None,
     where: Callable[[int], str] = "row {}".format,
+    stated_gaps: Gaps = (),
 ) -> Recording:
     """The table's channels, which are the columns that are no time or index."""
     labels = labels or {}
     if table.columns == 1 or table.rows < 4:
-        return table.recording(stated_rate)
-    axes = {column: _measure(table, column) for column in _rising_columns(table, labels, where)}
-    channels = [column for column in range(table.columns) if column not in axes]
+        return table.recording(stated_rate, gaps=stated_gaps, where=where)
+    notes: list[str] = []
+    table = _with_rising_time(table, labels, notes)
+    rising = _rising_columns(table, labels, where)
+    counters = [column for column, label in labels.items() if label.is_counter]
+    timing = [column for column in rising if column not in counters]
+    if timing:
+        table = _without_pairs(table, timing[0], notes)
+    axes = {column: _measure(table, column) for column in timing}
+    channels = [column for column in range(table.columns) if column not in (*rising, *counters)]
     if not channels:
         raise RecordingError("it has a time or index column, but no channel")
-    notes: list[str] = []
     rate, gaps = stated_rate, max((axis.gaps for axis in axes.values()), key=len, default=[])
     for column, axis in axes.items():
         label = labels.get(column, Label())
         if (label.seconds or 0) > 0 or abs(axis.step - 1) > 1e-9:  # else it only counts
             rate = _rate(axis, label, stated_rate, hints, notes)
             break
-    if gaps:
-        notes.append(
-            f"{sum(count for _, count in gaps)} samples are missing in {len(gaps)} gap(s), the "
-            f"first before {where(gaps[0][0])}; the phase there is marked not valid"
-        )
-    recording = table.recording(rate, channels, gaps)
+    recording = table.recording(rate, channels, gaps or stated_gaps, where)
     recording.warnings += notes
     return recording

@@ -7,6 +7,7 @@ import resource
 import signal
 import subprocess
 import tarfile
+import zipfile
 
 import h5py
 import nptdms
@@ -138,6 +139,11 @@ class Bomb:
         return pytest.fail, ("a pickle was opened",)
 
 
+def zip_of_text(path):
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("a.csv", "1\n2\n")
+
+
 @pytest.mark.parametrize(
     "name, write, cause",
     [
@@ -147,7 +153,8 @@ class Bomb:
         ("a.npy", lambda p: np.save(p, np.array([Bomb()])), "unpickled"),
         ("a.pkl", lambda p: p.write_bytes(pickle.dumps(Bomb())), "pickle"),
         ("a.npy", lambda p: np.save(p, np.zeros((9, 9, 9))), "shape"),
-        ("a.npz", lambda p: np.savez(p, ONE), "zip"),
+        ("a.npz", lambda p: np.savez(p, ONE), "--samp-rate"),
+        ("a.zip", zip_of_text, "zip"),
         ("a.sigmf-meta", lambda p: write_sigmf(p, ONE, "rq15"), "rq15"),
     ],
 )
@@ -248,7 +255,7 @@ def test_a_full_disk_leaves_no_half_file(gr_hpm, wav, tmp_path):
 
 def test_ctrl_c_leaves_no_half_file(wav, tmp_path):
     soundfile.write(wav, np.tile(BENCH.samples() / 4, 2000), RATE)
-    command = ["gr_hpm", *map(str, DEMOD), "-o", "out.csv"]
+    command = ["gr_hpm", *map(str, DEMOD), "--with-error", "--wavelength", "1e-6", "-o", "out.csv"]
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as running:
         wait_until(lambda: any(path.stat().st_size for path in tmp_path.glob(".*.csv")))
         running.send_signal(signal.SIGINT)

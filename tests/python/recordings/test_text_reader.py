@@ -147,7 +147,8 @@ def test_settings_beside_the_data(read):
 @pytest.mark.parametrize("form", ["{t:.4e},{v}", "{t:.5f},{v}", "{t:.4f},{v}"])
 def test_rounded_stamps_are_no_gaps(read, form):
     recording = read("\n".join(rows(form, 300_000, -0.3)))
-    assert (recording.samp_rate, recording.frames, recording.warnings) == (RATE, 300_000, [])
+    assert (recording.samp_rate, recording.frames) == (RATE, 300_000)
+    assert [text[:27] for text in recording.warnings] == ["the time column has no unit"]
 
 
 @pytest.mark.parametrize("form, rate", [("{t:.6f},{v}", None), ("{i},{v}", RATE)])
@@ -167,7 +168,7 @@ def test_a_real_gap_is_flagged_and_keeps_the_time(read, form, rate, lost):
 def test_a_cut_or_a_footer_gives_a_warning(read, ending):
     recording = read("\n".join([*rows("{t:.6f},{v}"), ending]))
     assert_holds(recording)
-    assert "line 601" in recording.warnings[0]
+    assert "line 601" in recording.warnings[-1]
 
 
 def changed(line, text):
@@ -199,7 +200,7 @@ def test_refusals_name_the_cause(read, content, cause):
 
 
 def test_a_spoilt_first_row_is_not_dropped_in_silence(read):
-    assert "taken as a heading" in read(changed(2, "0.0,n/a")).warnings[0]
+    assert "taken as a heading" in read(changed(2, "0.0,n/a")).warnings[-1]
 
 
 def test_options_settle_what_is_ambiguous(read):
@@ -208,3 +209,84 @@ def test_options_settle_what_is_ambiguous(read):
     with pytest.raises(RecordingError, match="--force-rate"):
         read(changed(1, "t,v"), 48_000)
     assert_holds(read(changed(1, "t,v"), 48_000, force_rate=True), rate=48_000)
+
+
+def test_a_time_with_no_unit_is_said_to_be_a_guess(read):
+    lines = [f"{i * 8.5:.1f},{VALUES[i, 0]}" for i in range(COUNT)]
+    assert "taken as seconds" in read("\n".join(lines)).warnings[0]
+    assert read("\n".join(lines), 1e6 / 8.5).warnings == []
+    assert read("\n".join(["t (us),v", *lines])).warnings == []
+
+
+def test_stamps_in_clock_ticks_need_the_rate_and_show_gaps(read):
+    lines = [f"0;{7_200_000_000_123 + 288 * i};{VALUES[i, 0]}" for i in range(COUNT)]
+    content = "\n".join(["chunk;timestamp;value", *lines[:100], *lines[107:]])
+    with pytest.raises(RecordingError, match=r"288 ticks.*--samp-rate"):
+        read(content)
+    expected = VALUES[:, :1].copy()
+    expected[100:107] = np.nan
+    assert_holds(read(content, RATE), expected)
+
+
+def test_a_falling_time_column(read):
+    lines = [f"{8 - i / RATE * 1e3:.4f},{VALUES[i, 0]}" for i in range(COUNT)]
+    assert_holds(recording := read("\n".join(["Time(ms),CH1(V)", *lines])))
+    assert "falls" in recording.warnings[0]
+
+
+@pytest.mark.parametrize("apart", [(-0.5, 0.5), (0.25, -0.25)])
+def test_pairs_from_peak_detection(read, apart):
+    lines = [f"{i / RATE:.6e},{VALUES[i, 0] + d:.5f}" for i in range(COUNT) for d in apart]
+    recording = read("\n".join(["in s,C1 in V", *lines]))
+    assert recording.samp_rate == RATE
+    np.testing.assert_allclose(recording.read(), VALUES[:, :1], atol=1e-6)
+    assert "peak detection" in recording.warnings[0]
+
+
+@pytest.mark.parametrize("mark", ["∞", "-∞", "9.9E+37"])
+def test_marks_of_over_range_are_named(read, mark):
+    assert "1 values are over the range" in read(changed(300, f"0.002384,{mark}")).warnings[-1]
+
+
+def test_iq_columns(read):
+    lines = [f"{i / RATE:.6e},{VALUES[i, 0]},{VALUES[i, 1]}" for i in range(COUNT)]
+    recording = read("\n".join(["IQ_centerFrequency,4.5e+04", "", "TIME,I,Q", *lines]))
+    assert recording.center_freq == 45e3
+    np.testing.assert_array_equal(recording.read()[:, 0], (VALUES[:, :2] @ [1, 1j]).astype("c8"))
+
+
+def test_a_header_alone_is_no_sample(read):
+    with pytest.raises(RecordingError, match="only a header"):
+        read("X,CH1,Start,Increment,\nSequence,Volt,-8.0e-03,1.6e-07\n")
+
+
+def lvm(starts=(0,), step=1 / RATE, remark="", timed=False, by_clock=False, point="."):
+    """Its segments begin at these samples, and share the values evenly."""
+    lines = ["LabVIEW Measurement\t", "Separator\tTab", "Time\t10:20:30.5", "***End_of_Header***\t"]
+    for start, values in zip(starts, np.split(VALUES[:, 0], len(starts))):
+        lines += [
+            "\t", "Channels\t1\t", f"Samples\t{len(values)}\t",
+            f"Time\t10:20:{30.5 + start / RATE:.7f}\t",
+            f"X0\t{0 if by_clock else start / RATE:.16E}\t", f"Delta_X\t{step:.6E}\t",
+            "***End_of_Header***\t\t", "X_Value\tVoltage\tComment",
+        ]  # fmt: skip
+        for i, value in enumerate(values):
+            stamp = f"{(start + i) / RATE:.6f}" if timed else ""
+            lines.append(f"{stamp}\t{value:.5f}" + (f"\t{remark}" if remark and not i else ""))
+    return "\r\n".join(lines).replace(".", point) + "\r\n"
+
+
+@pytest.mark.parametrize("point", ".,")
+@pytest.mark.parametrize("remark", ["", "lid closed", "run 3, pump off"])
+@pytest.mark.parametrize("how", [{}, {"timed": True}, {"by_clock": True}])
+def test_labview_segments_and_remarks(read, how, remark, point):
+    assert_holds(read(lvm(remark=remark, point=point, **how)))
+    expected = np.insert(VALUES[:, :1], [400] * 50, np.nan, axis=0)
+    assert_holds(read(lvm((0, 200, 450), remark=remark, point=point, **how)), expected)
+
+
+def test_labviews_placeholder_is_no_rate(read):
+    with pytest.raises(RecordingError, match="--samp-rate"):
+        read(lvm(step=1))
+    assert_holds(recording := read(lvm((0, 300), step=1), RATE))
+    assert "simply joined" in recording.warnings[0]
