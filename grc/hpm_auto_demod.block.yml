@@ -21,20 +21,26 @@ parameters:
 - {id: report_interval, label: Status Every (s), dtype: real, default: '0.05', category: Calibration, hide: part}
 - {id: calibration, label: Saved Calibration, dtype: file_open, default: '', category: Calibration, hide: "${ 'none' if calibration else 'part' }"}
 - {id: frozen, label: Frozen, dtype: bool, default: 'False', category: Calibration, hide: "${ 'none' if frozen else 'part' }"}
+- {id: channels, label: Channels, dtype: int, default: '1', hide: "${ 'none' if channels != 1 else 'part' }"}
+- {id: threads, label: Threads, dtype: int, default: '0', hide: "${ 'part' if channels != 1 else 'all' }"}
+- {id: short_delay, label: Short Delay, dtype: bool, default: 'False', hide: "${ 'none' if short_delay else 'part' }"}
 
 inputs:
-- {label: in, dtype: float}
+- {label: in, dtype: float, vlen: '${ channels }'}
 - {label: ref, dtype: float, optional: true}
 - {id: freeze, domain: message, optional: true}
 
 outputs:
-- {label: phase, dtype: '${ type }'}
-- {label: valid, dtype: float, optional: true}
-- {label: amp, dtype: float, optional: true}
-- {label: error, dtype: float, optional: true}
+- {label: phase, dtype: '${ type }', vlen: '${ channels }'}
+- {label: valid, dtype: float, vlen: '${ channels }', optional: true}
+- {label: amp, dtype: float, vlen: '${ channels }', optional: true}
+- {label: error, dtype: float, vlen: '${ channels }', optional: true}
 - {id: status, domain: message, optional: true}
+- {id: scope, domain: message, optional: true, hide: '${ channels != 1 }'}
 
 asserts:
+- ${ 1 <= channels <= 1024 }
+- ${ 0 <= threads <= 1024 }
 - ${ mod_freq > 0 and (5 <= samp_rate / mod_freq <= 100000 or round(samp_rate / mod_freq, 12) in (3, 4)) }
 - ${ 1 <= decimation <= 100000 }
 - ${ wavelength >= 0 and passes > 0 }
@@ -44,7 +50,7 @@ asserts:
 
 templates:
   imports: from gnuradio import hpm
-  make: hpm.auto_demod(${samp_rate}, ${mod_freq}, ${decimation}, ${wavelength}, ${passes}, ${highpass}, ${ type == 'f64' }, ${reference_phase}, ${clip_level}, ${report_interval}, ${calibration}, ${frozen})
+  make: hpm.auto_demod(${samp_rate}, ${mod_freq}, ${decimation}, ${wavelength}, ${passes}, ${highpass}, ${ type == 'f64' }, ${reference_phase}, ${clip_level}, ${report_interval}, ${calibration}, ${frozen}, ${channels}, ${threads}, ${short_delay})
   callbacks:
   - set_frozen(${frozen})
 
@@ -61,8 +67,11 @@ documentation: |-
     valid (optional): 1 or 0.
     amp (optional, with valid): the fringe amplitude Um.
     error (optional, with amp): the rms error of each output in radians; pi where it is not valid.
-    status (message): a dictionary of state, lock, depth, theta, carrier_offset, amplitude, snr, phase_error, power_modulation, bandwidth, unconfirmed, mended_samples, sign_guesses and time.
+    status (message): a dictionary of state, lock, depth, theta, carrier_offset, amplitude, snr, phase_error, power_modulation, bandwidth, unconfirmed, mended_samples, sign_guesses, carrier_level and time.
+    scope (message): the raw waveform and Lissajous figure, for HPM Live Display.
 
-  The output is late by at most 134 carrier periods. On long runs with drift, take Float 64 or set a Drift High-pass.
+  The output is late by at most 134 carrier periods, or by 10 with Short Delay, which is less exact while the equipment drifts. On long runs with drift, take Float 64 or set a Drift High-pass.
+
+  With several Channels on one carrier, "in" and the outputs are vectors, and the signs agree. Put {channel} in the name of a Saved Calibration. Threads of 0 uses every core.
 
 file_format: 1

@@ -20,6 +20,7 @@ outputs:
 - {label: out, dtype: float}
 - {label: time, dtype: f64, optional: true}
 - {id: status, domain: message, optional: true}
+- {id: scope, domain: message, optional: true}
 
 asserts:
 - ${ 0 < mod_freq < samp_rate / 2 }
@@ -41,7 +42,7 @@ documentation: |-
   Outputs:
     out: exactly Samples per Period in each period, from theta = Output Start Phase. Tags: "lock" (true or false), "fault" (why not), "depth", which the demodulators obey, and "roughness".
     time (optional): each sample's instant, in seconds from the first input sample.
-    status (message): as from HPM Auto Demod, for HPM Depth Servo and HPM Live Display.
+    status, scope (messages): as from HPM Auto Demod, for HPM Depth Servo and HPM Live Display.
 
   Reference Phase is the modulation's lead over ref, and need only be right to within pi/2. Clip Level is the converter's full scale; 0 finds it from the signal. Set Restore Baseband after HPM IQ Front End.
 

@@ -32,6 +32,7 @@ inputs:
 
 outputs:
 - {label: drive, dtype: '${ type }'}
+- {id: drive_status, domain: message, optional: true}
 
 asserts:
 - ${ 0 < mod_freq < samp_rate / 2 }
@@ -61,10 +62,11 @@ documentation: |-
   Input:
     status (message): from HPM Auto Demod or HPM Carrier Sync.
 
-  Output:
+  Outputs:
     drive: the waveform at the carrier, or a sine's IQ envelope for a transmitter that is tuned to the carrier. Levels are shares of full scale.
+    drive_status (message): its state, advice, level and the loop's delay, for HPM Live Display and HPM Phase Recorder.
 
-  Set Max Level to the most that the modulator takes. Until the first lock the level rises from Start Level (0 is a quarter of Max Level) towards it. Response Time must cover the buffers of both devices.
+  Set Max Level to the most that the modulator takes. Until the first lock the level rises from Start Level (0 is a quarter of Max Level) towards it, and stops where more drive does not help. After each step it waits for the loop's delay, which it measures, and at least the Response Time.
 
   Waveform, Rise and Harmonics are those of HPM Modulation Source. The drive never aliases, and the level is its peak. An IQ envelope can only be a pure sine's.
 

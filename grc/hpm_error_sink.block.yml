@@ -8,9 +8,10 @@ parameters:
   label: Algorithm
   dtype: raw
   default: "'4+1'"
-  options: ["'4+1'", "'ols4'"]
-  option_labels: [4+1, OLS-4]
-- {id: depth, label: Depth (rad), dtype: real, default: '1.8', hide: "${ 'none' if isinstance(algorithm, str) else 'all' }"}
+  options: ["'4+1'", "'ols4'", "'auto'"]
+  option_labels: [4+1, OLS-4, Auto Demod]
+- {id: depth, label: Depth (rad), dtype: real, default: '1.8', hide: "${ 'none' if algorithm in ('4+1', 'ols4') else 'all' }"}
+- {id: samples_per_period, label: Samples per Period, dtype: int, default: '16', hide: "${ 'none' if algorithm == 'auto' else 'all' }"}
 - {id: report_every, label: Message Every (periods), dtype: int, default: '10000', hide: part}
 - {id: report, label: Print Report, dtype: bool, default: 'True', hide: part}
 - {id: label, label: Label, dtype: string, default: '', hide: part}
@@ -33,7 +34,7 @@ asserts:
 
 templates:
   imports: from gnuradio import hpm
-  make: hpm.error_sink(${algorithm}, ${depth}, ${report_every}, ${report}, ${label}, ${mod_freq}, ${plot})
+  make: hpm.error_sink(${algorithm}, ${depth}, ${report_every}, ${report}, ${label}, ${mod_freq}, ${plot}, ${samples_per_period})
   callbacks:
   - set_algorithm(${algorithm}, ${depth})
 
@@ -46,8 +47,8 @@ documentation: |-
 
   Outputs, all optional:
     error, theory: the measured and the predicted error of each period, in radians.
-    stats (message): a dictionary of peak, rms, mean, predicted_peak and predicted_rms in radians, and count, skipped and slips.
+    stats (message): a dictionary of peak, rms, mean, predicted_peak and predicted_rms in radians, and count, skipped and slips. It also has the label, and deviation: the rms about the mean since the last message, which HPM Live Display plots.
 
-  Algorithm is 4+1, OLS-4 or the ID of an HPM Algorithm Design. The report also gives THD, SINAD and SFDR, and with Carrier (0 is unknown) the noise density.
+  Algorithm is 4+1, OLS-4, Auto Demod or the ID of an HPM Algorithm Design. The report also gives THD, SINAD and SFDR, and with Carrier (0 is unknown) the noise density.
 
 file_format: 1

@@ -14,6 +14,7 @@ inputs:
 
 outputs:
 - {label: out, dtype: float}
+- {id: scope, domain: message, optional: true}
 
 asserts:
 - ${ 0 < mod_freq < samp_rate / 2 }
@@ -27,13 +28,14 @@ templates:
   make: hpm.iq_frontend(${samp_rate}, ${mod_freq}, ${center_freq}, ${samples_per_period})
 
 documentation: |-
-  Rebuilds the photodiode's real signal from an SDR that is tuned across the carrier's harmonics. It removes the DC spike and the unknown, drifting phase of the oscillator.
+  Rebuilds the photodiode's real signal from an SDR that is tuned across the carrier's harmonics. It removes the DC spike, the image of an IQ imbalance and the unknown, drifting phase of the oscillator.
 
   Input:
     iq: with Centre, the photodiode frequency at its 0 Hz, halfway between two harmonics. The middle 80% of its band must hold every harmonic below half of Samples per Period.
 
-  Output:
-    out: at Samples per Period * Carrier. Feed it to HPM Auto Demod, or to HPM Carrier Sync with Restore Baseband.
+  Outputs:
+    out: at Samples per Period * Carrier. Feed it to HPM Auto Demod, which then corrects the receiver's filters too, or to HPM Carrier Sync with Restore Baseband.
+    scope (message): the IQ's peak, for HPM Live Display.
 
   A carrier of a tenth of the sample rate and a Centre of 4.5 carriers always work.
 

@@ -6,11 +6,12 @@ flags: [python, need_qt_gui]
 parameters:
 - {id: samp_rate, label: Phase Rate (Hz), dtype: real, default: '12000'}
 - {id: points, label: Points, dtype: int, default: '1024', hide: part}
+- {id: amplitude, label: Amplitude Input, dtype: bool, default: 'True', hide: part}
 - {id: gui_hint, label: GUI Hint, dtype: gui_hint, hide: part}
 
 inputs:
 - {label: phase, dtype: float}
-- {label: amp, dtype: float}
+- {label: amp, dtype: float, hide: '${ not amplitude }'}
 - {id: status, domain: message}
 
 asserts:
@@ -20,15 +21,15 @@ asserts:
 templates:
   imports: from gnuradio import hpm
   make: |-
-    hpm.live_display(${samp_rate}, ${points})
+    hpm.live_display(${samp_rate}, ${points}, amplitude=${amplitude})
     ${ gui_hint() % 'self.{}.widget'.format(id) }
 
 documentation: |-
-  Shows a sensor's phase, its spectrum, the Lissajous figure, the depth and the lock state.
+  Shows a sensor's phase, its spectrum and its error, the photodiode's signal with its headroom, the measured Lissajous figure, and the state of the lock and the drive.
 
   Inputs:
     phase: unwrapped, in radians.
-    amp: the fringe amplitude. The figure is a circle of radius 1 when all is well.
-    status (message): from HPM Auto Demod or HPM Carrier Sync.
+    amp (with Amplitude Input): only for a figure that is rebuilt from the phase, where no scope is connected.
+    status (message): from HPM Interrogator; or the ports status and scope of HPM Auto Demod or HPM Carrier Sync, and drive_status of HPM Depth Servo. The stats of an HPM Error Sink add its true error.
 
 file_format: 1

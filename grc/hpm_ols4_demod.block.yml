@@ -5,21 +5,23 @@ flags: [python]
 
 parameters:
 - {id: depth, label: Depth (rad), dtype: real, default: '1.8'}
+- {id: channels, label: Channels, dtype: int, default: '1', hide: "${ 'none' if channels != 1 else 'part' }"}
 
 inputs:
-- {label: in, dtype: float}
+- {label: in, dtype: float, vlen: '${ channels }'}
 - {id: depth, domain: message, optional: true}
 
 outputs:
-- {label: phase, dtype: float}
-- {label: amp, dtype: float, optional: true}
+- {label: phase, dtype: float, vlen: '${ channels }'}
+- {label: amp, dtype: float, vlen: '${ channels }', optional: true}
 
 asserts:
+- ${ 1 <= channels <= 1024 }
 - ${ depth > 0 and 0.001 < depth % 3.14159265359 < 3.14059265359 }
 
 templates:
   imports: from gnuradio import hpm
-  make: hpm.ols4_demod(${depth})
+  make: hpm.ols4_demod(${depth}, ${channels})
   callbacks:
   - set_depth(${depth})
 
@@ -35,5 +37,7 @@ documentation: |-
     amp: the fringe amplitude Um.
 
   The depth must not be a multiple of pi; 1.8 to 2.1 rad is best.
+
+  With several Channels, the streams are vectors.
 
 file_format: 1

@@ -6,6 +6,7 @@ flags: [python]
 parameters:
 - {id: path, label: File, dtype: file_save, default: ''}
 - {id: samp_rate, label: Phase Rate (Hz), dtype: real, default: '12000'}
+- {id: remote, label: Drive Status Input, dtype: bool, default: 'False', hide: part}
 - id: type
   label: Input Type
   dtype: enum
@@ -15,6 +16,7 @@ parameters:
 
 inputs:
 - {label: phase, dtype: '${ type }'}
+- {id: drive_status, domain: message, optional: true, hide: '${ not remote }'}
 
 asserts:
 - ${ samp_rate > 0 }
@@ -26,7 +28,8 @@ templates:
 documentation: |-
   Records a phase as CSV rows of time_s, phase_rad and valid. The file only ever holds whole rows. An empty File records nothing; an existing one is overwritten.
 
-  Input:
+  Inputs:
     phase: in radians. A row is valid unless the latest "lock" tag is false.
+    drive_status (message, if chosen): from an HPM Depth Servo in another flowgraph, so that its ramp down is marked as not valid. One in the same flowgraph needs no wire.
 
 file_format: 1

@@ -12,20 +12,22 @@ parameters:
   hide: part
 - {id: highpass, label: Drift High-pass (Hz), dtype: real, default: '0'}
 - {id: samp_rate, label: Carrier (Hz), dtype: real, default: '25000', hide: "${ 'none' if highpass else 'part' }"}
+- {id: channels, label: Channels, dtype: int, default: '1', hide: "${ 'none' if channels != 1 else 'part' }"}
 
 inputs:
-- {label: in, dtype: float}
+- {label: in, dtype: float, vlen: '${ channels }'}
 
 outputs:
-- {label: out, dtype: '${ type }'}
+- {label: out, dtype: '${ type }', vlen: '${ channels }'}
 
 asserts:
+- ${ 1 <= channels <= 1024 }
 - ${ samp_rate > 0 }
 - ${ 0 <= highpass <= samp_rate / 4 }
 
 templates:
   imports: from gnuradio import hpm
-  make: hpm.phase_unwrap(${ type == 'f64' }, ${highpass}, ${samp_rate})
+  make: hpm.phase_unwrap(${ type == 'f64' }, ${highpass}, ${samp_rate}, ${channels})
   callbacks:
   - set_highpass(${highpass})
 
@@ -39,5 +41,7 @@ documentation: |-
     out: the continuous phase. NaN passes through and leaves the count as it was.
 
   Float 32 is only good to 0.001 rad once the phase reaches 10000 rad. On long runs take Float 64, or set a Drift High-pass (0 is none).
+
+  With several Channels, the streams are vectors.
 
 file_format: 1

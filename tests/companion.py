@@ -20,7 +20,8 @@ def compile_flowgraph(path, folder):
     code = script.read_text()
     for block in flowgraph["blocks"]:
         assert (
-            block["id"].startswith(("virtual", "snippet")) or f"self.{block['name']} =" in code
+            block["id"].startswith(("virtual", "snippet", "import"))
+            or f"self.{block['name']} =" in code
         ), block["name"]
     return [sys.executable, "-u", str(script)]
 
@@ -30,7 +31,7 @@ def run_script(command, *arguments, **options):
         [*command, *map(str, arguments)], capture_output=True, text=True, timeout=120, **options
     )
     assert done.returncode == 0, done.stdout + done.stderr
-    assert "Traceback" not in done.stderr
+    assert "Traceback" not in done.stderr, done.stderr
     return done.stdout
 
 

@@ -23,7 +23,7 @@ class Drip(gr.sync_block):
     """Gives `chunk` samples only once the reader has taken the last ones, up to `limit`."""
 
     def __init__(self, arrays, tags, chunk, reader):
-        super().__init__("drip", None, [array.dtype for array in arrays])
+        super().__init__("drip", None, [(array.dtype, array.shape[1:]) for array in arrays])
         self.arrays, self.tags, self.chunk, self.reader = arrays, tags, chunk, reader
         self.sent = 0
         self.limit = None
@@ -95,7 +95,7 @@ def run(block, *inputs, tags=(), outputs=(np.float32,), chunk=None, pauses=(), o
         made = [make_tag(*tag) for tag in tags]
         sources = [
             (blocks.vector_source_c if np.iscomplexobj(x) else blocks.vector_source_f)(
-                x, False, 1, [] if port else made
+                x.ravel(), False, x[:1].size or 1, [] if port else made
             )
             for port, x in enumerate(arrays)
         ]

@@ -15,9 +15,12 @@ except ImportError as _problem:
     raise ImportError(f"gnuradio.hpm cannot load ({_problem}): {_explain(_problem)}") from _problem
 
 from . import analysis, design, recordings, theory
+from ._blocks.card import card_sink, card_source
 from ._blocks.converter import converter
 from ._blocks.display import live_display
 from ._blocks.error_sink import error_sink
+from ._blocks.interrogator import interrogator
+from ._blocks.radio import sdr_sink, sdr_source
 from ._blocks.recorder import phase_recorder
 from ._blocks.shutdown import stop_gently
 from ._native import (
@@ -41,6 +44,8 @@ __version__: str = _native.version
 __all__ = [
     "analysis",
     "auto_demod",
+    "card_sink",
+    "card_source",
     "carrier_sync",
     "converter",
     "demodulate",
@@ -50,6 +55,7 @@ __all__ = [
     "find_carrier",
     "four_plus_one_demod",
     "interferometer",
+    "interrogator",
     "iq_frontend",
     "live_display",
     "modulation_source",
@@ -58,6 +64,8 @@ __all__ = [
     "phase_unwrap",
     "recordings",
     "recover",
+    "sdr_sink",
+    "sdr_source",
     "stop_gently",
     "theory",
     "weighted_demod",

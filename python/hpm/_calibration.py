@@ -4,11 +4,15 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from typing import Any
 
 from . import _documents
 
+Record = dict[str, list[float]]
+
 KIND = "calibration"
+CHANNEL = "{channel}"
 NUMBERS = ("samp_rate", "mod_freq", "depth", "theta", "scale", "offset", "skew")
 LISTS = ("power_modulation", "crosstalk", "harmonic_gains", "harmonic_phases")
 # Version 2 adds these, each only where the equipment needs it.
@@ -22,25 +26,47 @@ OPTIONAL_LISTS = (
 )  # fmt: skip
 
 
-def fields_of(block: Any) -> dict[str, Any]:
-    record = block.calibration()
+def fields_of(record: Record) -> dict[str, Any]:
     if not record:
         raise ValueError("there is no calibration to save before the first lock")
     numbers = {key: record[key][0] for key in NUMBERS + OPTIONAL_NUMBERS if key in record}
     return numbers | {key: record[key] for key in LISTS + OPTIONAL_LISTS if key in record}
 
 
-def save(block: Any, path: str | os.PathLike[str]) -> None:
-    _documents.save(path, KIND, fields_of(block))
+def write(record: Record, path: str | os.PathLike[str]) -> None:
+    _documents.save(path, KIND, fields_of(record))
 
 
-def load(block: Any, path: str | os.PathLike[str]) -> None:
+def read(path: str | os.PathLike[str], use: Callable[[Record], object]) -> None:
+    """An error of `use` names the file too."""
     with _documents.loading(
         path, KIND, NUMBERS + LISTS, OPTIONAL_NUMBERS + OPTIONAL_LISTS
     ) as fields:
         numbers = [*NUMBERS, *filter(fields.has, OPTIONAL_NUMBERS)]
         lists = [*LISTS, *filter(fields.has, OPTIONAL_LISTS)]
-        block.set_calibration(
+        use(
             {key: [fields.number(key)] for key in numbers}
             | {key: fields.numbers(key) for key in lists}
         )
+
+
+def save(block: Any, path: str | os.PathLike[str], channel: int) -> None:
+    write(block.calibration(channel), path)
+
+
+def load(block: Any, path: str | os.PathLike[str], channel: int) -> None:
+    read(path, lambda record: block.set_calibration(record, channel))
+
+
+def path_for(path: str | os.PathLike[str], channel: int, channels: int) -> str:
+    """With several channels, the name must say where each one's number goes."""
+    if channels > 1 and CHANNEL not in os.fspath(path):
+        raise ValueError(
+            f"a calibration file is for one channel; for {channels}, put {CHANNEL} in its name"
+        )
+    return os.fspath(path).replace(CHANNEL, str(channel))
+
+
+def load_each(block: Any, path: str | os.PathLike[str], channels: int) -> None:
+    for channel in range(channels):
+        load(block, path_for(path, channel, channels), channel)

@@ -6,11 +6,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
+from . import _native
 
-def format_rows(columns: Sequence[NDArray[Any]], formats: Sequence[str]) -> str:
-    """One formatting call for all rows, which is several times faster than numpy.savetxt."""
-    values = np.column_stack(columns).ravel().tolist()
-    return ((",".join(formats) + "\n") * len(columns[0])) % tuple(values)
+
+def format_rows(columns: Sequence[NDArray[Any]], formats: Sequence[str]) -> bytes:
+    """Each format is printf's, such as %.9f, with a precision and the letter e, f or g."""
+    return bytes(_native.format_rows(columns, [(text[-1], int(text[2:-1])) for text in formats]))

@@ -24,7 +24,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
             raise IsADirectoryError(21, "Is a directory")
         scratch.touch(exist_ok=False)
         yield scratch
-        with open(scratch, "rb") as written:
+        with open(scratch, "r+b") as written:  # Windows flushes only what it may write
             os.fsync(written.fileno())
         if final.exists():
             scratch.chmod(stat.S_IMODE(final.stat().st_mode))

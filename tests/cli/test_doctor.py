@@ -85,3 +85,9 @@ def test_stale_copies(prefix, tmp_path):
 )  # fmt: skip
 def test_other_import_errors(message, cure):
     assert cure in explain(ImportError(message))
+
+
+def test_numpy_2_over_a_gnu_radio_for_numpy_1():
+    problem = ImportError("initialization failed")
+    problem.__cause__ = ImportError("numpy.core.multiarray failed to import")
+    assert "pip uninstall numpy" in explain(problem)

@@ -43,7 +43,7 @@ def test_defaults_and_callbacks_work(platform, block_id):
     assert errors == []
     installed = yaml.safe_load(Path(block.loaded_from).read_text())
     assert installed == yaml.safe_load((ROOT / "grc" / f"{block_id}.block.yml").read_text())
-    if block.is_variable or "need_qt_gui" in block.flags:
+    if block.is_variable or "need_qt_gui" in block.flags or "throttle" in block.flags:
         return  # the examples run these
     names = {"self": gr.top_block()}
     exec(block.templates.render("imports"), names)
@@ -110,6 +110,76 @@ graph.wait()
     command = compile_flowgraph(EXAMPLES / "paper_experiment.grc", tmp_path)
     figures = re.search(r"^peak (\S+) (\S+)", drive_window(command, script, display), re.M).groups()
     assert list(map(float, figures)) == pytest.approx([9.91e-5, 1.8], rel=0.03)
+
+
+def test_virtual_bench_follows_its_sliders(tmp_path, display):
+    script = """
+graph = Graph()
+graph.start()
+graph.show()
+status = graph.display._status
+def report():
+    later = status.seconds() + 4
+    wait(lambda: status.seconds() > later)
+    names = ("stated", "true, auto_demod", "true, 4+1")
+    print("errors", *(status.errors[name][-1][1] for name in names), graph.demod.depth())
+report()
+graph.set_echo(0), graph.set_distortion(0), graph.set_power(0), graph.set_depth(1.8)
+report()
+graph.stop()
+graph.wait()
+"""
+    printed = drive_window(
+        compile_flowgraph(EXAMPLES / "virtual_bench.grc", tmp_path), script, display
+    )
+    flawed, clean = (
+        list(map(float, line.split())) for line in re.findall(r"^errors (.*)", printed, re.M)
+    )
+    assert flawed[2] > 0.02 > 1000 * flawed[1]
+    assert clean[2] < 1e-3
+    assert clean[3] == pytest.approx(1.8, abs=1e-3)
+    for stated, true, *_ in (flawed, clean):
+        assert true < min(3 * stated, 1e-4)
+
+
+def test_sensor_array_shows_a_wave_pass(tmp_path, display):
+    script = """
+import numpy as np
+from gnuradio import blocks
+graph, seen = Graph(), blocks.vector_sink_f(3)
+graph.connect(graph.gate, seen)
+graph.start()
+graph.show()
+wait(lambda: seen.nitems_read(0) > 7000)
+graph.stop()
+graph.wait()
+tones = np.exp(-2j * np.pi * np.arange(3000) / 300) @ np.reshape(seen.data(), (-1, 3))[4000:7000]
+print("lags", *np.angle(tones[0] / tones))
+"""
+    command = compile_flowgraph(EXAMPLES / "sensor_array.grc", tmp_path)
+    lags = re.search(r"^lags (.*)", drive_window(command, script, display), re.M)[1].split()
+    assert list(map(float, lags)) == pytest.approx([0, 0.6, 1.2], abs=0.01)
+
+
+@pytest.mark.parametrize("block_id", ["hpm_auto_demod", "hpm_interrogator"])
+def test_short_delay_reaches_its_block(platform, block_id):
+    block, _ = place(platform, block_id, short_delay="True")
+    names = {"self": gr.top_block(), "hpm": hpm}
+    exec(f"self.placed = {block.templates.render('make')}", names)
+    made = names["self"].placed
+    assert getattr(made, "demodulator", made).delay() < 10 / 12_000
+
+
+def test_an_interrogator_shows_only_the_ports_that_are_chosen(platform):
+    def ports(**parameters):
+        block, errors = place(platform, "hpm_interrogator", **parameters)
+        assert errors == []
+        return [(port.name, port.key) for port in block.active_ports()]
+
+    assert {name for name, _ in ports()} == {"photodiode", "phase", "drive", "status"}
+    chosen = ports(with_error="True", reference="True", max_level="0")
+    assert {("error", "3"), ("ref", "1")} < set(chosen)
+    assert len(chosen) == 5
 
 
 def test_recording(tmp_path):

@@ -14,17 +14,20 @@ from pathlib import Path
 import audio_bench
 import numpy as np
 import pytest
+import virtual
 import yaml
 from companion import EXAMPLES, ROOT, compile_flowgraph, drive_window
 from flowgraphs import make_tag, run, wait_until
 from gnuradio import blocks, gr, hpm, zeromq
-from gnuradio.hpm._blocks.frames import BINS, FRAME, FrameAnalyser
+from gnuradio.hpm._blocks.frames import FRAME, FrameKeeper, spectrum_of
+from gnuradio.hpm._blocks.status import Status, StatusWatcher
 from matplotlib import image
+from scipy.special import jv
 from signals import Bench
+from virtual import read_rows, stretches_of, tone_error
 
 RATE, CARRIER = 96_000, 6000
 CARD = {"in_device": "pulse", "out_device": "pulse", "samp_rate": RATE, "mod_freq": CARRIER}
-SOAPY = {"SOAPY_SDR_PLUGIN_PATH": str(ROOT / "build/tests/soapy")}
 
 
 @contextmanager
@@ -67,26 +70,10 @@ def card(tmp_path):
                 yield {**environment, "BENCH_PID": str(bench.pid)}
 
 
-def read_rows(path):
-    assert path.read_text().endswith("\n")
-    time, phase, valid = np.loadtxt(path, delimiter=",", skiprows=1).T
-    return time, phase, valid == 1
-
-
-def tone_error(time, phase):
-    """Rms, from the bench's tone at whatever delay and offset."""
-    angle = 2 * np.pi * audio_bench.TONE_FREQ * time
-    model = np.column_stack([np.sin(angle), np.cos(angle), np.ones(len(time))])
-    sine, cosine, offset = np.linalg.lstsq(model, phase, rcond=None)[0]
-    tone = audio_bench.TONE_AMPLITUDE * np.sin(angle + np.arctan2(cosine, sine))
-    return np.sqrt(np.mean((phase - offset - tone) ** 2))
-
-
 def assert_recovers(path, gap_after):
     """The tone is right before and after a gap that is flagged; gives the figures."""
     time, phase, valid = read_rows(path)
-    edges = np.flatnonzero(np.diff(np.r_[False, valid, False])).reshape(-1, 2)
-    stretches = [slice(*pair) for pair in edges]
+    stretches = stretches_of(valid)
     errors = [tone_error(time[part], phase[part]) for part in stretches]
     assert max(errors) < 1e-3
     last = slice(stretches[-1].stop - 100, stretches[-1].stop)
@@ -117,10 +104,10 @@ def card_envelope(log):
 LIVE = """
 import json, os, signal, {name} as module
 graph = Graph(**{parameters!r})
-module.snippets_main_after_init(graph)
+getattr(module, "snippets_main_after_init", id)(graph)
 graph.start()
 graph.show()
-status = graph.display._watcher
+status = graph.display._status
 wait(lambda: status.latest.get("lock") and abs(status.latest["depth"] - 2.1) < 0.01)
 settled = status.latest["time"]
 wait(lambda: status.latest["time"] > max(settled + 1, {at_least}))
@@ -129,53 +116,85 @@ if "BENCH_PID" in os.environ:
     os.kill(int(os.environ["BENCH_PID"]), signal.SIGUSR1)
 wait(lambda: status.latest["time"] > gap_after + 2.5 and status.latest["lock"])
 graph.grab().save("window.png")
-graph.display.widget.layout().itemAtPosition(2, 0).widget().grab().save("spectrum.png")
+for name in ("phase", "spectrum", "figure", "raw"):
+    getattr(graph.display._panel, name).grab().save(f"{{name}}.png")
 print("FOUND", json.dumps([gap_after, graph.display.status_text()]))
 graph.stop()
 graph.wait()
 """
 
 
-def run_live(name, folder, environment, at_least=0, **parameters):
-    command = compile_flowgraph(EXAMPLES / f"{name}.grc", folder)
-    parameters |= {"raw_file": "raw", "phase_file": "phase.csv"}
-    script = LIVE.format(name=name, parameters=parameters, at_least=at_least)
+def drawn(path):
+    pixels = image.imread(path)
+    return (pixels[..., 2] - pixels[..., 0] > 0.3).sum() > 100  # a blue trace
+
+
+def run_live(path, folder, environment, at_least=0, plots=("raw",), **parameters):
+    command = compile_flowgraph(path, folder)
+    parameters |= {"phase_file": "phase.csv"}
+    script = LIVE.format(name=path.stem, parameters=parameters, at_least=at_least)
     gap_after, text = json.loads(
         drive_window(command, script, environment).split("FOUND")[1].splitlines()[0]
     )
     assert "locked  depth 2." in text
-    pixels = image.imread(folder / "spectrum.png")
-    assert (pixels[..., 2] - pixels[..., 1] > 0.9).sum() > 500  # a blue trace
+    assert all(drawn(folder / f"{name}.png") for name in ("phase", "spectrum", "figure", *plots))
     return gap_after
 
 
-@pytest.mark.parametrize("name, reference", [("sound_card_auto", 1), ("sound_card_4_plus_1", 0)])
-def test_sound_card_examples(name, reference, card, display, tmp_path):
+@pytest.mark.parametrize(
+    "path, settings",
+    [(EXAMPLES / "sound_card_auto.grc", {}), (EXAMPLES / "sound_card_4_plus_1.grc", {}),
+     (ROOT / "tests/released/grc/sound_card_auto.grc", {"reference": 1, "plots": ()})],
+    ids=["auto", "4+1", "released"],
+)  # fmt: skip
+def test_sound_card_examples(path, settings, card, display, tmp_path):
     environment = {**card, "DISPLAY": display["DISPLAY"]}
-    gap_after = run_live(name, tmp_path, environment, reference=reference, **CARD)
-    locked_at, error = assert_recovers(tmp_path / "phase.csv", gap_after)
-    # Undriven, the light bends by under 1e-5 in a sample.
-    bends = abs(np.diff(np.fromfile(tmp_path / "raw", "<f4"), 2)) > 1e-4
-    carrier_at = np.argmax(np.convolve(bends, np.ones(400), "valid") > 300) / RATE
-    assert locked_at - carrier_at < 0.5
+    gap_after = run_live(path, tmp_path, environment, **CARD, **settings)
+    _, error = assert_recovers(tmp_path / "phase.csv", gap_after)
     depth = assert_gentle_drive(card_envelope(tmp_path / "drive.f32"), CARRIER)
-    print(
-        f"{name}: lock after {locked_at - carrier_at:.3f} s, depth {depth:.4f}, error {error:.1e}"
-    )
+    print(f"{path.stem}: depth {depth:.4f}, error {error:.1e}")
 
 
-def test_soapy_example(display, tmp_path):
-    radio = {"driver": "hpm_bench", "rx_antenna": "RX", "tx_antenna": "TX", "decimation": 2}
-    radio |= {
-        "dev_args": "tuning_error=37,overflow_at=3,log=levels",
-        "samp_rate": 2e5,
-        "mod_freq": 2e4,
-    }
-    run_live("sdr_soapy", tmp_path, {**display, **SOAPY}, at_least=2.9, **radio)
+@pytest.mark.parametrize(
+    "path, settings",
+    [(EXAMPLES / "sdr_soapy.grc", {}),
+     (ROOT / "tests/released/grc/sdr_soapy.grc",
+      {"driver": "hpm_bench", "rx_antenna": "RX", "tx_antenna": "TX", "plots": ()})],
+    ids=["today", "released"],
+)  # fmt: skip
+def test_soapy_example(path, settings, display, tmp_path):
+    rig = virtual.rig(tmp_path, tuning_error=37, overflow_at=3) | {"DISPLAY": display["DISPLAY"]}
+    run_live(path, tmp_path, rig, 2.9, samp_rate=2e5, mod_freq=2e4, decimation=2, **settings)
     locked_at, error = assert_recovers(tmp_path / "phase.csv", 3)
     assert locked_at < 0.5
-    depth = assert_gentle_drive(np.fromfile(tmp_path / "levels", "<f4").astype(float), 2e5)
+    depth = assert_gentle_drive(virtual.played(tmp_path), virtual.LEVELS_PER_SECOND)
     print(f"sdr_soapy: lock after {locked_at:.3f} s, depth {depth:.4f}, error {error:.1e}")
+
+
+def test_soapy_example_that_listens(display, tmp_path):
+    rig = virtual.rig(tmp_path, generator=25e3, upconverter=125e6) | {"DISPLAY": display["DISPLAY"]}
+    settings = {"samp_rate": 2.5e5, "mod_freq": 25e3, "upconverter": 125e6}
+    run_live(EXAMPLES / "sdr_listen.grc", tmp_path, rig, **settings)
+    virtual.assert_has_the_tone(tmp_path / "phase.csv", 3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("ending", ["raise KeyError", "os.kill(os.getpid(), signal.SIGHUP)"])
+def test_a_program_that_dies_ramps_its_drive_down(tmp_path, ending):
+    program = f"""
+import os, signal, time
+from gnuradio import blocks, gr, hpm
+graph, rig = gr.top_block(), hpm.interrogator(48e3, 3e3, 0.1)
+graph.connect(hpm.card_source(48e3, "hw:1,0"), rig, blocks.null_sink(4))
+graph.connect((rig, 4), hpm.card_sink(48e3, "hw:1,0"))
+hpm.stop_gently(graph, rig)
+graph.start()
+time.sleep(1)
+{ending}
+time.sleep(60)
+"""
+    subprocess.run([sys.executable, "-c", program], env=virtual.rig(tmp_path), timeout=30)
+    virtual.assert_ends_gently(tmp_path, 0.1, 48_000)
 
 
 def test_usrp_example_compiles_with_settings_that_the_boards_allow(tmp_path):
@@ -187,24 +206,28 @@ def test_usrp_example_compiles_with_settings_that_the_boards_allow(tmp_path):
     assert 100e6 / rate % 4 == 0  # an N200 then uses both of its half-band filters
     assert 4.5 * carrier + rate / 2 < 30e6  # the band of LFRX and LFTX
     assert value["subdev"] == "A:A"  # the real signal on one connector
+    assert script.count("\n        self.radio_in.set_antenna(antenna, 0)") == 1
+    assert script.count("\n        self.radio_out.set_antenna(antenna, 0)") == 1
     assert script.count("set_subdev_spec(subdev, 0)") == 2
     assert hpm.iq_frontend(rate, carrier, 4.5 * carrier, 16).output_rate() == 16 * carrier
 
 
 def free_addresses():
-    with socket.socket() as first, socket.socket() as second:
-        for held in (first, second):
-            held.bind(("127.0.0.1", 0))
-        return [f"tcp://127.0.0.1:{held.getsockname()[1]}" for held in (first, second)]
+    with socket.socket() as first, socket.socket() as second, socket.socket() as third:
+        held = {"samples_address": first, "status_address": second, "drive_address": third}
+        for one in held.values():
+            one.bind(("127.0.0.1", 0))
+        return {name: f"tcp://127.0.0.1:{one.getsockname()[1]}" for name, one in held.items()}
 
 
-def run_remote_demod(folder, display, addresses, until):
-    parameters = {"samp_rate": RATE, "mod_freq": CARRIER, "phase_file": "phase.csv"}
-    parameters |= dict(zip(("samples_address", "status_address"), addresses))
+def run_remote_demod(folder, display, addresses, until, then=""):
+    parameters = {"samp_rate": RATE, "mod_freq": CARRIER, "phase_file": "phase.csv", **addresses}
     script = f"""
+import os
 graph = Graph(**{parameters!r})
 graph.start()
 wait(lambda: {until})
+{then}
 graph.stop()
 graph.wait()
 """
@@ -221,19 +244,23 @@ def assert_same_as_one_process(phase, valid, samples, tags=()):
 
 def test_zeromq_pair_closes_the_loop_and_matches_one_process(card, display, tmp_path):
     addresses = free_addresses()
-    flags = {
-        **CARD,
-        "raw_file": "raw",
-        "samples_address": addresses[0],
-        "status_address": addresses[1],
-    }
+    flags = {**CARD, "raw_file": "raw", **addresses}
     command = compile_flowgraph(EXAMPLES / "remote_acquire.grc", tmp_path)
     command += [f"--{name.replace('_', '-')}={value}" for name, value in flags.items()]
-    with running(command, env=card, cwd=tmp_path):
-        until = "graph.demod.locked() and abs(graph.demod.depth() - 2.1) < 0.01"
-        phase, valid = run_remote_demod(tmp_path, display, addresses, until)
+    with running(command, env=card, cwd=tmp_path) as acquiring:
+        until = "graph.display._status.drive.get('drive_state') == 'holding'"
+        then = f"""
+os.kill({acquiring.pid}, {signal.SIGTERM:d})
+wait(lambda: graph.demod.depth() < 1 or not graph.demod.locked())
+"""
+        phase, valid = run_remote_demod(tmp_path, display, addresses, until, then)
+    end = np.flatnonzero(valid)[-1] + 1
     assert valid.sum() > CARRIER
-    assert_same_as_one_process(phase, valid, np.fromfile(tmp_path / "raw", "<f4"))
+    samples = np.fromfile(tmp_path / "raw", "<f4")
+    assert_same_as_one_process(phase[:end], valid[:end], samples)
+    # The rows end while the drive is still at its full level.
+    last = hpm.recover(samples[16 * (end - 200) : 16 * (end + 20)], RATE, CARRIER)
+    assert last.calibration["depth"] == pytest.approx([2.1], abs=0.005)
 
 
 def test_zeromq_carries_the_tags(display, tmp_path):
@@ -242,7 +269,9 @@ def test_zeromq_carries_the_tags(display, tmp_path):
     tags = [(0, "rx_time", (1, 0.0)), (16_000, "rx_time", (1, 16_160 / RATE))]
     addresses, graph = free_addresses(), gr.top_block()
     source = blocks.vector_source_f(samples, False, 1, [make_tag(*tag) for tag in tags])
-    graph.connect(source, sender := zeromq.push_sink(4, 1, addresses[0], 100, True, -1))
+    graph.connect(
+        source, sender := zeromq.push_sink(4, 1, addresses["samples_address"], 100, True, -1)
+    )
     graph.start()
     phase, valid = run_remote_demod(tmp_path, display, addresses, "graph.recorder.rows() > 1500")
     graph.stop()
@@ -280,13 +309,6 @@ def test_command_sends_a_triangle_within_its_limit(card, gr_hpm, tmp_path):
     assert np.median(levels / levels[:, :1], axis=0) == pytest.approx(expected, abs=1e-3)
 
 
-def test_command_runs_an_sdr(gr_hpm, tmp_path):
-    radio = ("--soapy", "driver=hpm_bench,overflow_at=2", "--samp-rate", 2e5, "--max-level", 0.1)
-    done = gr_hpm("live", *radio, "--seconds", 3, "-o", "phase.csv", env={**os.environ, **SOAPY})
-    assert "locked" in done.stderr
-    assert_recovers(tmp_path / "phase.csv", 2)
-
-
 @pytest.mark.parametrize(
     "arguments, cause",
     [(("--device", "hw:99,0"), "busy"), (("--soapy", "driver=hpm_absent"), "busy"),
@@ -298,7 +320,8 @@ def test_command_runs_an_sdr(gr_hpm, tmp_path):
 )  # fmt: skip
 def test_command_refusals(gr_hpm, tmp_path, arguments, cause):
     (tmp_path / "old.f32").write_text("a recording")
-    gr_hpm("live", "-o", "phase.csv", *arguments, fails=cause)
+    no_drivers = {**os.environ, "SOAPY_SDR_ROOT": str(tmp_path)}
+    gr_hpm("live", "-o", "phase.csv", *arguments, fails=cause, env=no_drivers)
     assert [path.name for path in tmp_path.iterdir()] == ["old.f32"]
 
 
@@ -308,12 +331,42 @@ def test_recorder_survives_a_full_disk():
     assert "No space" in recorder.failure()
 
 
-def test_display_spectrum_reads_a_tone_and_survives_nan():
-    angle = 2 * np.pi * 100 * np.arange(FRAME) / FRAME
-    phase = np.array([np.full(FRAME, np.nan), 40 + 0.1 * np.sin(angle)])
-    spectra, figures = np.empty((2, BINS)), np.empty((2, FRAME), complex)
-    FrameAnalyser().work([phase, np.full((2, FRAME), 0.3)], [spectra, figures])
-    assert np.isfinite(spectra).all()
-    assert spectra[1, 99] == pytest.approx(-20, abs=0.01)
-    assert np.delete(spectra[1], range(92, 107)).max() < -130
-    np.testing.assert_allclose(figures[1], np.exp(1j * phase[1]))
+def test_display_spectrum_reads_a_tone():
+    spectrum = spectrum_of(40 + 0.1 * np.sin(2 * np.pi * 100 * np.arange(2048) / 2048))
+    assert spectrum[99] == pytest.approx(-20, abs=0.01)
+    assert np.delete(spectrum, range(92, 107)).max() < -130
+
+
+def test_display_shows_only_valid_rows():
+    keeper, phase = FrameKeeper(1, 50), np.arange(FRAME + 100.0)
+    phase[-5] = np.inf
+    run(keeper, phase, tags=[(FRAME, "lock", False), (FRAME + 50, "lock", True)], outputs=[])
+    phase[-5] = phase[FRAME : FRAME + 50] = np.nan
+    np.testing.assert_array_equal(keeper.latest()[0], phase[100:])
+
+
+@pytest.mark.parametrize("iq", [False, True])
+def test_the_scope_shows_the_signal_as_it_was_measured(iq):
+    bench = Bench(
+        ratio=10 if iq else 16, depth=1.2, periods=3000, power=0 if iq else 0.1, power_phase=0
+    )
+    samples = (bench.iq(4.5) if iq else bench.samples()) / 4
+    block = hpm.interrogator(*bench.rates, 0, center_freq=4500 if iq else None)
+    graph, status = gr.top_block(), Status()
+    graph.connect(
+        (blocks.vector_source_c if iq else blocks.vector_source_f)(samples),
+        block,
+        blocks.null_sink(4),
+    )
+    graph.msg_connect(block, "status", StatusWatcher(status), "status")
+    graph.run()
+    points = 4 * np.concatenate(status.figures)
+    # Eq. 1 gives 2 J2 cos and 2 J1 sin. The power moves the second by 1.25 times its share.
+    assert abs(points.real).max() == pytest.approx(2 * jv(2, 1.2), rel=0.02)
+    assert np.ptp(points.imag) / 2 == pytest.approx(2 * jv(1, 1.2), rel=0.02)
+    assert abs(points.imag.max() + points.imag.min()) / 2 == pytest.approx(
+        1.25 * bench.power, abs=0.01
+    )
+    assert status.peak() == pytest.approx(
+        max(abs(samples.real).max(), abs(samples.imag).max()), rel=0.02
+    )

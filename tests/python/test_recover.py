@@ -245,3 +245,14 @@ def test_bad_samples(samples, cause):
 def test_bad_keywords(keywords, cause):
     with pytest.raises(ValueError, match=cause):
         hpm.recover(SAMPLES, **{"samp_rate": 16_000, "mod_freq": 1000, **keywords})
+
+
+def test_the_plot_does_not_zoom_into_rounding():
+    bench = Bench(periods=3000, noise=1e-6)
+    spans = {
+        panel.get_ylabel(): np.ptp(panel.get_ylim())
+        for panel in hpm.recover(bench.samples(), *bench.rates).plot().axes
+    }
+    assert spans["depth (rad)"] > 0.02
+    assert spans["carrier offset (ppm)"] > 1.9
+    assert spans["fringe amplitude"] > 0.04

@@ -2,14 +2,14 @@ import math
 
 import numpy as np
 import pytest
-from gnuradio.hpm._offline.rows import VALID, Rows
+from gnuradio.hpm._offline.rows import CODES, VALID, Rows
 from gnuradio.hpm._offline.summary import Summary
 
 
 def test_the_summary_does_not_depend_on_how_the_rows_are_cut():
     rng = np.random.default_rng(0)
     count = 1000
-    fault = np.where(rng.random(count) < 0.1, "fading", VALID).astype(object)
+    fault = np.where(rng.random(count) < 0.1, CODES["fading"], VALID).astype(np.uint8)
     depth = rng.uniform(0.5, 10, count)
     rows = Rows(np.arange(count) / 1000, np.zeros(count), fault, {"depth": depth})
 

@@ -22,6 +22,7 @@ class Report:
     mod_freq: float  # 0 if not known
     stats: Mapping[str, float]
     recent: Floats
+    predicts: bool
 
     def tone(self) -> analysis.Tone:
         return analysis.measure_tone(self.recent[0], self.mod_freq or 1.0)
@@ -41,12 +42,12 @@ class Report:
         if not stats["count"]:
             return f"{self.label}: no samples were compared"
         skipped = f", {stats['skipped']} not finite" if stats["skipped"] else ""
+        predicted = "  predicted  peak {predicted_peak:.3e}  rms {predicted_rms:.3e} rad\n"
         return (
             f"{self.label}: {stats['count']} samples, {stats['slips']} slips{skipped}\n"
             f"  measured   peak {stats['peak']:.3e}  rms {stats['rms']:.3e}  "
             f"mean {stats['mean']:+.1e} rad\n"
-            f"  predicted  peak {stats['predicted_peak']:.3e}  "
-            f"rms {stats['predicted_rms']:.3e} rad\n{self._tone_line()}"
+            f"{predicted.format(**stats) if self.predicts else ''}{self._tone_line()}"
         )
 
     def save_plot(self, path: str | os.PathLike[str]) -> None:
@@ -59,7 +60,8 @@ class Report:
         top.plot(time, phase, linewidth=0.8)
         top.set(ylabel="phase (rad)")
         middle.plot(time, error, linewidth=2, alpha=0.6, label="measured")
-        middle.plot(time, predicted, "k--", linewidth=0.8, label="predicted")
+        if self.predicts:
+            middle.plot(time, predicted, "k--", linewidth=0.8, label="predicted")
         middle.set(xlabel="time (s)" if self.mod_freq else "period", ylabel="error (rad)")
         middle.legend(loc="upper right")
         drawing.save(figure, path)

@@ -28,7 +28,8 @@ class error_sink(_native.error_meter):  # type: ignore[misc]
     `algorithm` is "4+1", "ols4" or an Algorithm, which brings its own depth. Every
     `report_every` periods, port `stats` sends `stats()` as a dictionary. When the flowgraph
     stops, `report` prints the figures and `plot` names an image to save. `mod_freq` gives the
-    tone figures their hertz; they are of the latest 65536 periods.
+    tone figures their hertz; they are of the latest 65536 periods. For auto_demod, `algorithm` is
+    "auto", and the true phase has `samples_per_period`; nothing is predicted.
     """
 
     def __init__(
@@ -40,16 +41,18 @@ class error_sink(_native.error_meter):  # type: ignore[misc]
         label: str = "",
         mod_freq: float = 0.0,
         plot: str | os.PathLike[str] = "",
+        samples_per_period: int = 16,
     ) -> None:
-        chosen = _resolve(algorithm, depth)
-        self._label = label = label or chosen.name
+        is_auto = isinstance(algorithm, str) and algorithm == "auto"
+        chosen = None if is_auto else _resolve(algorithm, depth)
+        self._label = label = label or (chosen.name if chosen else "auto_demod")
         self._mod_freq = _native.require_non_negative("mod_freq", mod_freq)
         if plot:
             drawing.check_image_name(plot)
 
         # It must not hold `self`: the block may outlive this object, or be kept alive by it.
         def finish(stats: Mapping[str, float], recent: Floats) -> None:
-            final = Report(label, mod_freq, stats, recent)
+            final = Report(label, mod_freq, stats, recent, not is_auto)
             if report:
                 print(final.text() + "\n", end="", flush=True)  # one write: sinks share the stream
             try:
@@ -59,8 +62,11 @@ class error_sink(_native.error_meter):  # type: ignore[misc]
                 gr.logger("error_sink").error(f"no plot was saved: {problem}")
 
         on_stop = finish if report or plot else None
-        super().__init__(chosen.samples_per_period, chosen.window, report_every, on_stop)
-        self._predict_for(chosen)
+        sizes = (chosen.samples_per_period, chosen.window) if chosen else (samples_per_period, 1)
+        super().__init__(*sizes, report_every, label, on_stop)
+        self._algorithm = chosen
+        if chosen:
+            self._predict_for(chosen)
 
     def _predict_for(self, algorithm: Algorithm) -> None:
         if algorithm.depth is None:
@@ -71,18 +77,22 @@ class error_sink(_native.error_meter):  # type: ignore[misc]
 
     def set_algorithm(self, algorithm: str | Algorithm, depth: float = 1.8) -> None:
         """Predicts for other weights of the same size. Bad ones are logged and ignored."""
-        self._predict_for(or_keep(lambda: _resolve(algorithm, depth), self._algorithm))
+        if self._algorithm:
+            self._predict_for(or_keep(lambda: _resolve(algorithm, depth), self._algorithm))
 
     def set_depth(self, depth: float) -> None:
         """For "4+1" and "ols4"."""
-        self.set_algorithm(self._algorithm.name, depth)
+        if self._algorithm:
+            self.set_algorithm(self._algorithm.name, depth)
 
     def stats(self) -> dict[str, float]:
         """Every figure since the start or `reset()`; errors are NaN until there is a sample."""
         return dict(self._read())
 
     def _report(self) -> Report:
-        return Report(self._label, self._mod_freq, self.stats(), self._recent())
+        return Report(
+            self._label, self._mod_freq, self.stats(), self._recent(), bool(self._algorithm)
+        )
 
     def report(self) -> str:
         return self._report().text()

@@ -1,33 +1,52 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What live_display plots of each frame of the phase."""
+"""The latest stretch of a phase, and its spectrum, for live_display."""
 
 from __future__ import annotations
 
+import threading
 from typing import Any
 
 import numpy as np
+import pmt
 from gnuradio import gr
 from numpy.typing import NDArray
 
 from .lifetime import KeptAlive
 
-FRAME = 2048  # samples
-BINS = FRAME // 2  # all but 0 Hz
+FRAME = 8192  # samples
 
 
-class FrameAnalyser(KeptAlive, gr.sync_block):  # type: ignore[misc]
-    """Frames of phase and amplitude in; the spectrum in dB rad and the Lissajous figure out."""
+def spectrum_of(phase: NDArray[Any]) -> NDArray[Any]:
+    """In dB rad, without 0 Hz. A tone on a bin reads as its amplitude."""
+    window = np.kaiser(len(phase), 16)
+    window *= 2 / window.sum()
+    varying = phase - phase @ window / 2
+    return np.asarray(20 * np.log10(abs(np.fft.rfft(varying * window)[1:]) + 1e-12))
 
-    def __init__(self) -> None:
-        frames = [(np.float32, FRAME)] * 2
-        super().__init__("frame_analyser", frames, [(np.float32, BINS), (np.complex64, FRAME)])
-        window = np.kaiser(FRAME, 16)
-        self._window = 2 * window / window.sum()  # a tone on a bin reads as its amplitude
 
-    def work(self, inputs: list[NDArray[Any]], outputs: list[NDArray[Any]]) -> int:
-        # Qt's sinks average, so one NaN or infinity would blank them for good.
-        phase, amplitude = (np.where(np.isfinite(x), x, 0).astype(float) for x in inputs)
-        varying = phase - (phase @ self._window / 2)[:, None]
-        outputs[0][:] = 20 * np.log10(abs(np.fft.rfft(varying * self._window)[:, 1:]) + 1e-12)
-        outputs[1][:] = np.exp(1j * phase) * amplitude / (amplitude.mean(1, keepdims=True) + 1e-30)
-        return len(phase)
+class FrameKeeper(KeptAlive, gr.sync_block):  # type: ignore[misc]
+    """Keeps the last FRAME items of each input, as NaN where the `lock` tags say so."""
+
+    def __init__(self, inputs: int, samp_rate: float) -> None:
+        super().__init__("frame_keeper", [np.float32] * inputs, None)
+        self.set_output_multiple(int(np.clip(samp_rate / 50, 1, 1024)))  # fewer calls into Python
+        self._ring = np.full((inputs, FRAME), np.nan)
+        self._end, self._locked = 0, True
+        self._guard = threading.Lock()
+
+    def latest(self) -> NDArray[Any]:
+        """One row for each input, oldest first."""
+        with self._guard:
+            return np.roll(self._ring, -self._end, axis=1)
+
+    def work(self, inputs: list[NDArray[Any]], _: Any) -> int:
+        count = min(len(inputs[0]), FRAME - self._end)
+        valid = np.full(count, self._locked)
+        for tag in self.get_tags_in_window(0, 0, count, pmt.intern("lock")):
+            self._locked = valid[tag.offset - self.nitems_read(0) :] = pmt.is_true(tag.value)
+        with self._guard:
+            for row, stream in zip(self._ring, inputs):
+                shown = valid & np.isfinite(stream[:count])
+                row[self._end : self._end + count] = np.where(shown, stream[:count], np.nan)
+            self._end = (self._end + count) % FRAME
+        return count

@@ -24,7 +24,8 @@ class phase_recorder(KeptAlive, gr.sync_block):  # type: ignore[misc]
 
     A row is valid unless the latest `lock` tag is false. The file only ever holds whole rows,
     however the program ends. It is closed when the flowgraph stops, and continued if that starts
-    again. An empty `path` records nothing.
+    again. An empty `path` records nothing. Port `drive_status` takes depth_servo's messages, and
+    marks the rows from its ramp down on.
     """
 
     def __init__(
@@ -38,6 +39,9 @@ class phase_recorder(KeptAlive, gr.sync_block):  # type: ignore[misc]
         self._rows = self._size = 0
         self._failure = ""
         self._file: int | None = None
+        self.message_port_register_in(pmt.intern("drive_status"))
+        self.set_msg_handler(pmt.intern("drive_status"), self.take_drive_status)
+        self.msg_handlers.clear()  # it is called by name, and this would keep the block from going
         if self._path:
             self._open(self._path)
             self._full_path = Path(self._path).absolute()  # the program may change its folder
@@ -49,8 +53,16 @@ class phase_recorder(KeptAlive, gr.sync_block):  # type: ignore[misc]
         """Why recording has stopped, or an empty text."""
         return self._failure
 
+    def take_drive_status(self, message: Any) -> None:
+        told = pmt.to_python(message)
+        state = told.get("drive_state", "off") if isinstance(told, dict) else "off"
+        # A servo that starts again is still searching while the last of its ramp down arrives.
+        if state not in ("off", "searching"):
+            self._ramping_down = state == "stopping"
+
     def _open(self, path: str | Path) -> None:
-        self._file = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
+        binary = getattr(os, "O_BINARY", 0)  # Windows would change the line ends, and so the sizes
+        self._file = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND | binary, 0o666)
         self._close = weakref.finalize(self, os.close, self._file)
         self._close.atexit = False  # the flowgraph may still be running then
         found = os.fstat(self._file)
@@ -102,7 +114,7 @@ class phase_recorder(KeptAlive, gr.sync_block):  # type: ignore[misc]
             self._locked = valid[tag.offset - self.nitems_read(0) :] = pmt.is_true(tag.value)
         valid &= np.isfinite(phase) & (not self._ramping_down)
         time = (self._rows + np.arange(len(phase))) / self._samp_rate
-        text = format_rows([time, phase, valid], ["%.15g", "%.9f", "%d"])
+        text = format_rows([time, phase, valid], ["%.15g", "%.9f", "%.0f"]).decode()
         self._append(self._file, text if self._size else "time_s,phase_rad,valid\n" + text)
         self._rows += 0 if self._failure else len(phase)
         return len(phase)

@@ -5,12 +5,20 @@ from __future__ import annotations
 
 import re
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 from . import build
 
 PACKAGE = Path(__file__).parents[1]
 REBUILD = "rebuild and reinstall gr-hpm"
+
+
+def _chain(problem: BaseException | None) -> Iterator[str]:
+    """pybind11 says only "initialization failed", with the reason as its cause."""
+    while problem:
+        yield str(problem)
+        problem = problem.__cause__ or problem.__context__
 
 
 def explain(problem: BaseException) -> str:
@@ -35,7 +43,7 @@ def explain(problem: BaseException) -> str:
             f"gr-hpm was built with pybind11 {build.PYBIND11_VERSION}, and GNU Radio with another "
             f"or by another compiler; remove any pybind11 from pip, and {REBUILD}"
         )
-    if re.search(r"numpy|_ARRAY_API", text, re.I):
+    if re.search(r"numpy|_ARRAY_API", " ".join(_chain(problem)), re.I):
         return (
             "NumPy is missing, or is not the version that GNU Radio was built with; remove any "
             "NumPy from pip (pip uninstall numpy), and use the distribution's"
@@ -45,6 +53,6 @@ def explain(problem: BaseException) -> str:
             f"gr-hpm was built for GNU Radio {build.GNURADIO_VERSION}, or a stale library is "
             f"found first; {REBUILD}"
         )
-    if not any(PACKAGE.glob("_native*.so")):
+    if not any(PACKAGE.glob("_native*")):
         return f"{PACKAGE} has no compiled module; {REBUILD}"
     return f"if this comes from an upgrade, {REBUILD}"

@@ -1,2 +1,2 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Flowgraphs on a sound card or an SDR."""
+"""The jobs of `gr_hpm live` and `gr_hpm tune`."""

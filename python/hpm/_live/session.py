@@ -1,60 +1,86 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The flowgraph between a device, the demodulator, the servo and the files."""
+"""The flowgraph between a rig's devices, the interrogator and the files."""
 
 from __future__ import annotations
 
-import argparse
 import math
-from typing import Any
+import time
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
 
-from gnuradio import blocks, gr
+from gnuradio import gr
 
-from .. import _native
+from .._blocks.interrogator import DRIVE_PORT, interrogator
 from .._blocks.recorder import phase_recorder
 from .._blocks.shutdown import stop_gently
-from .._blocks.status import StatusWatcher
-from .devices import Radio, SoundCard, raw_item_size
+from .._blocks.status import Status, StatusWatcher
+from .rig import Drive, Opened, Rates
+
+SILENCE = 5.0  # s with no samples, after which the device is taken to be gone
+POLL = 0.02  # s
+HIGHEST_ROW_RATE = 50e3  # Hz, by default
+
+
+def usual_decimation(mod_freq: float) -> int:
+    return math.ceil(mod_freq / HIGHEST_ROW_RATE)
 
 
 class Session:
-    def __init__(self, options: argparse.Namespace, device: SoundCard | Radio) -> None:
-        self.graph, self.watcher, self.device = gr.top_block(), StatusWatcher(), device
-        decimation = options.decimate or math.ceil(device.mod_freq / 50e3)
-        demodulator = _native.auto_demod(
-            device.real_rate,
-            device.mod_freq,
-            decimation,
-            float64=True,
-            clip_level=device.clip_level,
-        )
-        self.servo: Any = None
-        if options.max_level:
-            depth = options.depth or 2.1
-            self.servo = _native.depth_servo(
-                device.samp_rate,
-                device.mod_freq,
-                depth,
-                options.max_level,
-                iq=device.iq,
-                waveform=options.waveform,
-                rise=options.rise,
-                harmonics=options.harmonics,
-            )
-            self.graph.msg_connect(demodulator, "status", self.servo, "status")
-            stop_gently(self.graph, self.servo)
-        self.graph.msg_connect(demodulator, "status", self.watcher, "status")
-        photodiode = device.receive(self.graph, demodulator)
-        if self.servo:
-            device.transmit(self.graph, self.servo)
-        # The files come last, so that a device that does not open leaves none.
-        self.recorder = phase_recorder(options.output or "", device.mod_freq / decimation, True)
-        self.graph.recorder = self.recorder  # for stop_gently
-        self.graph.connect(demodulator, self.recorder)
-        if options.raw:
-            options.raw.touch()  # an error here names its cause; GNU Radio's does not
-            self.graph.connect(
-                photodiode, blocks.file_sink(raw_item_size(device), str(options.raw))
-            )
+    """Making one checks the settings. Only `run` drives anything."""
 
-    def seconds(self) -> float:
-        return float(self.watcher.latest.get("time", 0.0))
+    def __init__(
+        self, rates: Rates, drive: Drive, reference: bool = False, decimation: int = 0
+    ) -> None:
+        self.graph, self.status = gr.top_block(), Status()
+        self.rates, self._reference = rates, reference
+        self._decimation = decimation or usual_decimation(rates.mod_freq)
+        self.block = interrogator(
+            **asdict(rates), **asdict(drive), reference=reference, decimation=self._decimation,
+            float64=True,
+        )  # fmt: skip
+        self.pace = 1.0  # the samples' over the wall's, once a run was long enough to tell
+
+    def connect(self, rig: Opened, output: Path | None = None, raw: Path | None = None) -> None:
+        self._rig = rig
+        for port in range(1 + self._reference):
+            self.graph.connect((rig.source, port), (self.block, port))
+        if self.block.servo:
+            self.graph.connect((self.block, DRIVE_PORT), rig.sink)
+        self.graph.msg_connect(self.block, "status", StatusWatcher(self.status), "status")
+        stop_gently(self.graph, self.block)
+        self.recorder = phase_recorder(output or "", self.rates.mod_freq / self._decimation, True)
+        self.graph.recorder = self.recorder  # for stop_gently
+        self.graph.connect(self.block, self.recorder)
+        if raw:
+            self.block.record_raw(raw)
+
+    def run(self, is_done: Callable[[], bool]) -> None:
+        """However it ends, the drive is ramped down first, and the devices are free again."""
+        try:
+            self.graph.start()
+        except RuntimeError as problem:
+            raise ValueError(
+                f"cannot open {self._rig.name} ({problem}): {self._rig.cure}"
+            ) from None
+        try:
+            self._watch(is_done)
+        finally:
+            self.graph.stop()
+            self.graph.wait()
+            self.graph.disconnect_all()
+
+    def _watch(self, is_done: Callable[[], bool]) -> None:
+        progress = (0.0, time.monotonic())
+        first = None
+        while not is_done():
+            time.sleep(POLL)
+            if self.recorder.failure():
+                raise ValueError(f"{self.recorder.failure()}; the rows so far are kept")
+            if self.status.seconds() > progress[0]:
+                progress = (self.status.seconds(), time.monotonic())
+                first = first or progress
+            elif time.monotonic() - progress[1] > SILENCE + 200 / self.rates.mod_freq:
+                raise ValueError(f"{self._rig.name} gives no samples: {self._rig.cure}")
+        if first and progress[1] - first[1] > 8:
+            self.pace = (progress[0] - first[0]) / (progress[1] - first[1])

@@ -65,7 +65,7 @@ def _offsets_and_gains(table: NDArray[Any], paired: bool) -> tuple[NDArray[Any],
     """For each real column. From quantiles, since an overflow may be marked by a huge value."""
     # At random, since even steps may meet the carrier at one phase.
     picked = np.random.default_rng(0).integers(len(table), size=frames_per_piece(table.shape[1]))
-    columns = [column[np.isfinite(column)] for column in _real(table[np.sort(picked)]).T]
+    columns = [column[np.isfinite(column)] for column in _real(table[picked]).T]
     low, middle, high = np.transpose(
         [np.percentile(column, [1, 50, 99]) if len(column) else np.zeros(3) for column in columns]
     )
@@ -81,12 +81,16 @@ def as_recording(array: NDArray[Any], samp_rate: float, iq: bool) -> ScaledRecor
     table, is_complex = array.reshape(len(array), -1), array.dtype.kind == "c"
     offsets, gains = _offsets_and_gains(table, iq or is_complex)
 
+    is_unscaled = not offsets.any() and (gains == 1).all()
+
     def convert(piece: NDArray[Any]) -> NDArray[Any]:
+        if is_unscaled and piece.dtype == np.float32:
+            return piece
         with np.errstate(over="ignore", invalid="ignore"):
             single = ((_real(piece) - offsets) * gains).astype(np.float32, order="C")
         return single.view(np.complex64) if is_complex else single
 
-    as_converted = array.dtype.kind in "iu" and not offsets.any() and (gains == 1).all()
+    as_converted = array.dtype.kind in "iu" and is_unscaled
     return ScaledRecording(
         samp_rate,
         table.shape[1],
@@ -95,7 +99,7 @@ def as_recording(array: NDArray[Any], samp_rate: float, iq: bool) -> ScaledRecor
         clip_level=float(np.iinfo(array.dtype).max) if as_converted else 0.0,
         is_complex=is_complex,
         name="the array",
-        gains=gains[:: 2 if iq or is_complex else 1].tolist(),
+        gains=[float(gain) for gain in gains[:: 2 if iq or is_complex else 1]],
     )
 
 

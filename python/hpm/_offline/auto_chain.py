@@ -1,28 +1,61 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The flowgraph that runs auto_demod on a recording."""
+"""auto_demod's estimator on a recording. It needs no flowgraph, which would set the speed."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import closing
-from typing import Any
+from dataclasses import replace
+from functools import partial
+from itertools import chain
+from typing import Any, Optional
 
 import numpy as np
-from gnuradio import blocks as stock
 from numpy.typing import NDArray
 
-from .. import _native
+from .. import _calibration, _native
+from .overlap import ahead
 from .request import Request
-from .rows import HeldTags, Rows
-from .streaming import BUFFER_ITEMS, Batch, Pipeline, enlarge_buffers
-from .summary import Findings
+from .rows import VALID, Rows, Sheet
+from .summary import Findings, Summary
 
-FIGURES = (
-    "depth", "carrier_offset", "amplitude", "power_modulation", "noise", "misfit", "bandwidth",
-    "unconfirmed",
-)  # fmt: skip
-ERROR_PORT = 3
 LISTED_GUESSES = 100
+Frames = tuple[Optional[NDArray[Any]], Optional[NDArray[Any]]]  # the channels' and the reference's
+END: Frames = None, None
+
+
+def _estimator(request: Request, channels: int, decimation: int = 1, highpass: float = 0.0) -> Any:
+    settings = request.settings
+    made = _native.recorded_array(
+        request.recording.samp_rate,
+        request.mod_freq,
+        channels,
+        settings.threads,
+        decimation,
+        highpass,
+        None if settings.reference_channel is None else settings.reference_phase,
+        request.recording.clip_level,
+    )
+    if request.receiver_band:
+        made.expect_receiver(*request.receiver_band)
+    return made
+
+
+def _frames(request: Request, channels: list[int], most: int) -> Generator[Frames, None, None]:
+    reference = request.settings.reference_channel
+    takes_all = channels == list(range(request.recording.channels))
+
+    def read() -> Iterator[Frames]:
+        for piece in request.recording.pieces():
+            for start in range(0, len(piece), most):
+                part = piece[start : start + most]
+                drive = None if reference is None else np.ascontiguousarray(part[:, reference])
+                yield (
+                    np.require(part if takes_all else part.take(channels, 1), "f4", ["C", "A"]),
+                    drive,
+                )
+
+    yield from read() if request.settings.threads == 1 else ahead(read())
 
 
 class AutoChain:
@@ -41,99 +74,87 @@ class AutoChain:
         self.signed = settings.reference_channel is not None
         decimation = settings.decimate or 1
         self.row_rate = request.mod_freq / decimation
-        self.blocks = self._make(decimation, settings.highpass or 0.0)
-        self._guessed_at: list[list[float]] = [[] for _ in self.blocks]
-        for block, known in zip(self.blocks, settings.calibration):
+        self.summaries = [Summary(request.mod_freq, self.row_rate) for _ in request.channels]
+        self._filters = decimation, settings.highpass or 0.0
+        # One channel checks the settings. All are made only once the first pass has freed its own.
+        self._array = _estimator(request, 1, *self._filters)
+        self._known: list[_calibration.Record] = [{} for _ in request.channels]
+        for place, known in enumerate(settings.calibration):
+            keep = partial(self._keep, place)
             if isinstance(known, Mapping):
-                block.set_calibration(dict(known))
+                keep(known)
             elif known:
-                block.load_calibration(known)
-            block.set_frozen(settings.freeze)
+                _calibration.read(known, keep)
+
+    def _keep(self, place: int, record: Mapping[str, Sequence[float]]) -> None:
+        self._known[place] = {key: list(values) for key, values in record.items()}
+        self._array.restore(0, self._known[place], False)
 
     def cautions(self) -> list[str]:
         return []
 
-    def _make(self, decimation: int, highpass: float) -> list[Any]:
-        request, recording = self._request, self._request.recording
-        interval = min(recording.frames / recording.samp_rate / 500, 0.1)
-        blocks = [
-            _native.auto_demod(
-                recording.samp_rate,
-                request.mod_freq,
-                decimation,
-                highpass=highpass,
-                float64=True,
-                reference_phase=request.settings.reference_phase,
-                clip_level=recording.clip_level,
-                report_interval=max(120 / request.mod_freq, interval),
-            )
-            for _ in request.channels
-        ]
-        for block in blocks:
-            enlarge_buffers(block, max(BUFFER_ITEMS // 4 // len(blocks), 4096))
-        return blocks
-
-    def _run(self, blocks: list[Any]) -> Generator[Batch, None, None]:
-        pipeline = Pipeline()
-        self._request.feed(pipeline, blocks)
-        sink = pipeline.sink([np.float64] * len(blocks) + [np.float32] * len(blocks))
-        for port, block in enumerate(blocks):
-            pipeline.graph.connect(block, (sink, port))
-            pipeline.graph.connect((block, ERROR_PORT), (sink, len(blocks) + port))
-            unused = stock.null_sink(np.float32().itemsize)  # ports must be used in order
-            for between in range(1, ERROR_PORT):
-                pipeline.graph.connect((block, between), (unused, between - 1))
-        return pipeline.run()
+    def calibrations(self) -> list[_calibration.Record]:
+        """For each channel; empty if it has had no lock."""
+        return [self._array.calibration(place) for place in range(len(self.summaries))]
 
     def calibrate(self, reached: Callable[[float], object]) -> None:
-        """Learns each channel that has no calibration from the whole record.
+        """Learns each channel that has no calibration, for as long as the record can teach it more.
 
-        `reached` is called with the seconds of signal that are done.
+        Of a stream it reads only the start. `reached` is called with the seconds that are done.
         """
-        known = self._request.settings.calibration or [None] * len(self.blocks)
-        if all(known):
+        request, recording = self._request, self._request.recording
+        if not (places := [place for place, known in enumerate(self._known) if not known]):
             return
-        scouts, periods = self._make(1, 0.0), 0
-        with closing(self._run(scouts)) as batches:
-            for batch in batches:
-                periods += len(batch.streams[0])
-                reached(periods / self._request.mod_freq)
-        for block, scout, given in zip(self.blocks, scouts, known):
-            if not given and (record := scout.calibration()):
-                block.set_calibration(record)
+        if recording._stream:
+            start = recording.between(0, recording.frames)
+            request = replace(request, recording=replace(recording, pieces=lambda: iter([start])))
+        scouts, done = _estimator(request, len(places)), 0
+        channels = [request.channels[place] for place in places]
+        with closing(_frames(request, channels, scouts.most_frames())) as pieces:
+            for frames, drive in chain(pieces, [END]):
+                if scouts.scout(frames, drive) or frames is None:
+                    break
+                done += len(frames)
+                reached(done / recording.samp_rate)
+        for scout, place in enumerate(places):
+            self._known[place] = scouts.calibration(scout)
 
-    def rows(self) -> Generator[list[Rows], None, None]:
-        ports = range(len(self.blocks))
-        held = [HeldTags(port, **dict.fromkeys(FIGURES, np.nan)) for port in ports]
-        done = 0
-        with closing(self._run(self.blocks)) as batches:
-            for batch in batches:
-                time = np.arange(done, done + len(batch.streams[0])) / self.row_rate
+    def sheets(self, with_figures: bool) -> Generator[Sheet, None, None]:
+        """Once they are done, so are the summaries."""
+        made = self._sheets(with_figures)
+        yield from made if self._request.settings.threads == 1 else ahead(made)
+
+    def _sheets(self, with_figures: bool) -> Iterator[Sheet]:
+        request, done = self._request, 0
+        self._array = _estimator(request, len(self._known), *self._filters)
+        for place, known in enumerate(self._known):
+            self._array.restore(place, known, request.settings.freeze)
+        guesses = [0] * len(self.summaries)
+        guessed_at: list[list[float]] = [[] for _ in guesses]
+        with closing(_frames(request, request.channels, self._array.most_frames())) as pieces:
+            for frames in chain(pieces, [END]):
+                phase, error, fault, guessed = self._array.feed(*frames)
+                for row, place in guessed:
+                    guesses[place] += 1
+                    if guesses[place] <= LISTED_GUESSES:
+                        guessed_at[place].append(row / self.row_rate)
+                time = np.arange(done, done + phase.shape[1], dtype=float) / self.row_rate
                 done += len(time)
-                tagged = [tags.expand(batch) for tags in held]
-                for figures, errors in zip(tagged, batch.streams[len(held) :]):
-                    figures["phase_error"] = errors.astype(float)
-                self._note_guesses(batch, time)
-                yield [
-                    Rows(time, phase, figures.pop("fault"), figures)
-                    for phase, figures in zip(batch.streams, tagged)
-                ]
+                first = None
+                if with_figures:
+                    figures = self._named(0, self._array.figures(), error[0].astype(float))
+                    first = Rows(time, phase[0], fault[0], figures)
+                if len(time):
+                    yield Sheet(time, phase, fault == VALID, error, first)
+        for place, summary in enumerate(self.summaries):
+            sums = self._named(place, *self._array.sums(place))
+            summary.take_totals(self._array.rows_by_fault(place), sums)
+            gain = request.gain(request.channels[place])
+            tones = [(hertz, level / gain) for hertz, level in sorted(self._array.tones(place))]
+            mended = self._array.mended_samples(place)
+            summary.findings = Findings(mended, tones, guesses[place], guessed_at[place])
 
-    def _note_guesses(self, batch: Batch, time: NDArray[Any]) -> None:
-        for tag in batch.tags:
-            if tag.key == "sign_guessed" and tag.port < len(self.blocks):
-                times = self._guessed_at[tag.port]
-                times += [float(time[tag.index])] if len(times) < LISTED_GUESSES else []
-
-    def findings(self) -> list[Findings]:
-        """For each channel, once its rows are done."""
-        gains = map(self._request.gain, self._request.channels)
-        return [
-            Findings(
-                block.mended_samples(),
-                [(hertz, level / gain) for hertz, level in sorted(block.tones())],
-                block.sign_guesses(),
-                times,
-            )
-            for block, gain, times in zip(self.blocks, gains, self._guessed_at)
-        ]
+    def _named(self, place: int, figures: Any, error: Any) -> dict[str, Any]:
+        named = {**dict(zip(_native.figure_names, figures)), "phase_error": error}
+        named["amplitude"] /= self._request.gain(self._request.channels[place])
+        return named

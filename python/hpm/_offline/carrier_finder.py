@@ -64,11 +64,26 @@ def _best_lock(signal: NDArray[Any]) -> _Lock | None:
     return next(filter(None, (_try(signal, turns) for turns in (1 / 4, *proposed[:1]))), None)
 
 
+def _without_spikes(samples: NDArray[Any], finite: NDArray[Any]) -> NDArray[Any]:
+    """Interference may drive a few samples in a hundred far beyond the fringes."""
+    low, high = np.percentile(finite, [3, 97])
+    with np.errstate(invalid="ignore"):
+        wild = np.isfinite(samples) & (abs(samples - (low + high) / 2) > high - low)
+    sound = np.flatnonzero(np.isfinite(samples) & ~wild)
+    if low == high or not wild.any() or (wild[1:] & wild[:-1]).sum() > wild.sum() / 4:
+        return samples  # runs of them are a signal that comes and goes
+    mended = samples.copy()
+    mended[wild] = np.interp(np.flatnonzero(wild), sound, samples[sound])
+    return mended
+
+
 def _tidied(samples: NDArray[Any]) -> NDArray[Any] | None:
     """With no offset, gaps or wild values, and about 1 in size. None if it is constant."""
     finite = samples[np.isfinite(samples)]
     if len(finite) < 4 * carrier_repeats.FEWEST_PERIODS:
         return None
+    samples = _without_spikes(samples, finite)
+    finite = samples[np.isfinite(samples)]
     low, middle, high = np.percentile(finite, [0.1, 50, 99.9])
     if low == high:
         return None

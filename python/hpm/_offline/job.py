@@ -16,7 +16,7 @@ from .auto_chain import AutoChain
 from .overview import Overview
 from .refusal import NoPhaseError
 from .request import Request
-from .rows import Rows
+from .rows import Sheet
 from .summary import Summary
 from .weighted_chain import WeightedChain
 
@@ -34,10 +34,6 @@ def _chain(request: Request) -> AutoChain | WeightedChain:
     for name in ("decimate", "highpass", "calibration", "freeze"):
         if getattr(request.settings, name):
             raise ValueError(f"--{name} needs --algorithm auto")
-    if len(request.channels) > 1:
-        raise ValueError(
-            "several channels need --algorithm auto, which keeps them on one time grid"
-        )
     return WeightedChain(request)
 
 
@@ -47,8 +43,7 @@ class Job:
     def __init__(self, request: Request, sketched: bool) -> None:
         self.request, self.settings = request, request.settings
         self.chain = _chain(request)
-        self.blocks = self.chain.blocks if isinstance(self.chain, AutoChain) else []
-        self.summaries = [Summary(request.mod_freq, self.chain.row_rate) for _ in request.channels]
+        self.summaries = self.chain.summaries
         self._overview = Overview() if sketched else None
         self._comparison = None
         if self.settings.truth:
@@ -56,32 +51,34 @@ class Job:
 
             self._comparison = Comparison(self.settings.truth, self.chain.signed)
 
-    def batches(self, progress: Progress = _unseen) -> Generator[list[Rows], None, None]:
-        """Rows for each channel. Raises ValueError at the end if none was valid."""
-        seconds = self.request.recording.frames / self.request.recording.samp_rate
+    def batches(
+        self, progress: Progress = _unseen, with_figures: bool = False
+    ) -> Generator[Sheet, None, None]:
+        """Raises ValueError at the end if no row was valid."""
+        recording = self.request.recording
+        seconds = recording.frames / recording.samp_rate
+        progress = _unseen if recording._stream else progress
         if isinstance(self.chain, AutoChain):
             with progress("calibrating") as show:
                 self.chain.calibrate(lambda reached: show(reached / seconds))
-        with progress("demodulating") as show, closing(self.chain.rows()) as batches:
-            for batch in (batch for batch in batches if batch[0]):
-                for rows, channel, summary in zip(batch, self.request.channels, self.summaries):
-                    if "amplitude" in rows.figures:
-                        rows.figures["amplitude"] /= self.request.gain(channel)
-                    summary.add(rows)
-                for watcher in (self._comparison, self._overview):
-                    if watcher:
-                        watcher.add(batch[0])
-                yield batch
-                show(batch[0].time[-1] / seconds)
-        if isinstance(self.chain, AutoChain):
-            for summary, findings in zip(self.summaries, self.chain.findings()):
-                summary.findings = findings
+        if recording._stream and not self._overview:  # a plot goes back to the samples
+            recording._stream.forget_the_rest()
+        watchers = [watcher for watcher in (self._comparison, self._overview) if watcher]
+        sheets = self.chain.sheets(with_figures or bool(watchers))
+        with progress("demodulating") as show, closing(sheets):
+            for sheet in sheets:
+                for watcher in watchers:
+                    assert sheet.first
+                    watcher.add(sheet.first)
+                yield sheet
+                show(sheet.time[-1] / seconds)
         if not any(summary.valid for summary in self.summaries):
             raise NoPhaseError.of(self.request, self.summaries[0].main_fault())
 
     def displacement(self, phase: NDArray[np.float64]) -> NDArray[np.float64] | None:
-        wavelength = self.settings.wavelength
-        return phase * wavelength / (2 * np.pi * self.settings.passes) if wavelength else None
+        if not (wavelength := self.settings.wavelength):
+            return None
+        return np.asarray(phase * wavelength / (2 * np.pi * self.settings.passes), np.float64)
 
     def column_names(self) -> list[str]:
         kinds = ["phase_rad", "valid", *(["displacement_m"] if self.settings.wavelength else [])]
@@ -91,13 +88,15 @@ class Job:
             f"{k}_{c}" if several else k for c in self.request.channels for k in kinds
         ]
 
-    def columns(self, batch: list[Rows]) -> list[NDArray[Any]]:
-        wanted = self.settings.with_error
-        kinds = [
-            (rows.phase, rows.valid, self.displacement(rows.phase), rows.error if wanted else None)
-            for rows in batch
-        ]
-        return [batch[0].time, *(c for columns in kinds for c in columns if c is not None)]
+    def columns(self, sheet: Sheet) -> list[NDArray[Any]]:
+        error = sheet.error if self.settings.with_error else None
+        kinds = sheet.phase, sheet.valid, self.displacement(sheet.phase), error
+        channels = zip(*(kind for kind in kinds if kind is not None))
+        return [sheet.time, *(column for columns in channels for column in columns)]
+
+    def calibrations(self) -> list[_calibration.Record]:
+        """For each channel, if the algorithm has any."""
+        return self.chain.calibrations() if isinstance(self.chain, AutoChain) else []
 
     def _for_each_channel(self, say: Callable[[Summary], Iterator[str]]) -> Iterator[str]:
         for channel, summary in zip(self.request.channels, self.summaries):
@@ -114,8 +113,8 @@ class Job:
             {"channel": channel, **summary.fields()}
             for channel, summary in zip(request.channels, self.summaries)
         ]
-        for entry, block in zip(channels, self.blocks):
-            entry["calibration"] = _calibration.fields_of(block) if block.calibration() else None
+        for entry, record in zip(channels, self.calibrations()):
+            entry["calibration"] = _calibration.fields_of(record) if record else None
         return {
             "format": "gr-hpm result",
             "version": 1,

@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,17 +11,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import analysis
-from .._plots.result import Sketch, Stretch
+from .._plots.result import Sketch, Stretch, Trace
 from .request import Request
 from .rows import Rows
 
 MOST_POINTS = 40_000
 LONGEST_STRETCH = 2**18  # rows that the spectrum is taken from
-LABELS = {
-    "depth": "depth (rad)",
-    "carrier_offset": "carrier offset (ppm)",
-    "amplitude": "fringe amplitude",
-    "phase_error": "estimated error (rad rms)",
+# Each axis's label, and its least span: in its own unit, and as a share of the usual value.
+AXES = {
+    "depth": ("depth (rad)", 0.0, 0.01),
+    "carrier_offset": ("carrier offset (ppm)", 2.0, 0.0),
+    "amplitude": ("fringe amplitude", 0.0, 0.05),
+    "phase_error": ("estimated error (rad rms)", 0.0, 1.0),
 }
 
 
@@ -34,6 +36,7 @@ class Overview:
         self._open: Rows | None = None
 
     def add(self, rows: Rows) -> None:
+        rows = replace(rows, figures={n: v for n, v in rows.figures.items() if n in AXES})
         self._extend_stretch(rows)
         self.time = np.append(self.time, rows.time)
         for name, values in {"phase": rows.phase, **rows.figures}.items():
@@ -57,15 +60,19 @@ class Overview:
             if end - start > len(self.stretch or ()):
                 self.stretch = joined[start : min(end, start + LONGEST_STRETCH)]
 
+    def _trace(self, name: str) -> Trace:
+        label, span, share = AXES[name]
+        values = self.traces[name]
+        known = abs(values[np.isfinite(values)])
+        return Trace(
+            self.time, values, label, span + (share * np.median(known) if len(known) else 0)
+        )
+
     def sketch(self, request: Request, error: tuple[NDArray[Any], NDArray[Any]] | None) -> Sketch:
         """`error` is the true one, if known: its times and its values."""
-        traces = [
-            (self.time, self.traces[name], label)
-            for name, label in LABELS.items()
-            if name in self.traces
-        ]
+        traces = [self._trace(name) for name in AXES if name in self.traces]
         if error:
-            traces.insert(0, (*error, "error (rad)"))
+            traces.insert(0, Trace(*error, "error (rad)", 1e-6))
         stretch = None
         if self.stretch and len(self.stretch) >= analysis.LEAST_SAMPLES:
             stretch = _with_samples(self.stretch, request)
@@ -81,6 +88,6 @@ def _with_samples(rows: Rows, request: Request) -> Stretch:
         first + min(round(4000 * ratio), 2**20, 2**24 // request.recording.channels),
     )
     samples = request.recording.between(first, last)[:, request.channels[0]].copy()
-    offset = np.mean(rows.figures.get("carrier_offset", np.zeros(1))[:4000])
+    offset = float(np.mean(rows.figures.get("carrier_offset", np.zeros(1))[:4000]))
     row_rate = 1 / np.mean(np.diff(rows.time))
     return Stretch(rows.phase, row_rate, samples, ratio / (1 + 1e-6 * offset))

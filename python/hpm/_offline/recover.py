@@ -94,27 +94,22 @@ def _at_its_own_rate(recording: Recording, samp_rate: float | None) -> Recording
 
 
 def _gather(job: Job, several: bool, reference: str) -> Recovery:
-    times, phases, flags, errors = [], [], [], []
     with closing(job.batches()) as batches:
-        for batch in batches:
-            times.append(batch[0].time)
-            phases.append(np.column_stack([rows.phase for rows in batch]))
-            flags.append(np.column_stack([rows.valid for rows in batch]))
-            errors.append(np.column_stack([rows.error for rows in batch]))
+        sheets = [replace(sheet, first=None) for sheet in batches]
 
-    def joined(parts: list[NDArray[Any]]) -> NDArray[Any]:
-        return np.concatenate(parts)[:, slice(None) if several else 0]
+    def joined(name: str) -> NDArray[Any]:
+        whole = np.concatenate([getattr(sheet, name) for sheet in sheets], axis=1)
+        return whole.T if several else whole[0]
 
-    phase, valid, summary = joined(phases), joined(flags), job.report()
+    phase, summary = joined("phase"), job.report()
     rates = job.request.recording.samp_rate, job.request.mod_freq
-    records = [block.calibration() for block in job.blocks]
-    learnt = [Calibration(record, rates) if record else None for record in records]
+    learnt = [Calibration(record, rates) if record else None for record in job.calibrations()]
     lines = [*job.lines(), *(f"warning: {message}" for message in summary["warnings"])]
     return Recovery(
-        np.concatenate(times),
+        np.concatenate([sheet.time for sheet in sheets]),
         phase,
-        valid,
-        joined(errors),
+        joined("valid"),
+        joined("error"),
         job.displacement(phase),
         summary,
         (learnt if several else learnt[0]) if learnt else None,
@@ -143,6 +138,7 @@ def recover(
     algorithm: FilePath | Algorithm = "auto",
     depth: float | None = None,
     truth: FilePath | None = None,
+    threads: int = 0,
 ) -> Recovery:
     """The phase of a sensor, from its photodiode's samples: the job of `gr_hpm demod`.
 
@@ -150,8 +146,9 @@ def recover(
     `recordings.open` returns, which knows its `samp_rate`. `mod_freq` is the carrier in Hz; it is
     found if left out. `reference` is the modulator's drive, which settles the sign of the phase.
     `channel` is a number, a list or "all"; the default is all of an array, and 0 of a recording.
-    `calibration` is an earlier result's, or a file; without one, the whole record is used to
-    calibrate first. The other keywords are the command's options.
+    `calibration` is an earlier result's, or a file; without one, the record is read to calibrate
+    first. `threads` is 0 for every core, and does not change the result. The other keywords are
+    the command's options.
 
     The result has `.time`, `.phase`, `.valid`, `.error`, `.displacement`, `.summary`,
     `.calibration` and `.plot()`. Raises ValueError for bad input, and if no row is valid.
@@ -200,6 +197,7 @@ def recover(
         calibration=_calibrations(calibration),
         freeze=bool(freeze),
         truth=truth,
+        threads=whole_number("threads", threads, 0, MOST_CHANNELS),
     )
     try:
         job = Job(settle(recording, settings), sketched=True)

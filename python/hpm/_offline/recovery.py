@@ -24,7 +24,7 @@ class Calibration(dict[str, list[float]]):
 
     def save(self, path: FilePath) -> None:
         """As YAML, which `recover`, `auto_demod` and `gr_hpm demod --calibration` all load."""
-        block = _native.auto_demod(*self._rates)
+        block = _native.auto_demod(*self._rates)  # which refuses a record that was spoilt
         block.set_calibration(dict(self))
         block.save_calibration(path)
 

@@ -36,7 +36,7 @@ def _excerpt(request: Request) -> NDArray[Any]:
 
 def _other_carrier(request: Request) -> float | None:
     with suppress(ValueError):
-        found = find_carrier(request.recording, request.channels[0])
+        found = find_carrier(request.recording, request.channels[:1])
         if abs(found / request.mod_freq - 1) > DETUNING / 2:
             return found
     return None

@@ -13,9 +13,11 @@ from numpy.typing import NDArray
 
 from .. import _native
 from ..recordings import Recording
+from ..recordings._recording import as_iq
 from . import carrier_finder
 from .arrays import ScaledRecording
 from .settings import Settings
+from .spikes import without_thick_spikes
 from .streaming import BUFFER_ITEMS, Pipeline, enlarge_buffers
 
 
@@ -25,7 +27,7 @@ class Request:
     mod_freq: float
     channels: list[int]
     settings: Settings
-    from_iq: bool = False
+    receiver_band: tuple[float, float] | None = None  # Hz, if the file was IQ
 
     @property
     def samples_per_period(self) -> float:
@@ -41,7 +43,8 @@ class Request:
         columns = [*self.channels, *([] if reference is None else [reference])]
 
         pieces = (piece[:, columns] for piece in self.recording.pieces())
-        source = pipeline.source(pieces, [np.float32] * len(columns))
+        tags = {"receiver_band": self.receiver_band} if self.receiver_band else {}
+        source = pipeline.source(pieces, [np.float32] * len(columns), **tags)
         for port, block in enumerate(blocks):
             pipeline.graph.connect((source, port), block)
             if reference is not None:
@@ -52,27 +55,28 @@ class NoCarrierError(ValueError):
     pass
 
 
-def find_carrier(recording: Recording, channel: int) -> float:
+def find_carrier(recording: Recording, channels: Sequence[int]) -> float:
+    """That of the first of them that has one, so that a dead channel stops no other."""
     for frames in (2**17, 2**20):
-        samples = recording.between(0, min(frames, 2**24 // recording.channels))[:, channel]
-        with suppress(ValueError):
-            return carrier_finder.find_carrier(samples, recording.samp_rate)
+        samples = recording.between(0, min(frames, 2**24 // recording.channels))
+        for channel in channels:
+            with suppress(ValueError):
+                return carrier_finder.find_carrier(samples[:, channel], recording.samp_rate)
         if len(samples) < frames:
             break
+    tried = f"channel {channels[0]}" if len(channels) == 1 else "each channel"
     raise NoCarrierError(
-        f"no carrier was found at the start of {recording.name}: channel {channel} is silent, "
+        f"no carrier was found at the start of {recording.name}: {tried} is silent, "
         "too short or not a sensor's; give --mod-freq or another --channel"
     )
 
 
 def _paired(recording: Recording) -> Recording:
-    if recording.is_complex or recording.channels % 2:
+    if recording.is_complex:
+        return recording
+    if recording.channels % 2:
         raise ValueError("--iq takes real channels in pairs, and this file has no such pairs")
-
-    def pieces() -> Iterator[NDArray[Any]]:
-        return (np.ascontiguousarray(piece).view(np.complex64) for piece in recording.pieces())
-
-    return replace(recording, channels=recording.channels // 2, pieces=pieces, is_complex=True)
+    return as_iq(recording)
 
 
 def _rebuilt(recording: Recording, mod_freq: float, centre: float) -> Recording:
@@ -117,18 +121,20 @@ def _channels(recording: Recording, settings: Settings) -> list[int]:
 def settle(recording: Recording, settings: Settings) -> Request:
     recording = _paired(recording) if settings.iq else recording
     channels = _channels(recording, settings)
+    mod_freq = settings.mod_freq or recording.mod_freq
     if recording.is_complex:
         centre = recording.center_freq if settings.center_freq is None else settings.center_freq
-        if centre is None or not settings.mod_freq:
+        if centre is None or not mod_freq:
             raise ValueError(f"{recording.name} is IQ, which needs --mod-freq and --center-freq")
         if settings.reference_channel is not None:
             raise ValueError(
                 "a tuned receiver does not keep the drive's phase; drop --reference-channel"
             )
-        real = _rebuilt(recording, settings.mod_freq, centre)
-        return Request(real, settings.mod_freq, channels, settings, True)
+        band = _native.iq_frontend(recording.samp_rate, mod_freq, centre).band()
+        return Request(_rebuilt(recording, mod_freq, centre), mod_freq, channels, settings, band)
     if settings.center_freq is not None:
         raise ValueError("--center-freq is for IQ; add --iq if the file's channels are I and Q")
-    mod_freq = settings.mod_freq or find_carrier(recording, channels[0])
+    mod_freq = mod_freq or find_carrier(recording, channels)
     _native.require_carrier(recording.samp_rate, mod_freq)
+    recording = without_thick_spikes(recording, channels, recording.samp_rate / mod_freq)
     return Request(recording, mod_freq, channels, settings)

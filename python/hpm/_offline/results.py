@@ -7,19 +7,26 @@ import json
 import struct
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
+from functools import cached_property
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _native
+from .. import _sigmf
 from .._csv import format_rows
 from .._files import replacing
 from .job import Job, Progress
 
 Columns = Sequence[NDArray[Any]]  # time_s first
-DIGITS = {"time": "%.15g", "phase": "%.9f", "valid": "%d", "displacement": "%.12e", "error": "%.3e"}
+DIGITS = {
+    "time": "%.15g",
+    "phase": "%.9f",
+    "valid": "%.0f",
+    "displacement": "%.12e",
+    "error": "%.3e",
+}
 
 
 class Writer:
@@ -51,7 +58,7 @@ class Csv(Writer):
         return (",".join(self.names) + "\n").encode()
 
     def encode(self, columns: Columns) -> bytes:
-        return format_rows(columns, [DIGITS[name.split("_")[0]] for name in self.names]).encode()
+        return format_rows(columns, [DIGITS[name.split("_")[0]] for name in self.names])
 
     def finish(self) -> None:
         """The header was whole from the start."""
@@ -66,8 +73,12 @@ class Npy(Writer):
         text += " " * (-(len(text) + 13) % 64) + "\n"
         return b"\x93NUMPY\2\0" + struct.pack("<I", len(text)) + text.encode()
 
+    @cached_property
+    def _record(self) -> np.dtype[Any]:
+        return np.dtype(self._fields())
+
     def encode(self, columns: Columns) -> bytes:
-        return bytes(np.rec.fromarrays(list(columns), np.dtype(self._fields())).tobytes())
+        return bytes(np.rec.fromarrays(list(columns), self._record).tobytes())
 
 
 class Wav(Writer):
@@ -134,6 +145,7 @@ class Destination:
                 writer = self.writer(file, job.column_names(), job.chain.row_rate)
                 for batch in batches:
                     writer.write(job.columns(batch))
+                    file.flush()  # for a reader at the other end of a pipe
                 writer.finish()
             report = job.report()
             if notes:
@@ -142,15 +154,10 @@ class Destination:
 
     def _notes_text(self, report: dict[str, Any], writer: Writer) -> str:
         if self.writer is SigmfData:
-            about = {
-                "core:datatype": "rf64_le",
-                "core:version": "1.0.0",
-                "core:sample_rate": writer.rate,
+            fields = {
                 "core:num_channels": len(writer.names) - 1,
-                "core:recorder": "gr-hpm",
                 "core:description": f"Channels: {', '.join(writer.names[1:])}",
-                "core:extensions": [{"name": "hpm", "version": _native.version, "optional": True}],
                 "hpm:result": report,
             }
-            report = {"global": about, "captures": [{"core:sample_start": 0}], "annotations": []}
+            report = _sigmf.metadata("rf64_le", writer.rate, fields)
         return json.dumps(report, indent=2) + "\n"

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What a demodulator's flowgraph yields."""
+"""What a demodulator yields."""
 
 from __future__ import annotations
 
@@ -9,9 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import _native
 from .streaming import Batch
 
-VALID = ""
+FAULTS: tuple[str, ...] = (*_native.fault_names, "unsuitable_depth")
+CODES = {name: code for code, name in enumerate(FAULTS)}
+VALID = CODES["none"]
+GUESSES = "sign_guessed"  # as a figure, the number of such tags so far
 
 
 @dataclass(frozen=True)
@@ -20,7 +24,7 @@ class Rows:
 
     time: NDArray[np.float64]  # s
     phase: NDArray[np.float64]  # rad, unwrapped
-    fault: NDArray[np.object_]  # the cause's name, or VALID
+    fault: NDArray[np.uint8]  # the cause's place in FAULTS
     figures: dict[str, NDArray[np.float64]]  # such as the depth, for each row
 
     @property
@@ -58,28 +62,51 @@ class Rows:
         return ready, self[count:]
 
 
+@dataclass(frozen=True)
+class Sheet:
+    """Consecutive results of all the channels, which are along axis 0."""
+
+    time: NDArray[np.float64]
+    phase: NDArray[np.float64]
+    valid: NDArray[np.bool_]
+    stated_error: NDArray[Any]  # even where a row is not valid
+    first: Rows | None  # the first channel with its figures, if they were asked for
+
+    @property
+    def error(self) -> NDArray[np.float64]:
+        return np.where(self.valid, self.stated_error.astype(float), np.nan)
+
+    @classmethod
+    def of(cls, channels: list[Rows]) -> Sheet:
+        phase, valid, error = (
+            np.array([getattr(rows, name) for rows in channels])
+            for name in ("phase", "valid", "error")
+        )
+        return cls(channels[0].time, phase, valid, error, channels[0])
+
+
 class HeldTags:
     """Turns the tags of one port into a value for every item: that of the latest tag."""
 
     def __init__(self, port: int, **initial: float) -> None:
         self._port = port
-        self._latest: dict[str, Any] = {"fault": "acquiring", **initial}
+        self._latest: dict[str, Any] = {"fault": CODES["acquiring"], GUESSES: 0, **initial}
 
     def expand(self, batch: Batch) -> dict[str, NDArray[Any]]:
         changes: dict[str, tuple[list[int], list[Any]]] = {
             key: ([0], [value]) for key, value in self._latest.items()
         }
         for tag in batch.tags:
-            key, value = (
-                ("fault", VALID) if tag.key == "lock" and tag.value else (tag.key, tag.value)
-            )
+            key, value = tag.key, tag.value
+            if key == "fault" or (key == "lock" and value):
+                key, value = "fault", CODES[value] if key == "fault" else VALID
             if tag.port == self._port and key in changes:
                 changes[key][0].append(tag.index)
-                changes[key][1].append(value)
+                changes[key][1].append(changes[key][1][-1] + 1 if key == GUESSES else value)
         self._latest = {key: values[-1] for key, (_, values) in changes.items()}
         return {
             key: np.repeat(
-                np.array(values, dtype=object if key == "fault" else float),
+                np.array(values, dtype=np.uint8 if key == "fault" else float),
                 np.diff([*starts, len(batch.streams[0])]),
             )
             for key, (starts, values) in changes.items()

@@ -39,6 +39,7 @@ class Settings:
     freeze: bool = False
     truth: FilePath | None = None
     with_error: bool = False
+    threads: int = 0  # one for each core
     variable: str | None = None  # only recorded; the file is open by now
 
     @property

@@ -170,8 +170,8 @@ class Bench:
             except (soundfile.SoundFileError, AssertionError):
                 raise ValueError(f"cannot write {recording}; is the disk full?") from None
             periods = int(np.ceil(self.frames * o.mod_freq / o.samp_rate)) + 1
-            with truth_path.open("w") as table:
-                table.write("time_s,phase_rad\n")
+            with truth_path.open("wb") as table:
+                table.write(b"time_s,phase_rad\n")
                 for start in range(0, periods, PIECE):
                     t = np.arange(start, min(start + PIECE, periods)) / o.mod_freq
                     table.write(format_rows([t, self.recorded_phase(t)], ["%.15g", "%.10f"]))

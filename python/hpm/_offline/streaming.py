@@ -5,7 +5,7 @@ from __future__ import annotations
 
 import queue
 import threading
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,6 +32,7 @@ class Batch:
 
     streams: list[NDArray[Any]]
     tags: list[Tag]
+    sink: int  # in the order of their making
 
 
 def enlarge_buffers(block: Any, items: int) -> None:
@@ -41,10 +42,12 @@ def enlarge_buffers(block: Any, items: int) -> None:
 
 
 class _Source(gr.sync_block):  # type: ignore[misc]
-    def __init__(self, pieces: Iterator[NDArray[Any]], dtypes: Sequence[Any]) -> None:
+    def __init__(
+        self, pieces: Iterator[NDArray[Any]], dtypes: Sequence[Any], first_tags: Mapping[str, Any]
+    ) -> None:
         super().__init__("pieces", None, list(dtypes))
         enlarge_buffers(self, max(BUFFER_ITEMS // len(dtypes), 16384))
-        self.pieces = pieces
+        self.pieces, self.first_tags = pieces, dict(first_tags)
         self.rest: NDArray[Any] = np.empty((0, len(dtypes)))
         self.failure: Exception | None = None
 
@@ -57,6 +60,10 @@ class _Source(gr.sync_block):  # type: ignore[misc]
         except Exception as problem:  # raised again in the caller's thread
             self.failure = problem
             return WORK_DONE
+        while self.first_tags:
+            key, value = map(pmt.to_pmt, self.first_tags.popitem())
+            for port in range(len(outputs)):
+                self.add_item_tag(port, 0, key, value)
         count = min(len(self.rest), len(outputs[0]))
         for column, output in enumerate(outputs):
             output[:count] = self.rest[:count, column]
@@ -65,9 +72,11 @@ class _Source(gr.sync_block):  # type: ignore[misc]
 
 
 class _Sink(gr.sync_block):  # type: ignore[misc]
-    def __init__(self, dtypes: Sequence[Any], batches: queue.Queue[Batch | None]) -> None:
+    def __init__(
+        self, dtypes: Sequence[Any], batches: queue.Queue[Batch | None], number: int
+    ) -> None:
         super().__init__("batches", list(dtypes), None)
-        self.batches = batches
+        self.batches, self.number = batches, number
 
     def work(self, inputs: list[NDArray[Any]], _: Any) -> int:
         count = len(inputs[0])
@@ -76,7 +85,7 @@ class _Sink(gr.sync_block):  # type: ignore[misc]
             for port in range(len(inputs))
             for tag in self.get_tags_in_window(port, 0, count)
         ]
-        self.batches.put(Batch([stream[:count].copy() for stream in inputs], tags))
+        self.batches.put(Batch([stream[:count].copy() for stream in inputs], tags, self.number))
         return count
 
 
@@ -88,16 +97,18 @@ class Pipeline:
         self._batches: queue.Queue[Batch | None] = queue.Queue(4)
         # A Python block that loses its last reference while connected crashes the process.
         self._sources: list[_Source] = []
-        self._sink: _Sink | None = None
+        self._sinks: list[_Sink] = []
 
-    def source(self, pieces: Iterator[NDArray[Any]], dtypes: Sequence[Any]) -> Any:
+    def source(
+        self, pieces: Iterator[NDArray[Any]], dtypes: Sequence[Any], **first_tags: Any
+    ) -> Any:
         """A block with one output for each column of the pieces."""
-        self._sources.append(_Source(pieces, dtypes))
+        self._sources.append(_Source(pieces, dtypes, first_tags))
         return self._sources[-1]
 
     def sink(self, dtypes: Sequence[Any]) -> Any:
-        self._sink = _Sink(dtypes, self._batches)
-        return self._sink
+        self._sinks.append(_Sink(dtypes, self._batches, len(self._sinks)))
+        return self._sinks[-1]
 
     def _await_end(self) -> None:
         gr.top_block_wait_unlocked(self.graph._impl)

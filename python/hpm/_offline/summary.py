@@ -4,20 +4,21 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 
 import numpy as np
 
 from .._blocks import status
-from .rows import Rows
+from .rows import FAULTS, VALID, Rows
 
 CURES = {
     **status.CURES,
     "acquiring": "the calibration was not yet found",
     "unsuitable_depth": "this algorithm errs too much at this depth; keep it from 1 to 2.6 rad, "
     "and check --depth",
-    "stream_edge": "the recording is too short; it needs 5 carrier periods or more",
+    "stream_edge": "the recording is too short; it needs 5 carrier periods or more, and 70 for an "
+    "algorithm behind carrier_sync",
 }
 COARSE = 0.03  # rad rms
 FIGURES = {
@@ -50,12 +51,21 @@ class Summary:
         self.faults: Counter[str] = Counter()
         self._sums: dict[str, float] = {}
 
+    def _count(self, rows_by_fault: Sequence[int]) -> None:
+        self.rows += sum(rows_by_fault)
+        self.valid += rows_by_fault[VALID]
+        self.faults.update(dict(zip(FAULTS[1:], rows_by_fault[1:])))
+        self.faults = Counter({name: self.faults[name] for name in FAULTS if self.faults[name]})
+
+    def take_totals(self, rows_by_fault: Sequence[int], sums: dict[str, float]) -> None:
+        """In place of `add`. The sum for the error is of its square."""
+        self._count(rows_by_fault)
+        self._sums = sums
+
     def add(self, rows: Rows) -> None:
         valid = rows.valid
         self.first_time = self.first_time if self.rows else float(rows.time[0])
-        self.rows += len(valid)
-        self.valid += int(valid.sum())
-        self.faults.update(rows.fault[~valid])
+        self._count([int(count) for count in np.bincount(rows.fault)])
         for name, values in rows.figures.items():
             # Row by row, since subtotals would round differently wherever the scheduler cuts.
             terms = values[valid] ** 2 if name == "phase_error" else values[valid]

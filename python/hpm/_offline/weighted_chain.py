@@ -5,6 +5,7 @@ from __future__ import annotations
 
 from collections.abc import Generator
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +14,12 @@ from gnuradio import blocks, gr
 
 from .. import _native, design, theory
 from ..design._paper import by_name
+from .common_grid import Part, on_one_grid, side_by_side
 from .request import Request
-from .rows import VALID, HeldTags, Rows
+from .rows import CODES, GUESSES, VALID, HeldTags, Rows, Sheet
 from .settings import Settings
-from .streaming import BUFFER_ITEMS, Pipeline, enlarge_buffers
+from .streaming import BUFFER_ITEMS, Batch, Pipeline, enlarge_buffers
+from .summary import Summary
 
 DEMODULATORS = {"4+1": _native.four_plus_one_demod, "ols4": _native.ols4_demod}
 WORST_ERROR = 0.4  # rad rms; beyond it a fringe may be lost
@@ -39,14 +42,18 @@ class WeightedChain:
         name, self._depth = settings.algorithm_name, settings.depth
         if isinstance(settings.algorithm, str) and name in DEMODULATORS:
             self._algorithm = by_name(name, self._depth or 1.8)
-            self._demodulator = DEMODULATORS[name](self._algorithm.depth)
+            self._make_demodulator = partial(DEMODULATORS[name], self._algorithm.depth)
             fixed = self._depth is not None
         else:
             self._algorithm = saved = _designed(settings)
             self._depth, fixed = saved.depth, True
-            self._demodulator = _native.weighted_demod(saved.a, saved.b, saved.samples_per_period)
+            self._make_demodulator = partial(
+                _native.weighted_demod, saved.a, saved.b, saved.samples_per_period
+            )
         self._period = self._algorithm.samples_per_period
         self.row_rate = request.mod_freq
+        self.summaries = [Summary(request.mod_freq, self.row_rate) for _ in request.channels]
+        self._buffer = max(BUFFER_ITEMS // len(request.channels), 4 * 4096)  # items
         self._centre = (self._algorithm.window - 1) / 2  # eq. 8
         self._direct = fixed and abs(request.samples_per_period / self._period - 1) < 1e-6
         self.signed = self._direct or request.settings.reference_channel is not None
@@ -73,32 +80,49 @@ class WeightedChain:
             f"SDR's anti-alias filter, use a carrier of {samp_rate / 16:g} Hz or less"
         ]
 
-    def rows(self) -> Generator[list[Rows], None, None]:
-        with closing(self._unsynchronised() if self._direct else self._synchronised()) as batches:
-            yield from ([rows] for rows in batches)
+    def sheets(self, with_figures: bool) -> Generator[Sheet, None, None]:
+        """The figures are always there."""
+        request = self._request
+        with closing(self._unsynchronised() if self._direct else self._synchronised()) as parts:
+            if self._direct or len(request.channels) == 1:
+                batches = side_by_side(parts, len(request.channels))
+            else:
+                batches = on_one_grid(parts, len(request.channels), request.mod_freq, self.signed)
+            for batch in batches:
+                for rows, channel, summary in zip(batch, request.channels, self.summaries):
+                    rows.figures.pop(GUESSES, None)
+                    if "amplitude" in rows.figures:
+                        rows.figures["amplitude"] /= request.gain(channel)
+                    summary.add(rows)
+                yield Sheet.of(batch)
 
-    def _connect(self, pipeline: Pipeline, second_port: Any) -> Any:
-        unwrap, sink = _native.phase_unwrap(float64=True), pipeline.sink([np.float64, second_port])
-        for block in (self._demodulator, unwrap):
-            enlarge_buffers(block, BUFFER_ITEMS // 4)
-        pipeline.graph.connect(self._demodulator, unwrap, sink)
-        return sink
+    def _connect(self, pipeline: Pipeline, second_port: Any) -> tuple[Any, Any]:
+        """One channel's demodulator, and the sink that has its unwrapped phase."""
+        demodulator, unwrap = self._make_demodulator(), _native.phase_unwrap(float64=True)
+        sink = pipeline.sink([np.float64, second_port])
+        for block in (demodulator, unwrap):
+            enlarge_buffers(block, self._buffer // 4)
+        pipeline.graph.connect(demodulator, unwrap, sink)
+        return demodulator, sink
 
-    def _unsynchronised(self) -> Generator[Rows, None, None]:
+    def _unsynchronised(self) -> Generator[Part, None, None]:
         """As in the paper: the samples are trusted to be the ones that the algorithm needs."""
         samp_rate = self._request.recording.samp_rate
         pipeline = Pipeline()
-        self._request.feed(pipeline, [self._demodulator])
-        pipeline.graph.connect((self._demodulator, 1), (self._connect(pipeline, np.float32), 1))
-        done = 0
+        ends = [self._connect(pipeline, np.float32) for _ in self.summaries]
+        self._request.feed(pipeline, [demodulator for demodulator, _ in ends])
+        for demodulator, sink in ends:
+            pipeline.graph.connect((demodulator, 1), (sink, 1))
+        done = [0] * len(ends)
         for batch in pipeline.run():
             phase, amplitude = batch.streams
-            centres = self._period * np.arange(done, done + len(phase)) + self._centre
-            done += len(phase)
-            fault = np.full(len(phase), VALID, dtype=object)
-            fault[amplitude == 0] = "no_carrier"
-            fault[~np.isfinite(phase)] = "not_finite"
-            yield Rows(centres / samp_rate, phase, fault, {"amplitude": amplitude.astype(float)})
+            centres = self._period * (done[batch.sink] + np.arange(len(phase))) + self._centre
+            done[batch.sink] += len(phase)
+            fault = np.full(len(phase), VALID, np.uint8)
+            fault[amplitude == 0] = CODES["no_carrier"]
+            fault[~np.isfinite(phase)] = CODES["not_finite"]
+            time = np.asarray(centres / samp_rate, np.float64)
+            yield batch.sink, Rows(time, phase, fault, {"amplitude": amplitude.astype(float)})
 
     def _error(self, depth: Any, roughness: Any) -> Any:
         """Rms, from the signal's flaws and from a depth that is not the algorithm's."""
@@ -110,10 +134,8 @@ class WeightedChain:
         apart = abs(depth - self._depth)
         return np.hypot(theory.noise_gain(self._algorithm) * roughness, per_rad * apart + apart**2)
 
-    def _synchronised(self) -> Generator[Rows, None, None]:
-        """Through carrier_sync, which measures theta and the depth."""
+    def _connect_sync(self, pipeline: Pipeline) -> Any:
         request, period = self._request, self._period
-        pipeline = Pipeline()
         sync = _native.carrier_sync(
             request.recording.samp_rate,
             request.mod_freq,
@@ -121,35 +143,43 @@ class WeightedChain:
             request.settings.reference_phase,
             request.recording.clip_level,
             self._algorithm.start_phase,
-            request.from_iq,
+            request.receiver_band is not None,
         )
-        enlarge_buffers(sync, BUFFER_ITEMS)
-        request.feed(pipeline, [sync])
-        sink = self._connect(pipeline, (np.float64, period))
+        enlarge_buffers(sync, self._buffer)
+        demodulator, sink = self._connect(pipeline, (np.float64, period))
         untagged = [blocks.tag_gate(gr.sizeof_float)] if self._depth else []
-        pipeline.graph.connect(sync, *untagged, self._demodulator)
+        pipeline.graph.connect(sync, *untagged, demodulator)
         times_by_period = blocks.stream_to_vector(gr.sizeof_double, period)
         pipeline.graph.connect((sync, 1), times_by_period, (sink, 1))
+        return sync
 
+    def _timed_rows(self, batch: Batch, held: HeldTags) -> Rows:
+        phase, times = batch.streams
+        tags, period = held.expand(batch), self._period
+        fault, error = tags["fault"], self._error(tags["depth"], tags["roughness"])
+        fault[(fault == VALID) & ~(error < WORST_ERROR)] = CODES["unsuitable_depth"]
+        fault[(fault == VALID) & ~np.isfinite(phase)] = CODES["not_finite"]
+        step = (times[:, -1] - times[:, 0]) / (period - 1)
+        figures = {
+            "depth": tags["depth"],
+            "carrier_offset": 1e6 * (1 / (period * step * self._request.mod_freq) - 1),
+            "phase_error": error,
+            GUESSES: tags[GUESSES],
+        }
+        return Rows(times[:, 0] + self._centre * step, phase, fault, figures)
+
+    def _synchronised(self) -> Generator[Part, None, None]:
+        """Through carrier_sync, which measures theta and the depth."""
+        pipeline = Pipeline()
+        self._request.feed(pipeline, [self._connect_sync(pipeline) for _ in self.summaries])
         # A long window also reads later periods, whose faults it must share.
-        ahead = max(0, (self._algorithm.window - 2) // period)
-        held = HeldTags(1, depth=np.nan, roughness=np.nan)
-        waiting = None
+        ahead = max(0, (self._algorithm.window - 2) // self._period)
+        held = [HeldTags(1, depth=np.nan, roughness=np.nan) for _ in self.summaries]
+        waiting: dict[int, Rows] = {}
         for batch in pipeline.run():
-            phase, times = batch.streams
-            tags = held.expand(batch)
-            fault, error = tags["fault"], self._error(tags["depth"], tags["roughness"])
-            fault[(fault == VALID) & ~(error < WORST_ERROR)] = "unsuitable_depth"
-            fault[(fault == VALID) & ~np.isfinite(phase)] = "not_finite"
-            step = (times[:, -1] - times[:, 0]) / (period - 1)
-            figures = {
-                "depth": tags["depth"],
-                "carrier_offset": 1e6 * (1 / (period * step * request.mod_freq) - 1),
-                "phase_error": error,
-            }
-            rows = Rows(times[:, 0] + self._centre * step, phase, fault, figures)
-            ready, waiting = rows.after(waiting).split_with_faults_from(ahead)
-            yield ready
-        if waiting:
-            waiting.fault[:] = "stream_edge"
-            yield waiting
+            rows = self._timed_rows(batch, held[batch.sink]).after(waiting.get(batch.sink))
+            ready, waiting[batch.sink] = rows.split_with_faults_from(ahead)
+            yield batch.sink, ready
+        for place, rows in waiting.items():
+            rows.fault[:] = CODES["stream_edge"]
+            yield place, rows

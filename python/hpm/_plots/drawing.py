@@ -23,11 +23,15 @@ def panels(
     rows: int, title: str, columns: int = 1, height: float = 2.3, shown: bool = False
 ) -> tuple[Any, Any]:
     """Only a `shown` figure uses pyplot; any other needs no display and is safe in a thread."""
+    make: Any
     if shown:
-        from matplotlib.pyplot import figure as make
-    else:
-        from matplotlib.figure import Figure as make
+        from matplotlib import pyplot
 
+        make = pyplot.figure
+    else:
+        from matplotlib.figure import Figure
+
+        make = Figure
     figure = make(figsize=(7 + 2 * columns, 0.8 + height * rows), layout="constrained")
     # A file's name may hold bytes that are no text, or a $ that is no mathematics.
     figure.suptitle(title.encode(errors="replace").decode(), parse_math=False)

@@ -15,9 +15,9 @@ from collections.abc import Sequence
 
 from .._install import build
 from .._install.diagnosis import explain
-from . import demod, design, doctor, figures, inspect, live, simulate
+from . import demod, design, doctor, figures, inspect, live, simulate, tune
 
-SUBCOMMANDS = (demod, inspect, live, simulate, design, figures, doctor)
+SUBCOMMANDS = (demod, inspect, tune, live, simulate, design, figures, doctor)
 
 
 def _parser() -> argparse.ArgumentParser:

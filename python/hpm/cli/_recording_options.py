@@ -26,7 +26,9 @@ def add_recording_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--samp-rate", type=positive, metavar="HZ", help="(default: the file's)")
     files = parser.add_argument_group("for files that do not say enough")
     files.add_argument("--force-rate", action="store_true", help="--samp-rate overrides the file's")
-    files.add_argument("--variable", metavar="NAMES", help="arrays in a .mat, HDF5 or TDMS file")
+    files.add_argument(
+        "--variable", metavar="NAMES", help="arrays in a .mat, .npz, HDF5 or TDMS file"
+    )
     files.add_argument(
         "--sample-type", metavar="TYPE", help="of raw samples: float32, int16, complex64, cu8 ..."
     )
@@ -53,20 +55,21 @@ def progress(task: str) -> Iterator[Callable[[float], object]]:
         yield lambda share: bar.update(min(share, 1.0) - bar.n)
 
 
-def open_recording(options: argparse.Namespace) -> Recording:
-    from gnuradio.hpm import recordings
+def open_recording(options: argparse.Namespace, as_it_comes: bool = False) -> Recording:
+    from gnuradio.hpm.recordings import _open
+    from gnuradio.hpm.recordings._recording import Hints
 
     with progress("reading") as show:
-        return recordings.open(
-            options.file,
+        hints = Hints(
             options.samp_rate,
-            force_rate=options.force_rate,
-            variable=options.variable,
-            sample_type=options.sample_type,
-            raw_channels=options.raw_channels,
-            delimiter=options.delimiter,
-            progress=show,
+            options.force_rate,
+            options.variable,
+            options.sample_type,
+            options.raw_channels,
+            options.delimiter,
+            show,
         )
+        return _open(options.file, hints, as_it_comes)
 
 
 def input_paths(options: argparse.Namespace) -> list[Path]:

@@ -77,7 +77,7 @@ def _system(groups: Iterable[list[Equation]]) -> tuple[Floats, Floats]:
 def _solve(groups: Iterable[list[Equation]]) -> Floats | None:
     """b and then a, of the least norm, which is the least noise; None if there are none."""
     rows, values = _system(groups)
-    weights = np.linalg.lstsq(rows, values, rcond=1e-10)[0]
+    weights = np.asarray(np.linalg.lstsq(rows, values, rcond=1e-10)[0], np.float64)
     return weights if abs(rows @ weights - values).max() < 1e-8 else None
 
 
@@ -174,7 +174,7 @@ def four_sample(depth: float) -> Algorithm:
         sampling = Sampling(depth, 4, 4, brentq(mismatch, grid[low], grid[low + 1], xtol=1e-15))
         weights = _solve(_conditions(sampling, _Wishes(1)).values())
         if weights is not None:
-            found.append((round(np.log(weights @ weights), 6), sampling.start_phase))
+            found.append((round(float(np.log(weights @ weights)), 6), sampling.start_phase))
     if not found:
         raise ValueError(f"no start phase gives a four-sample algorithm at depth {depth:g}")
     start_phase = min(found, key=lambda pair: (pair[0], abs(pair[1])))[1]

@@ -54,7 +54,8 @@ def _part(recording: Recording, first: int, count: int) -> Recording:
 
 def _demodulated(job: Job) -> Rows | None:
     with suppress(NoPhaseError):
-        return reduce(lambda so_far, rows: rows.after(so_far), [b[0] for b in job.batches()])
+        parts = [sheet.first for sheet in job.batches(with_figures=True) if sheet.first]
+        return reduce(lambda so_far, rows: rows.after(so_far), parts)
     return None
 
 
@@ -82,7 +83,7 @@ def _with_carrier(request: Request) -> Inspection:
             "no lock", findings, likely_cause(request, summary.main_fault()), [], page
         )
 
-    valid, record = rows.valid, job.blocks[0].calibration()
+    valid, record = rows.valid, job.calibrations()[0]
     findings += observed.motion(rows, request)
     findings += equipment.flaws(record, carrier, summary.means()["depth"])
     findings += observed.interference(rows, samples, summary, request)

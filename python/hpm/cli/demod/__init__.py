@@ -72,7 +72,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     auto.add_argument("--highpass", type=positive, metavar="HZ", help="removes drift below this")
     auto.add_argument("--calibration", type=Path, metavar="YAML", help="start from this one")
     auto.add_argument("--freeze", action="store_true", help="and hold it")
-    auto.add_argument("--save-calibration", type=Path, metavar="YAML", help="save the last one")
+    auto.add_argument(
+        "--save-calibration",
+        type=Path,
+        metavar="YAML",
+        help="save the last one; with several channels, put {channel} in these names",
+    )
+    auto.add_argument(
+        "--threads", type=count, default=0, metavar="N", help="(default: one for each core)"
+    )
 
 
 def run(options: argparse.Namespace) -> None:

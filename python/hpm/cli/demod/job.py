@@ -5,13 +5,15 @@ from __future__ import annotations
 
 import argparse
 import json
+import signal
 import sys
-from dataclasses import fields
+from collections.abc import Callable
+from dataclasses import fields, replace
 from pathlib import Path
 
-from gnuradio.hpm import recordings
+from gnuradio.hpm import _calibration, recordings
 from gnuradio.hpm._offline.job import Job
-from gnuradio.hpm._offline.request import settle
+from gnuradio.hpm._offline.request import Request, settle
 from gnuradio.hpm._offline.results import Destination
 from gnuradio.hpm._offline.settings import Settings
 from gnuradio.hpm._plots import drawing, result
@@ -22,25 +24,46 @@ from .._recording_options import input_paths, open_recording, progress
 
 def _job(recording: recordings.Recording, options: argparse.Namespace, sketched: bool) -> Job:
     chosen = {field.name: getattr(options, field.name) for field in fields(Settings)}
-    chosen["calibration"] = [options.calibration] if options.calibration else []
+    chosen["calibration"] = []  # until the channels are known
     request = settle(recording, Settings(**chosen))
-    if options.algorithm != "auto":
-        if options.save_calibration:
-            raise ValueError("--save-calibration needs --algorithm auto")
-    elif len(request.channels) > 1 and (options.calibration or options.save_calibration):
-        raise ValueError("a calibration file is for one channel; run each by itself")
-    return Job(request, sketched)
+    if options.algorithm != "auto" and options.save_calibration:
+        raise ValueError("--save-calibration needs --algorithm auto")
+    known = _for_each(options.calibration, request)
+    return Job(replace(request, settings=replace(request.settings, calibration=known)), sketched)
+
+
+def _for_each(path: Path | None, request: Request) -> list[Path]:
+    """A calibration's file, for each channel."""
+    channels = request.channels if path else []
+    return [Path(_calibration.path_for(path or "", c, len(channels))) for c in channels]
+
+
+def _end_on_a_signal(end: Callable[[], None]) -> None:
+    """Ctrl-C is how a recorder is stopped, so the first keeps the result."""
+    numbers = signal.SIGINT, signal.SIGTERM
+
+    def handle(*_: object) -> None:
+        end()
+        for number in numbers:
+            signal.signal(number, signal.default_int_handler)
+
+    for number in numbers:
+        signal.signal(number, handle)
 
 
 def run(options: argparse.Namespace) -> None:
     plot, destination = plot_path(options), Destination(options.output)
     inputs = [*input_paths(options), options.truth, options.calibration, Path(options.algorithm)]
-    outputs = [destination.data, destination.notes, plot, options.save_calibration]
+    outputs = [destination.data, destination.notes, plot]
     require_distinct(inputs, outputs)
-    recording = open_recording(options)
-    require_distinct(recording.sources, outputs)
+    recording = open_recording(options, as_it_comes=True)
+    if recording._stream:
+        _end_on_a_signal(recording._stream.end)
     try:
         job = _job(recording, options, bool(plot))
+        saved = _for_each(options.save_calibration, job.request)
+        inputs += [*recording.sources, *_for_each(options.calibration, job.request)]
+        require_distinct(inputs, [*outputs, *saved])
         for message in job.chain.cautions():
             warn(message)
         report = destination.write(job, progress)
@@ -49,8 +72,11 @@ def run(options: argparse.Namespace) -> None:
             warn(f"{recording.name}: {message}")
     for message in job.warnings():
         warn(f"{recording.name}: {message}")
-    if options.save_calibration:
-        job.blocks[0].save_calibration(options.save_calibration)
+    for path, record in zip(saved, job.calibrations()):
+        if record:
+            _calibration.write(record, path)
+        else:
+            warn(f"{path} is not written, since that channel had no lock")
     text = f"{options.output}: " + "\n  ".join(job.lines())
     if plot:
         drawing.save(result.draw(job.sketch()), plot)

@@ -73,11 +73,11 @@ def module() -> str:
 
 
 def libraries() -> str:
-    names = ("scipy", "soundfile", "yaml", "matplotlib", "tqdm", "h5py", "nptdms")
+    names = ("scipy", "soundfile", "yaml", "matplotlib", "tqdm", "h5py", "nptdms", "RigolWFM")
     missing = [name for name in names if not importlib.util.find_spec(name)]
     if needed := [f"python3-{name}" for name in missing if name in names[:5]]:
         raise Ailment(f"some are missing\ninstall {' '.join(needed)}")
-    return f"all but the optional {' and '.join(missing)}" if missing else "all, HDF5 and TDMS too"
+    return f"all but the optional {', '.join(missing)}" if missing else "all, the optional ones too"
 
 
 def _companion_interpreter() -> list[str]:

@@ -1,0 +1,35 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""One run of `gr_hpm tune`."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+
+from gnuradio.hpm._live.session import Session
+from gnuradio.hpm._live.tuning import Tuner
+
+from .._options import warn
+from .._rig_options import catch_signals, device_of, drive_of, require_new_files
+from . import report
+
+SEARCHED_CHANNELS = 8
+
+
+def run(options: argparse.Namespace) -> None:
+    require_new_files(options)
+    drive, device = drive_of(options), device_of(options)
+    rates = device.rates(options.samp_rate, options.mod_freq, bool(drive.max_level))
+    Session(rates, drive)  # checks the settings
+    rig = device.open(rates, bool(drive.max_level), SEARCHED_CHANNELS)
+    for note in rig.notes:
+        warn(note)
+    interrupted = catch_signals()
+
+    def check() -> None:
+        if interrupted.is_set():
+            raise KeyboardInterrupt
+
+    tuner = Tuner(rig, drive, check, lambda line: print(line, file=sys.stderr, flush=True))
+    tuned = tuner.tune(rates, not options.mod_freq, options.raw)
+    print("\n".join(report.lines(tuned, rig, options)))

@@ -1,0 +1,178 @@
+"""`gr_hpm tune` and `gr_hpm live`, through gr-audio and gr-soapy, on the virtual devices."""
+
+import re
+import shlex
+import signal
+import subprocess
+import time
+
+import numpy as np
+import pytest
+import virtual
+from companion import EXAMPLES, ROOT
+
+CARD = ("--device", "hw:1,0")
+SLOW_RADIO = ("--samp-rate", 3e5)  # what two cores can simulate and demodulate at once
+
+
+def figure(report, name):
+    return float(re.search(rf"^{name} +\D*([\d.e+-]+)", report, re.M)[1])
+
+
+def printed_command(report):
+    return shlex.split(re.search(r"^  gr_hpm (live .*)", report, re.M)[1])
+
+
+@pytest.mark.slow
+def test_tune_finds_a_narrow_cards_carrier(gr_hpm, tmp_path):
+    rig = virtual.rig(tmp_path, passband=22_000, channels=4, packed=1, reference=3)
+    done = gr_hpm("tune", *CARD, "--max-level", 0.2, "--raw", "last.sigmf-meta", env=rig)
+    assert "plughw:1,0 converts" in done.stderr
+    assert "--reference-channel 3" in done.stdout
+    assert figure(done.stdout, "passband") == pytest.approx(22_000, rel=0.1)
+    assert figure(done.stdout, "drive") == pytest.approx(1 / 30, rel=0.05)
+    assert figure(done.stdout, "input level") == pytest.approx(0.3, rel=0.05)
+    assert 0.3 < figure(done.stdout, "loop delay") < 0.8  # gr-audio buffers 0.32 s
+    example = (EXAMPLES / "sound_card_auto.grc").read_text()
+    assert all(f"- name: {name}\n" in example for name in re.findall(r"(\w+) = ", done.stdout))
+
+    gr_hpm(*printed_command(done.stdout), "--reference-channel", 3, "--seconds", 3, env=rig)
+    print("error", virtual.assert_has_the_tone(tmp_path / "phase.csv", 2))
+    virtual.assert_ends_gently(tmp_path, 0.2, 192_000)
+    assert "rows are valid" in gr_hpm("demod", "last.sigmf-meta", "-o", "again.csv").stdout
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "driver, flags, flaws",
+    [("lime", (), {"tx_buffer": 2, "droop": 3, "image": 0.01, "tuning_error": 37}),
+     ("lime", ("--gain", 20), {"gain": 20, "overflow_at": 3, "stamp_error": 5}),
+     ("plutosdr", ("--upconverter", 125e6, "--tx-converter", 100e6),
+      {"upconverter": 125e6, "tx_converter": 100e6, "tuning_error": 600})],
+)  # fmt: skip
+def test_the_command_that_tune_prints_runs_an_sdr(gr_hpm, tmp_path, driver, flags, flaws):
+    rig = virtual.rig(tmp_path, **flaws)
+    arguments = ("--soapy", f"driver={driver}", *SLOW_RADIO, "--max-level", 0.2, *flags)
+    report = gr_hpm("tune", *arguments, env=rig).stdout
+    assert figure(report, "drive") == pytest.approx(1 / 30, rel=0.05)
+    assert figure(report, "loop delay") == pytest.approx(flaws.get("tx_buffer", 0.05), abs=0.35)
+    example = (EXAMPLES / "sdr_soapy.grc").read_text()
+    assert all(f"- name: {name}\n" in example for name in re.findall(r"(\w+) = ", report))
+
+    gr_hpm(*printed_command(report), "--seconds", 4, "--raw", "iq.sigmf-meta", env=rig)
+    print("error", virtual.assert_has_the_tone(tmp_path / "phase.csv", 3))
+    virtual.assert_ends_gently(tmp_path, 0.2, virtual.LEVELS_PER_SECOND)
+    gr_hpm("demod", "iq.sigmf-meta", "-o", "again.csv")
+    seconds, phase, valid = virtual.read_rows(tmp_path / "again.csv")
+    part = valid & (abs(seconds - 2) < 0.5)
+    assert virtual.tone_error(seconds[part], phase[part]) < 1e-3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "wiring, cure",
+    [({"modulator": -1}, "from the card's output to the modulator"),
+     ({"photodiode": -1}, "Check the light"), ({"photodiode": 1}, "use --channel 1"),
+     ({"photodiode": -1, "reference": 0}, "not from the drive"), ({"fringe": 2}, "clips")],
+)  # fmt: skip
+def test_tune_names_the_cable(gr_hpm, tmp_path, wiring, cure):
+    rig = virtual.rig(tmp_path, highest_rate=48_000, **wiring)
+    gr_hpm("tune", *CARD, "--max-level", 0.06, "--start-level", 0.04, env=rig, fails=cure)
+
+
+@pytest.mark.slow
+def test_tune_finds_a_generator_on_a_mono_card(gr_hpm, tmp_path):
+    rig = virtual.rig(tmp_path, channels=1, highest_rate=96_000, generator=4321)
+    command = " ".join(printed_command(gr_hpm("tune", *CARD, env=rig).stdout))
+    assert "--samp-rate 96000 --mod-freq 4321 " in command
+    assert not virtual.played(tmp_path).any()
+
+
+@pytest.mark.slow
+def test_the_servo_stops_on_a_card_that_passes_one_harmonic(gr_hpm, tmp_path):
+    rig = virtual.rig(tmp_path, passband=22_000)
+    done = gr_hpm("live", *CARD, "--max-level", 0.2, "--seconds", 6, env=rig)
+    assert "more drive does not help" in done.stderr
+    virtual.assert_ends_gently(tmp_path, 0.12, 192_000)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "job, ending", [("live", "SIGHUP"), ("live", "SIGQUIT"), ("tune", "SIGTERM")]
+)
+def test_a_long_buffer_is_played_out_however_it_ends(tmp_path, job, ending):
+    command = ["gr_hpm", job, "--soapy", "driver=lime", "--samp-rate=2e5", "--max-level=0.2"]
+    rig = virtual.rig(tmp_path, tx_buffer=2.5)
+    with subprocess.Popen(command, env=rig, stderr=subprocess.PIPE) as running:
+        running.stderr.readline()
+        while not virtual.played(tmp_path).any():
+            time.sleep(0.02)
+        running.stderr.close()  # as a terminal that has gone
+        for _ in range(2):
+            running.send_signal(getattr(signal, ending))
+            time.sleep(0.3)
+        running.wait(60)
+    virtual.assert_ends_gently(tmp_path, 0.2, virtual.LEVELS_PER_SECOND)
+
+
+def radio(driver, *flags):
+    return ("--soapy", f"driver={driver}", *flags)
+
+
+DRIVEN = ("--max-level", 0.1)
+
+
+@pytest.mark.parametrize(
+    "arguments, cause",
+    [((*CARD, "--samp-rate", 88_200, *DRIVEN), "are 44100, 48000, 96000, 192000"),
+     ((*CARD, "--channel", 2, *DRIVEN), "has 2 channel"),
+     ((*CARD, "--output-channel", 2, *DRIVEN), "has 2 channel"),
+     ((*CARD, "--antenna", "RX"), "--antenna is for an SDR"),
+     ((*CARD, *DRIVEN, "--start-level", 0.2), "above --max-level"),
+     ((*CARD, "--raw", "a.sigmf"), "a.sigmf-meta"),
+     (radio("hackrf", *DRIVEN), "cannot receive while it transmits"),
+     (radio("rtlsdr", *DRIVEN), "cannot transmit"),
+     (radio("rtlsdr", "--samp-rate", 5e6), "2400000 works"),
+     (radio("rtlsdr"), "--setting direct_samp=2"),
+     (radio("rtlsdr", "--setting", "direct=2"), "one of direct_samp"),
+     (radio("plutosdr", *DRIVEN, "--upconverter", 125e6), "--tx-converter"),
+     (radio("lime", *DRIVEN, "--antenna", "RX"), "LNAL"),
+     (radio("lime", *DRIVEN, "--gain", 70), "-12 to 61"),
+     (radio("lime", *DRIVEN, "--bandwidth", 2e6), "sample rate of 2000000"),
+     (radio("lime", "--reference-channel", 0), "for sound cards")],
+)  # fmt: skip
+def test_a_device_that_cannot_do_the_job_is_refused_undriven(gr_hpm, tmp_path, arguments, cause):
+    gr_hpm("live", *arguments, "-o", "phase.csv", env=virtual.rig(tmp_path), fails=cause)
+    assert not np.any(virtual.played(tmp_path))
+    assert not (tmp_path / "phase.csv").exists()
+
+
+MANUAL = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/live.md").read_text(), re.S)
+
+
+def rig_for(words):
+    """What the manual says is on the bench, for each kind of device."""
+    value = dict(zip(words, words[1:]))
+    wiring = {"channels": 4, "reference": 1}
+    if "--max-level" not in words:
+        wiring["generator"] = value["--mod-freq"]
+    for flag in ("--upconverter", "--tx-converter", "--gain"):
+        wiring |= {flag[2:].replace("-", "_"): value[flag]} if flag in value else {}
+    return wiring
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("lines", MANUAL, ids=range(len(MANUAL)))
+def test_every_command_in_the_manual(gr_hpm, tmp_path, lines):
+    for line in lines.replace("\\\n", "").splitlines():
+        program, job, *words = shlex.split(line, comments=True)
+        assert program == "gr_hpm"
+        if job == "demod":
+            assert "rows are valid" in gr_hpm(job, *words).stdout
+            continue
+        rig = virtual.rig(tmp_path, **rig_for(words))
+        if job == "tune":
+            assert printed_command(gr_hpm(job, *words, env=rig).stdout)
+            continue
+        gr_hpm(job, *words, "--force", "--seconds", 1 if "--soapy" in words else 3, env=rig)
+        virtual.assert_has_the_tone(tmp_path / "phase.csv", 0.5)
