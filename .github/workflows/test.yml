@@ -7,7 +7,11 @@ permissions:
 jobs:
   test:
     runs-on: ubuntu-latest
-    container: debian:12
+    strategy:
+      fail-fast: false
+      matrix:
+        release: [12, 13]
+    container: debian:${{ matrix.release }}
     timeout-minutes: 90
     steps:
       # Without git, the checkout is a plain copy, and the packages are built from a commit.
