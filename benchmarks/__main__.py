@@ -6,7 +6,9 @@ import tempfile
 from pathlib import Path
 
 import accuracy
+import arrays
 import deep_fm
+import files
 import flaws
 import release
 import scaling
@@ -15,6 +17,8 @@ import whole_range
 
 PARTS = {
     "speed": speed,
+    "files": files,
+    "arrays": arrays,
     "flaws": flaws,
     "range": whole_range,
     "release": release,

@@ -45,7 +45,7 @@ def arrays() -> None:
     ):
         ours, theirs = partial(hpm.demodulate, small, algorithm), partial(formula, small, 2.1)
         work = f"`demodulate`, {algorithm.name}, in cache"
-        compare(work, len(small), ours, "NumPy", theirs, "10", repeats=2000)
+        compare(work, len(small), ours, "NumPy", theirs, "6", repeats=2000)
     large, algorithm = np.tile(small, 2**11), design.four_plus_one(2.1)
     read = partial(np.bitwise_or.reduce, large.view(np.uint64))
     reused = np.ones((len(large) - 1) // 4, np.float32)
@@ -53,7 +53,7 @@ def arrays() -> None:
         compare(
             work,
             len(large),
-            partial(hpm.demodulate, large, algorithm, out=out),
+            partial(hpm.demodulate, large, algorithm, out=out, threads=1),
             "one read",
             read,
             "0.7",
@@ -105,7 +105,7 @@ def auto_graphs(folder: Path) -> None:
     for buffers, size in (("buffers of 2^17 items", 2**17), ("default buffers", 0)):
         work = f"`auto_demod`, N = 16, per CPU-second, {buffers}"
         timing = {"repeats": 5, "clock": time.process_time}
-        compare(work, count, partial(ours, size), "PGC-Atan", partial(stock, size), "2", **timing)
+        compare(work, count, partial(ours, size), "PGC-Atan", partial(stock, size), "3", **timing)
 
 
 def simulation() -> None:
@@ -145,27 +145,36 @@ def cost_against_size() -> None:
 
 
 def auto_costs(folder: Path) -> None:
-    path, count = str(folder / "in.f32"), 2**26
+    count = 2**26
+    cases = [(16, False), (22.05, False), (64, False), (250, False), (250.3, False), (16, True)]
 
-    def run(ratio: float) -> None:
-        block = hpm.auto_demod(192e3, 192e3 / ratio)
-        run_graph([file_source(path), block, blocks.null_sink(4)], buffer=2**17)
+    def block(ratio: float, short_delay: bool) -> Any:
+        return hpm.auto_demod(192e3, 192e3 / ratio, short_delay=short_delay)
 
+    def run(ratio: float, short_delay: bool) -> None:
+        source = file_source(str(folder / f"{ratio}.f32"))
+        run_graph([source, block(ratio, short_delay), blocks.null_sink(4)], buffer=2**17)
+
+    for ratio in {ratio for ratio, _ in cases}:
+        periods = np.arange(round(128 * 20 * ratio)) / ratio
+        phase = 3 * np.sin(2 * np.pi * periods / 128) + 2.1 * np.sin(2 * np.pi * periods)
+        np.resize(np.cos(phase).astype("f4"), count).tofile(folder / f"{ratio}.f32")
+    times = best_times(*(partial(run, *case) for case in cases), clock=time.process_time)
     table(
         "Samples a period",
         "`auto_demod`, ns for each sample",
+        "Over N = 16; at most 2 for N = 22.05",
         "192 kS/s channels on a core",
         "Longest delay at 192 kS/s",
     )
-    for ratio in (16, 22.05, 64, 250):
-        index = np.arange(round(128 * 20 * ratio))
-        phase = 3 * np.sin(2 * np.pi * index / (128 * ratio)) + 2.1 * np.sin(
-            2 * np.pi * index / ratio
+    for (ratio, short_delay), seconds in zip(cases, times):
+        row(
+            f"{ratio}, `short_delay`" if short_delay else ratio,
+            f"{1e9 * seconds / count:.1f}",
+            f"{seconds / times[0]:.2f}",
+            round(count / seconds / 192e3),
+            f"{1e3 * block(ratio, short_delay).delay():.2f} ms",
         )
-        np.resize(np.cos(phase).astype("f4"), count).tofile(path)
-        (seconds,) = best_times(partial(run, ratio), repeats=3, clock=time.process_time)
-        cells = f"{1e9 * seconds / count:.1f}", round(count / seconds / 192e3)
-        row(ratio, *cells, f"{1e3 * hpm.auto_demod(192e3, 192e3 / ratio).delay():.1f} ms")
 
 
 def main(folder: Path) -> None:
