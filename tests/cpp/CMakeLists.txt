@@ -9,6 +9,7 @@ endif()
 add_executable(dsp_tests
     bank_test.cc
     kernel_test.cc
+    model_test.cc
     oscillator_test.cc
     tracker_test.cc)
 target_link_libraries(dsp_tests PRIVATE hpm-dsp GTest::gtest_main)

@@ -51,6 +51,12 @@ int highest_drive_harmonic(const calibration& at)
     return highest;
 }
 
+// From 1 to `most`, whatever a diverging fit has made of the value.
+int count_above(double value, int most)
+{
+    return value >= 0 && value < most ? int(value) + 1 : most;
+}
+
 ghost_plane orthonormal(ghost_plane columns)
 {
     for (int j = 0; j < columns.cols(); ++j) {
@@ -121,12 +127,13 @@ double signal_model::bandwidth(const calibration& at, int orders) const
 {
     double slope = at.ramp ? 0 : 1;
     double reach = 3;
+    const double depth = std::abs(at[p::depth]); // a trial's drift can carry it through 0
     for (int h = 2; h <= max_drive_harmonic; ++h) {
         const double level = std::abs(at.complex_at(p::drive_harmonic(h)));
         slope += h * level;
-        reach = std::max(reach, std::min(at[p::depth] * level * 50, 1.0) * 2 * h);
+        reach = std::max(reach, std::min(depth * level * 50, 1.0) * 2 * h);
     }
-    const double swing = orders * at[p::depth] * slope;
+    const double swing = orders * depth * slope;
     return d_layout.harmonics + swing + 4 * std::cbrt(swing) + 2 * reach;
 }
 
@@ -140,11 +147,11 @@ void signal_model::place_nodes(const calibration& at)
     const double rise = at[p::rise];
     const auto panels_in = [&](double share) {
         const double phase = two_pi * share * d_bandwidth + d_ramp_swing;
-        return std::min(int(phase / panel_phase) + 1, max_nodes / panel / 2);
+        return count_above(phase / panel_phase, max_nodes / panel / 2);
     };
     const bool by_gauss = at.ramp && !d_layout.aliased;
     const int rising = by_gauss ? panels_in(rise) : 0;
-    rule wanted{std::min(int(d_bandwidth / 8 + 1) * 8, max_nodes), at.ramp ? rise : -1, 0};
+    rule wanted{8 * count_above(d_bandwidth / 8, max_nodes / 8), at.ramp ? rise : -1, 0};
     if (by_gauss)
         wanted.nodes = panel * (rising + panels_in(1 - rise));
     if (d_layout.aliased)
@@ -308,7 +315,7 @@ const harmonic_pattern& signal_model::evaluate(const calibration& at, int orders
 {
     const int deepest = std::max(orders, int(std::ceil(at[p::ghost])));
     d_bandwidth = bandwidth(at, deepest);
-    d_ramp_swing = 2 * deepest * at[p::depth];
+    d_ramp_swing = 2 * deepest * std::abs(at[p::depth]);
     transform_light(at, orders, d_light);
     observe(at, d_whole = d_light);
     d_ghost = orthonormal(d_ghost_columns = ghost_columns(at));
