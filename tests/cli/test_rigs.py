@@ -89,6 +89,19 @@ def test_tune_finds_a_generator_on_a_mono_card(gr_hpm, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    "device, reading",
+    [(CARD, ()), (("--soapy", "driver=lime", *SLOW_RADIO), ("--iq", "--center-freq", 54_000))],
+)
+def test_a_raw_recording_named_wav_is_one(gr_hpm, tmp_path, device, reading):
+    rig, carrier = virtual.rig(tmp_path, generator=12_000), ("--mod-freq", 12_000)
+    gr_hpm("live", *device, *carrier, "--seconds", 1, "--raw", "light.wav", env=rig)
+    done = gr_hpm("demod", "light.wav", *carrier, *reading, "-o", "phase.csv")
+    assert "length" not in done.stderr
+    virtual.assert_has_the_tone(tmp_path / "phase.csv", 0.5)
+
+
+@pytest.mark.slow
 def test_the_servo_stops_on_a_card_that_passes_one_harmonic(gr_hpm, tmp_path):
     rig = virtual.rig(tmp_path, passband=22_000)
     done = gr_hpm("live", *CARD, "--max-level", 0.2, "--seconds", 6, env=rig)

@@ -106,8 +106,8 @@ class interrogator(gr.hier_block2):  # type: ignore[misc]
             self.msg_connect(block, port_name, self, "status")
 
     def record_raw(self, path: str | os.PathLike[str]) -> None:
-        """Before the start. A name that ends in .sigmf-meta gives SigMF."""
-        self.connect(self, raw.open_sink(Path(path), *self._rates))
+        """Before the start. A name that ends in .sigmf-meta gives SigMF, and .wav a WAV."""
+        raw.record(self, Path(path), *self._rates)
 
     def set_depth(self, depth: float) -> None:
         if self.servo:

@@ -48,7 +48,7 @@ def add_rig_options(parser: argparse.ArgumentParser, raw_help: str) -> None:
         help="carrier (default: a 16th of the rate, or a 10th for an SDR)",
     )
     parser.add_argument(
-        "--raw", type=Path, metavar="FILE", help=f"{raw_help}; NAME.sigmf-meta gives SigMF"
+        "--raw", type=Path, metavar="FILE", help=f"{raw_help}; as .sigmf-meta, .wav or bare floats"
     )
     parser.add_argument("--force", action="store_true", help="overwrite files")
 
