@@ -35,7 +35,7 @@ public:
     double theta(int channel) const final { return status_of(checked(channel)).signal.theta; }
     double carrier_offset(int channel) const final
     {
-        return status_of(checked(channel)).carrier_offset();
+        return status_of(checked(channel)).signal.carrier_offset();
     }
     double amplitude(int channel) const final
     {

@@ -100,10 +100,11 @@ private:
 
     void tag_figures(int at)
     {
-        for (const auto& [name, value] : {std::pair{&keys().depth, d_status.signal.depth},
-                                          {&keys().amplitude, d_status.signal.amplitude},
-                                          {&keys().carrier_offset, d_status.carrier_offset()},
-                                          {&keys().phase_error, d_band.error_of(d_status.signal)}})
+        for (const auto& [name, value] :
+             {std::pair{&keys().depth, d_status.signal.depth},
+              {&keys().amplitude, d_status.signal.amplitude},
+              {&keys().carrier_offset, d_status.signal.carrier_offset()},
+              {&keys().phase_error, d_band.error_of(d_status.signal)}})
             tag(at, *name, pmt::from_double(value));
         const dsp::signal_state& signal = d_status.signal;
         double* tagged = d_tagged.data();

@@ -36,7 +36,7 @@ public:
     std::string state() const override { return latest().state(); }
     double depth() const override { return latest().signal.depth; }
     double theta() const override { return latest().signal.theta; }
-    double carrier_offset() const override { return latest().carrier_offset(); }
+    double carrier_offset() const override { return latest().signal.carrier_offset(); }
     double amplitude() const override { return latest().signal.amplitude; }
     double roughness() const override { return latest().signal.roughness; }
     double reference_phase() const override { return latest().signal.reference_lead; }

@@ -15,6 +15,7 @@ holding_block::holding_block()
 bool holding_block::start()
 {
     const std::lock_guard guard(d_mutex);
+    d_own_tag.srcid = alias_pmt();
     if (d_run.is_new_run(*this) || inputs_have_changed()) {
         d_starved = true;
         d_ended = false;
@@ -71,11 +72,9 @@ void holding_block::add_tag(int at, tag_t tag)
 
 void holding_block::tag(int at, const pmt::pmt_t& key, const pmt::pmt_t& value)
 {
-    tag_t made;
-    made.key = key;
-    made.value = value;
-    made.srcid = alias_pmt();
-    add_tag(at, made);
+    d_own_tag.key = key;
+    d_own_tag.value = value;
+    add_tag(at, d_own_tag);
 }
 
 } // namespace gr::hpm

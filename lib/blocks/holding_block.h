@@ -42,6 +42,7 @@ private:
     bool d_starved = true, d_ended = false;
     uint64_t d_position = 0;
     std::vector<tag_t> d_found;
+    tag_t d_own_tag; // kept, since looking up the alias for each tag is slow
     run_watch d_run;
 };
 

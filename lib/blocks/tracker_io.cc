@@ -16,7 +16,7 @@ pmt::pmt_t tracker_status::message(const dsp::row_band& band, double period, dou
     pmt::pmt_t made = pmt::make_dict();
     for (const auto& [name, value] : {std::pair{"depth", signal.depth},
                                       {"theta", signal.theta},
-                                      {"carrier_offset", carrier_offset()},
+                                      {"carrier_offset", signal.carrier_offset()},
                                       {"amplitude", signal.amplitude},
                                       {"power_modulation", signal.power_modulation},
                                       {"phase_error", band.error_of(signal)},

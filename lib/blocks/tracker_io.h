@@ -3,7 +3,6 @@
 #pragma once
 
 #include "block_support.h"
-#include "dsp/angles.h"
 #include "dsp/track/row_writer.h"
 
 namespace gr::hpm
@@ -15,7 +14,6 @@ struct tracker_status {
 
     bool locked() const { return cause == dsp::fault::none; }
     std::string state() const { return locked() ? "locked" : dsp::name_of(cause); }
-    double carrier_offset() const { return 1e6 * signal.theta_rate / dsp::two_pi; }
     double snr() const;
 
     // For port `status`, at this nominal period.

@@ -41,6 +41,7 @@ void tracking_block::begin_run()
     d_gaps = {};
     d_status = {};
     d_scope.clear();
+    d_scope_is_wanted = has_subscribers(keys().scope);
     show();
     begin_tracking();
 }
@@ -73,7 +74,7 @@ bool tracking_block::write(gr_vector_void_star& outputs, int& at, int room)
 {
     while (!d_segment || write_segment(*d_segment, outputs, at, room)) {
         d_segment = d_tracker->next_output([&](const dsp::segment& block) {
-            if (!pmt::is_null(message_subscribers(keys().scope)))
+            if (d_scope_is_wanted)
                 d_scope.watch(d_tracker->source(), block);
         });
         if (!d_segment)
@@ -104,9 +105,10 @@ bool tracking_block::report(int at, dsp::fault cause, double period)
         d_status.cause = cause;
     show();
 
-    if (!pmt::is_null(message_subscribers(keys().status)))
+    if (has_subscribers(keys().status))
         message_port_pub(keys().status, now.message(output_band(), period, d_settings.mod_freq));
-    if (d_segment && !pmt::is_null(message_subscribers(keys().scope)))
+    const bool has_watched = std::exchange(d_scope_is_wanted, has_subscribers(keys().scope));
+    if (d_segment && has_watched)
         message_port_pub(
             keys().scope,
             d_scope.take_message(*d_tracker, *d_segment, d_settings.samp_rate, !d_from_receiver));

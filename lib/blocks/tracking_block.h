@@ -58,6 +58,10 @@ private:
     void notice(const tag_t& tag, uint64_t position) final;
     void end_input() final;
     bool write(gr_vector_void_star& outputs, int& at, int room) final;
+    bool has_subscribers(const pmt::pmt_t& port)
+    {
+        return !pmt::is_null(message_subscribers(port));
+    }
     void show();
     bool report(int at, dsp::fault cause, double period);
 
@@ -71,6 +75,7 @@ private:
     int64_t d_told_guesses = 0;
     double d_report_periods, d_next_report = 0;
     scope d_scope;
+    bool d_scope_is_wanted = false; // as of the last report; asking for each block is dear
     gap_watch d_gaps;
 };
 

@@ -10,7 +10,7 @@ namespace gr::hpm::dsp
 row_figures figures_of(const signal_state& state, const row_band& band, double mod_freq)
 {
     return {state.depth,
-            1e6 * state.theta_rate / two_pi,
+            state.carrier_offset(),
             state.amplitude,
             state.power_modulation,
             state.noise,

@@ -60,14 +60,20 @@ HWY_INLINE void store_row(floats values, const tile_place& to, size_t row, size_
 
 // A cosine is even about the period's start and a sine odd. Half a period on, both repeat, negated
 // for an odd harmonic. So four samples share each multiplication.
-void transform_periods(const float* folded, size_t period, size_t stride, const float* phasors,
-                       const tile_place& place)
+// A fixed period stays in registers; 0 stands for any other.
+template <size_t fixed_period>
+void transform_tiles(const float* folded, size_t any_period, size_t stride, const float* phasors,
+                     const tile_place& place)
 {
     const tile_place to = place; // a copy, which no store can alias
+    const size_t period = fixed_period ? fixed_period : any_period;
     const size_t distinct = distinct_samples(period), half = period / 2;
-    floats columns[longest_piece + max_lanes];
-    floats parts[longest_piece / 2][2][2]; // by the sample, the harmonic's parity, and cos or sin
-    for (size_t t = 0; t < to.count; t += lanes) {
+    constexpr size_t most = fixed_period ? fixed_period : longest_piece;
+    for (size_t next = 0; next < to.count; next += lanes) {
+        // The last vector overlaps the one before, which is quicker than storing a part of it.
+        const size_t t = to.count < lanes ? 0 : std::min(next, to.count - lanes);
+        floats columns[most + max_lanes];
+        floats parts[most / 2][2][2]; // by the sample, the harmonic's parity, and cos or sin
         transpose(d, folded + t * stride, stride, period, columns);
         columns[period] = columns[0];
         for (size_t i = 0; i < distinct; ++i) {
@@ -80,25 +86,40 @@ void transform_periods(const float* folded, size_t period, size_t stride, const 
             parts[i][1][0] = hn::Add(sum, hn::Add(after, before));
             parts[i][1][1] = hn::Add(difference, hn::Sub(after, before));
         }
-        for (size_t lowest = 0; lowest < to.harmonics; lowest += lowest % 2 ? 7 : 1) {
-            floats totals[8]; // of four harmonics of one parity
+        for (size_t group = 0; group < to.harmonics; group += 8) {
+#pragma GCC unroll 2
+            for (size_t parity = 0; parity < 2; ++parity) {
+                if (group + parity == to.harmonics)
+                    break;
+                floats totals[8]; // of four harmonics
 #pragma GCC unroll 8
-            for (floats& total : totals)
-                total = hn::Zero(d);
-            const auto row_of = [&](size_t j) { return 2 * lowest + j / 2 * 4 + j % 2; };
-            for (size_t i = 0; i < distinct; ++i) {
+                for (floats& total : totals)
+                    total = hn::Zero(d);
+                const auto row_of = [&](size_t j) {
+                    return 2 * (group + parity) + j / 2 * 4 + j % 2;
+                };
+                for (size_t i = 0; i < distinct; ++i) {
+                    const float* factors = phasors + i * max_dimensions;
+#pragma GCC unroll 8
+                    for (size_t j = 0; j < 8; ++j)
+                        totals[j] = hn::MulAdd(parts[i][parity][j % 2],
+                                               hn::Set(d, factors[row_of(j)]), totals[j]);
+                }
 #pragma GCC unroll 8
                 for (size_t j = 0; j < 8; ++j)
-                    totals[j] =
-                        hn::MulAdd(parts[i][lowest % 2][j % 2],
-                                   hn::Set(d, phasors[i * max_dimensions + row_of(j)]), totals[j]);
+                    if (row_of(j) < 2 * to.harmonics)
+                        store_row(totals[j], to, row_of(j), t);
             }
-#pragma GCC unroll 8
-            for (size_t j = 0; j < 8; ++j)
-                if (row_of(j) < 2 * to.harmonics)
-                    store_row(totals[j], to, row_of(j), t);
         }
     }
+}
+
+void transform_periods(const float* folded, size_t period, size_t stride, const float* phasors,
+                       const tile_place& to)
+{
+    if (period == 16) // the default
+        return transform_tiles<16>(folded, period, stride, phasors, to);
+    transform_tiles<0>(folded, period, stride, phasors, to);
 }
 
 using piece_parts = floats[2][longest_piece / 2 / lanes][piece_group];

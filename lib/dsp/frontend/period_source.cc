@@ -165,13 +165,13 @@ double period_source::carrier_level() const
 {
     constexpr int lag = 2;
     constexpr double clear = 0.4; // of a harmonic's power; noise has 0.1 rms
-    const period_span span{&d_rows, d_count};
     double total = 0;
     for (int k = 1; k <= d_layout.harmonics && d_count > block_periods / 2; ++k) {
         double alike = 0, power = 0;
-        for (int t = lag; t < d_count; ++t) {
-            alike += (span.harmonic(k, t) * std::conj(span.harmonic(k, t - lag))).real();
-            power += std::norm(span.harmonic(k, t));
+        for (const int part : {2 * k - 2, 2 * k - 1}) {
+            const float* later = d_rows[part].data() + lag;
+            alike += sum_of_products(later, later - lag, d_count - lag);
+            power += sum_of_products(later, later, d_count - lag);
         }
         total += alike > clear * power ? 2 * power / (d_count - lag) : 0;
     }

@@ -14,15 +14,35 @@ namespace gr::hpm::dsp::HWY_NAMESPACE
 constexpr vector_tag<float> d;
 using floats = hn::Vec<vector_tag<float>>;
 
-float squares_of(const period_row& row, size_t count)
+float products_of(const float* first, const float* second, size_t count)
 {
     floats sum = hn::Zero(d);
-    for (size_t t = 0; t < count; t += hn::Lanes(d)) {
-        const floats values =
-            hn::IfThenElseZero(hn::FirstN(d, count - t), hn::LoadU(d, row.data() + t));
-        sum = hn::MulAdd(values, values, sum);
-    }
+    size_t t = 0;
+    for (; t + hn::Lanes(d) <= count; t += hn::Lanes(d))
+        sum = hn::MulAdd(hn::LoadU(d, first + t), hn::LoadU(d, second + t), sum);
+    if (t < count)
+        sum = hn::MulAdd(load_first(d, first + t, count - t), load_first(d, second + t, count - t),
+                         sum);
     return sum_of_lanes(d, sum);
+}
+
+void roots_of(const float* variances, float common, float* errors)
+{
+    for (size_t t = 0; t < block_periods; t += hn::Lanes(d))
+        hn::StoreU(hn::Sqrt(hn::Add(hn::LoadU(d, variances + t), hn::Set(d, common))), d,
+                   errors + t);
+}
+
+size_t small_steps_of(const float* values, size_t count, float limit)
+{
+    for (size_t next = 0; next < count && count >= hn::Lanes(d); next += hn::Lanes(d)) {
+        const size_t t = std::min(next, count - hn::Lanes(d));
+        const floats steps = hn::Sub(hn::LoadU(d, values + t + 1), hn::LoadU(d, values + t));
+        const auto large = hn::Not(hn::Lt(hn::Abs(steps), hn::Set(d, limit)));
+        if (!hn::AllFalse(d, large))
+            return t + size_t(hn::FindFirstTrue(d, large));
+    }
+    return count < hn::Lanes(d) ? 0 : count;
 }
 
 extremes extremes_of(const float* samples, size_t count)
@@ -97,7 +117,9 @@ HWY_AFTER_NAMESPACE();
 namespace gr::hpm::dsp
 {
 
-HWY_EXPORT(squares_of);
+HWY_EXPORT(products_of);
+HWY_EXPORT(roots_of);
+HWY_EXPORT(small_steps_of);
 HWY_EXPORT(extremes_of);
 HWY_EXPORT(count_of);
 HWY_EXPORT(split_frames);
@@ -122,9 +144,19 @@ void deinterleave(const float* frames, size_t channels, size_t count, float* row
     HWY_DYNAMIC_DISPATCH(split_frames)(frames, channels, count, rows, stride);
 }
 
-double sum_of_squares(const period_row& row, int count)
+double sum_of_products(const float* first, const float* second, int count)
 {
-    return HWY_DYNAMIC_DISPATCH(squares_of)(row, size_t(count));
+    return HWY_DYNAMIC_DISPATCH(products_of)(first, second, size_t(count));
+}
+
+void errors_from(const block_values& variances, float common, block_values& errors)
+{
+    HWY_DYNAMIC_DISPATCH(roots_of)(variances.data(), common, errors.data());
+}
+
+int small_steps(const float* values, int count, float limit)
+{
+    return int(HWY_DYNAMIC_DISPATCH(small_steps_of)(values, size_t(count), limit));
 }
 
 extremes find_extremes(const float* samples, int64_t count)

@@ -14,22 +14,16 @@ namespace gr::hpm::dsp::HWY_NAMESPACE
 {
 
 // `taps` is one row of the table; the next row follows it.
-template <class D>
-HWY_INLINE auto weighed(D d, const float* taps, float blend, const float* samples, size_t at,
-                        size_t size)
-{
-    const auto below = load_first(d, taps + at, size - at);
-    const auto above = load_first(d, taps + size + at, size - at);
-    const auto tap = hn::MulAdd(hn::Sub(above, below), hn::Set(d, blend), below);
-    return hn::Mul(tap, load_first(d, samples + at, size - at));
-}
-
 float filter_samples(const float* taps, float blend, const float* samples, size_t size)
 {
     const vector_tag<float> d;
     auto sum = hn::Zero(d);
-    for (size_t i = 0; i < size; i += hn::Lanes(d))
-        sum = hn::Add(sum, weighed(d, taps, blend, samples, i, size));
+    for (size_t i = 0; i < size; i += hn::Lanes(d)) {
+        const auto below = load_first(d, taps + i, size - i);
+        const auto above = load_first(d, taps + size + i, size - i);
+        const auto tap = hn::MulAdd(hn::Sub(above, below), hn::Set(d, blend), below);
+        sum = hn::Add(sum, hn::Mul(tap, load_first(d, samples + i, size - i)));
+    }
     return sum_of_lanes(d, sum);
 }
 

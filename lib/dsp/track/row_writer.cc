@@ -2,6 +2,7 @@
 #include "row_writer.h"
 
 #include "dsp/checks.h"
+#include "dsp/frontend/row_math.h"
 #include "dsp/monitor/projected.h"
 
 #include <stdexcept>
@@ -66,9 +67,7 @@ const row_batch& row_writer::write(const segment& next)
     d_rows.count = 0;
     if (d_band.decimation == 1 && std::memcmp(&next.faults, &none, size_t(count)) == 0) {
         d_held = d_unwrapper.run(next.phase.data(), d_rows.phase.data(), count);
-        const auto steady = float(square(next.state.steady_error));
-        for (int t = 0; t < count; ++t)
-            d_rows.error[t] = std::sqrt(next.variance[t] + steady);
+        errors_from(next.variance, float(square(next.state.steady_error)), d_rows.error);
         std::copy_n(next.amplitude.begin(), count, d_rows.amplitude.begin());
         d_rows.faults = none;
         d_rows.count = count;

@@ -2,6 +2,7 @@
 // What the tracker takes and gives.
 #pragma once
 
+#include "dsp/angles.h"
 #include "dsp/frontend/period_source.h"
 
 namespace gr::hpm::dsp
@@ -33,6 +34,7 @@ struct signal_state {
     bool unconfirmed = false;     // the calibration needs large flaws, and has seen no sweep
     int64_t mended_samples = 0, sign_guesses = 0; // so far
 
+    double carrier_offset() const { return 1e6 * theta_rate / two_pi; } // ppm
     double phase_error() const { return std::hypot(noise_error, steady_error); }
 };
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "dsp/angles.h"
+#include "dsp/frontend/row_math.h"
 
 #include <algorithm>
 #include <cstdint>
@@ -71,37 +72,27 @@ public:
     template <typename T>
     double run(const float* wrapped, T* out, int count)
     {
-        constexpr int part = 8;
         unwrapper local = *this; // stays in registers
-        for (int i = 0; i < count;) {
-            if (i > 0 && i + part <= count && local.d_pole == 1 &&
-                local.d_previous == wrapped[i - 1] && keeps_its_turn<part>(wrapped + i)) {
-                const double offset = two_pi * double(local.d_turns);
-                for (int j = i; j < i + part; ++j)
-                    out[j] = T(wrapped[j] + offset);
-                i += part;
-                local.d_previous = wrapped[i - 1];
-                local.d_filtered = local.d_previous + offset;
-            } else {
-                for (const int end = std::min(i ? i + part : 1, count); i < end; ++i)
-                    out[i] = T(local.next(wrapped[i]));
-            }
+        for (int i = 0, burst = 1; i < count;) {
+            for (const int end = std::min(i + burst, count); i < end; ++i)
+                out[i] = T(local.next(wrapped[i]));
+            const int kept = local.d_pole == 1 && local.d_previous == wrapped[i - 1]
+                                 ? small_steps(wrapped + i - 1, count - i, 3.14f)
+                                 : 0;
+            burst = kept < 8 ? std::min(2 * burst, 256) : 1; // a fast phase is not worth the search
+            if (kept == 0)
+                continue;
+            const double offset = two_pi * double(local.d_turns);
+            for (const int end = i + kept; i < end; ++i)
+                out[i] = T(wrapped[i] + offset);
+            local.d_previous = wrapped[i - 1];
+            local.d_filtered = local.d_previous + offset;
         }
         *this = local;
         return d_filtered;
     }
 
 private:
-    // With no branch, so that the compiler vectorises it.
-    template <int count>
-    static bool keeps_its_turn(const float* wrapped)
-    {
-        int kept = 0;
-        for (int i = 0; i < count; ++i)
-            kept += std::abs(wrapped[i] - wrapped[i - 1]) < 3.14f;
-        return kept == count;
-    }
-
     int64_t d_turns = 0;
     bool d_started = false;
     double d_previous = 0, d_filtered = 0, d_gain = 1, d_pole = 1;
