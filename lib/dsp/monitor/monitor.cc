@@ -124,9 +124,10 @@ bool monitor::is_as_usual(const misfit& left) const
 
 bool monitor::is_unchanged(const projection& seen) const
 {
-    // A rough signal's misfit comes and goes with the phase.
+    // A rough signal's misfit comes and goes with the phase. The stated error is the last fit's,
+    // so what a rougher start once left is no measure.
     const double usual =
-        (d_usual > d_last.noise_limit() ? tuning.noise_margin * std::max(d_usual, d_recent)
+        (d_usual > d_last.noise_limit() ? tuning.noise_margin * std::max(d_last.outward, d_recent)
                                         : d_recent) +
         d_last.floor / 10;
     return seen.mean_misfit <= d_mean_ratio * usual * std::max(d_last.outward_rows, 1) &&

@@ -8,7 +8,7 @@ import survey
 from demodulated import Demodulated
 from flowgraphs import run
 from gnuradio import hpm
-from signals import Bench
+from signals import Bench, smooth_step, wrap
 
 
 @pytest.mark.parametrize("decimation", [1, 8])
@@ -27,6 +27,24 @@ def test_each_rows_error_follows_the_light_and_the_phase(decimation):
     assert stated[quarters[-1]].mean() > 3 * stated[quarters[0]].mean()
     for rows in quarters:
         assert np.std(error[rows] / stated[rows]) == pytest.approx(1, abs=0.2)
+
+
+@pytest.mark.parametrize("noise", [3e-6, 3e-5])
+def test_a_rough_start_does_not_hide_a_later_turn_of_the_knob(noise):
+    bench = Bench(ratio=48, periods=10_000, swing=2, tone=0.005, noise=noise)
+    bench.drive_level = lambda t: (
+        0.7 * smooth_step((t - 50) / 150) + 0.3 * smooth_step(t / 5000 - 0.8)
+    )
+    # A ramp as a sound card plays it, which the model fits not quite to the noise.
+    bench.waveform = lambda x: sum(
+        12.5 * np.sin(0.8 * np.pi * h) / (np.pi * h) ** 2 * np.sin(h * x) for h in range(1, 22)
+    )
+    result = hpm.recover(bench.samples(), *bench.rates)
+    periods = result.time * bench.MOD_FREQ
+    part = (periods > 3000) & (periods < 9500)
+    assert result.valid[part].all()
+    error = min(wrap(sign * result.phase - bench.phase(periods))[part].std() for sign in (1, -1))
+    assert error < 1.5 * np.sqrt(np.mean(result.error[part] ** 2))
 
 
 def test_the_summary_gives_the_rms_of_the_rows():
