@@ -46,7 +46,7 @@ class _Source(gr.sync_block):  # type: ignore[misc]
         self, pieces: Iterator[NDArray[Any]], dtypes: Sequence[Any], first_tags: Mapping[str, Any]
     ) -> None:
         super().__init__("pieces", None, list(dtypes))
-        enlarge_buffers(self, max(BUFFER_ITEMS // len(dtypes), 16384))
+        enlarge_buffers(self, max(BUFFER_ITEMS // len(dtypes), 8192))
         self.pieces, self.first_tags = pieces, dict(first_tags)
         self.rest: NDArray[Any] = np.empty((0, len(dtypes)))
         self.failure: Exception | None = None

@@ -53,7 +53,7 @@ class WeightedChain:
         self._period = self._algorithm.samples_per_period
         self.row_rate = request.mod_freq
         self.summaries = [Summary(request.mod_freq, self.row_rate) for _ in request.channels]
-        self._buffer = max(BUFFER_ITEMS // len(request.channels), 4 * 4096)  # items
+        self._buffer = max(BUFFER_ITEMS // len(request.channels), 2 * 4096)  # items
         self._centre = (self._algorithm.window - 1) / 2  # eq. 8
         self._direct = fixed and abs(request.samples_per_period / self._period - 1) < 1e-6
         self.signed = self._direct or request.settings.reference_channel is not None
