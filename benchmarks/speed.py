@@ -102,10 +102,24 @@ def auto_graphs(folder: Path) -> None:
     def stock(buffer: int) -> None:
         run_graph(*baselines.pgc_chains(file_source(path), blocks.null_sink(4), 16), buffer=buffer)
 
+    def floor(buffer: int) -> None:
+        run_graph(
+            [file_source(path), blocks.keep_one_in_n(4, 16), blocks.null_sink(4)], buffer=buffer
+        )
+
+    timing = {"repeats": 5, "clock": time.process_time}
     for buffers, size in (("buffers of 2^17 items", 2**17), ("default buffers", 0)):
-        work = f"`auto_demod`, N = 16, per CPU-second, {buffers}"
-        timing = {"repeats": 5, "clock": time.process_time}
-        compare(work, count, partial(ours, size), "PGC-Atan", partial(stock, size), "3", **timing)
+        for name, graph, wanted in (("`auto_demod`", ours, "3"), ("`keep_one_in_n`", floor, "")):
+            work = f"{name}, N = 16, per CPU-second, {buffers}"
+            compare(
+                work,
+                count,
+                partial(graph, size),
+                "PGC-Atan",
+                partial(stock, size),
+                wanted,
+                **timing,
+            )
 
 
 def simulation() -> None:
