@@ -21,7 +21,7 @@ void require_below_one(const char* name, double value, const char* otherwise)
                                     dsp::to_text(value) + ": from there on " + otherwise);
 }
 
-const settings& checked(const settings& wanted)
+settings checked(const settings& wanted)
 {
     dsp::require_finite("offset", wanted.offset);
     dsp::require_finite("amplitude", wanted.amplitude);

@@ -85,7 +85,7 @@ char* print_fixed(char* to, double size, int decimals)
     if (!number)
         return nullptr;
     int length = decimals + 1;
-    while (double(*number) >= powers[length])
+    while (length <= exact_digits && double(*number) >= powers[length])
         ++length;
     return put_digits(to, *number, length, decimals);
 }
@@ -170,8 +170,9 @@ const char* parse_line(const char* at, const row_layout& layout, std::vector<dou
             ++at;
     };
     for (size_t cell = 0; cell < layout.is_number.size(); ++cell) {
-        if (cell > 0 && !(is_spaced ? is_blank(*at++) : *at++ == layout.delimiter))
+        if (cell > 0 && !(is_spaced ? is_blank(*at) : *at == layout.delimiter))
             return nullptr;
+        at += cell > 0;
         skip_blanks();
         if (layout.is_number[cell]) {
             at = parse_number(at, layout.decimal, values.emplace_back());

@@ -201,7 +201,8 @@ estimate drift_filter::follow(const observations& block, const calibration& pred
         for (int quantity = 0; quantity < quantities; ++quantity)
             for (int decade = -7; decade <= 0; ++decade) {
                 levels tried = before;
-                if ((tried[quantity] = 3 * std::pow(10.0, decade)) <= before[quantity])
+                tried[quantity] = 3 * std::pow(10.0, decade);
+                if (tried[quantity] <= before[quantity])
                     continue;
                 if (const update next = weigh(fit, start, broad, free, tried); next.cost < bar) {
                     best = next;

@@ -22,7 +22,7 @@ constexpr double search_step = 1.5;
 constexpr double linear_gain = 0.85, saturated_gain = 0.7;
 constexpr float largest_sample = 1 - 0x1p-23f; // 1 itself overflows a converter's 32 bits
 
-const level_servo::settings& checked(const level_servo::settings& wanted)
+level_servo::settings checked(const level_servo::settings& wanted)
 {
     require_carrier(wanted.samp_rate, wanted.mod_freq);
     require_between("depth", wanted.depth, 0.5, 10);

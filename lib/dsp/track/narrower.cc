@@ -58,7 +58,8 @@ void narrower::run(projection& seen, int64_t first, double variance)
         std::clamp(0.75 * variance / square(tuning.narrowed_noise), 1.0, double(longest_reach)));
     distortion cost = smooth(reach, variance, power);
     while (!(cost.total < most_distortion)) {
-        if ((reach = 2 * reach / 3) == 0)
+        reach = 2 * reach / 3;
+        if (reach == 0)
             return;
         cost = smooth(reach, variance, power);
     }
