@@ -122,6 +122,15 @@ void transform_periods(const float* folded, size_t period, size_t stride, const 
     transform_tiles<0>(folded, period, stride, phasors, to);
 }
 
+// Or GCC loads it anew for each product, and the loads set the pace.
+HWY_INLINE floats in_register(floats value)
+{
+#if HWY_COMPILER_GCC && HWY_ARCH_X86 && HWY_TARGET <= HWY_AVX2
+    asm("" : "+v"(value.raw));
+#endif
+    return value;
+}
+
 using piece_parts = floats[2][longest_piece / 2 / lanes][piece_group];
 
 // About a piece's centre the cosines are even and the sines odd, which halves the products.
@@ -183,9 +192,13 @@ void correlate_group(const window_pieces& pieces, const piece_phasors& phasors, 
 #pragma GCC unroll 3
             for (size_t k = 0; k < width; ++k)
                 factors[k] = hn::Load(d, &phasors[phasor_place(row + 2 * k, i * lanes)]);
-#pragma GCC unroll 12
-            for (size_t j = 0; j < width * piece_group; ++j)
-                totals[j] = hn::MulAdd(parts[row % 2][i][j / width], factors[j % width], totals[j]);
+#pragma GCC unroll 4
+            for (size_t t = 0; t < piece_group; ++t) {
+                const floats part = in_register(parts[row % 2][i][t]);
+#pragma GCC unroll 3
+                for (size_t k = 0; k < width; ++k)
+                    totals[t * width + k] = hn::MulAdd(part, factors[k], totals[t * width + k]);
+            }
         }
 #pragma GCC unroll 12
         for (size_t j = 0; j < width * piece_group; ++j)
@@ -198,12 +211,25 @@ void correlate_group(const window_pieces& pieces, const piece_phasors& phasors, 
 HWY_INLINE floats add_across(const float* vectors)
 {
     floats columns[max_lanes];
+#if HWY_TARGET == HWY_AVX2 || HWY_TARGET == HWY_SCALAR // where these shuffles are slow, or missing
     transpose(d, vectors, lanes, lanes, columns);
+    const auto halve = [&](size_t i, size_t left)
+                           HWY_ATTR { return hn::Add(columns[i], columns[i + left]); };
+#else
+#pragma GCC unroll 16
+    for (size_t i = 0; i < lanes; ++i) {
+        columns[i] = hn::Load(d, vectors + i * lanes);
+    }
+    const auto halve = [&](size_t i, size_t) HWY_ATTR {
+        return hn::Add(hn::ConcatEven(d, columns[2 * i + 1], columns[2 * i]),
+                       hn::ConcatOdd(d, columns[2 * i + 1], columns[2 * i]));
+    };
+#endif
 #pragma GCC unroll 4
     for (size_t left = lanes / 2; left > 0; left /= 2)
 #pragma GCC unroll 8
         for (size_t i = 0; i < left; ++i)
-            columns[i] = hn::Add(columns[i], columns[i + left]);
+            columns[i] = halve(i, left);
     return columns[0];
 }
 
