@@ -116,9 +116,10 @@ void run_quarters(const offset_free_weights<T>& weights, const T* u, size_t outp
             hn::Store(sine, d, sines + i);
             hn::Store(cosine, d, cosines + i);
         }
+        const T* ahead = u + 4 * std::min(k + 2 * tile, outputs - 1 - tile);
         for (size_t i = 0; i < tile; i += lanes) {
             for (size_t line = 0; line < 4 * lanes; line += 64 / sizeof(T))
-                hwy::Prefetch(u + std::min(4 * (k + i + 2 * tile) + line, 4 * (outputs - 1)));
+                hwy::Prefetch(ahead + 4 * i + line);
             store_polar(d, hn::Load(d, sines + i), hn::Load(d, cosines + i), k + i, lanes, phase,
                         amplitude);
         }
