@@ -31,7 +31,7 @@ void fold_periods(const float* samples, const float* taps, size_t period, size_t
             float sums[4][max_lanes];
 #pragma GCC unroll 15
             for (size_t lag = 0; lag < window_periods + 3; ++lag) {
-                const auto values = hn::LoadU(d, samples + (t + lag) * period + i);
+                const auto values = in_register(hn::LoadU(d, samples + (t + lag) * period + i));
 #pragma GCC unroll 4
                 for (size_t j = 0; j < 4; ++j)
                     if (lag >= j && lag - j < window_periods)
@@ -122,15 +122,6 @@ void transform_periods(const float* folded, size_t period, size_t stride, const 
     transform_tiles<0>(folded, period, stride, phasors, to);
 }
 
-// Or GCC loads it anew for each product, and the loads set the pace.
-HWY_INLINE floats in_register(floats value)
-{
-#if HWY_COMPILER_GCC && HWY_ARCH_X86 && HWY_TARGET <= HWY_AVX2
-    asm("" : "+v"(value.raw));
-#endif
-    return value;
-}
-
 using piece_parts = floats[2][longest_piece / 2 / lanes][piece_group];
 
 // About a piece's centre the cosines are even and the sines odd, which halves the products.
@@ -218,7 +209,7 @@ HWY_INLINE floats add_across(const float* vectors)
 #else
 #pragma GCC unroll 16
     for (size_t i = 0; i < lanes; ++i) {
-        columns[i] = hn::Load(d, vectors + i * lanes);
+        columns[i] = in_register(hn::Load(d, vectors + i * lanes));
     }
     const auto halve = [&](size_t i, size_t) HWY_ATTR {
         return hn::Add(hn::ConcatEven(d, columns[2 * i + 1], columns[2 * i]),

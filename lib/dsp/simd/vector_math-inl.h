@@ -39,6 +39,16 @@ HWY_INLINE phasor_of<V> times(const phasor_of<V>& a, const phasor_of<V>& b)
             hn::MulAdd(a.re, b.im, hn::Mul(a.im, b.re))};
 }
 
+// Or GCC loads a value anew for each use, and the loads set the pace.
+template <class V>
+HWY_INLINE V in_register(V value)
+{
+#if HWY_COMPILER_GCC && HWY_ARCH_X86 && HWY_TARGET <= HWY_AVX2
+    asm("" : "+v"(value.raw));
+#endif
+    return value;
+}
+
 // atan on [-1, 1]. For float, a minimax polynomial that errs by 5e-8 rad.
 template <class D, class V>
 HWY_INLINE V unit_atan(D d, V t)
@@ -155,7 +165,7 @@ HWY_INLINE void transpose(D d, const float* rows, [[maybe_unused]] size_t stride
         V square[lanes], next[lanes];
 #pragma GCC unroll 16
         for (size_t i = 0; i < lanes; ++i)
-            square[i] = hn::LoadU(d, rows + i * stride + first);
+            square[i] = in_register(hn::LoadU(d, rows + i * stride + first));
 #pragma GCC unroll 4
         for (size_t round = 1; round < lanes; round *= 2) {
 #pragma GCC unroll 8
