@@ -43,9 +43,7 @@ HWY_EXPORT(filter_samples);
 sinc_kernel::sinc_kernel(double spacing, int zeros_each_side, double beta, int resolution)
     : d_phases(size_t(std::ceil(resolution / spacing)))
 {
-    const auto reach = size_t(std::ceil(spacing * zeros_each_side));
-    d_size = d_phases ? (2 * reach + 15) / 16 * 16 : 2 * reach; // whole vectors are faster
-    d_lead = d_phases ? d_size / 2 - 1 : reach;
+    std::tie(d_size, d_lead) = size_and_lead(spacing, zeros_each_side, d_phases > 0);
     const windowed_sinc shape(zeros_each_side, beta);
     d_table.resize((std::max<size_t>(d_phases, 1) + 1) * d_size); // blending reads two rows
     for (size_t phase = 0; phase <= d_phases; ++phase) {

@@ -11,9 +11,7 @@ namespace gr::hpm::dsp
 sliding_window::sliding_window(double spacing, int zeros_each_side, double beta, size_t terms)
     : d_terms(terms)
 {
-    const auto reach = size_t(std::ceil(spacing * zeros_each_side));
-    d_size = terms > 1 ? (2 * reach + 15) / 16 * 16 : 2 * reach; // whole vectors are faster
-    d_lead = terms > 1 ? d_size / 2 - 1 : reach;
+    std::tie(d_size, d_lead) = size_and_lead(spacing, zeros_each_side, terms > 1);
     d_taps.resize(terms * d_size + 2 * margin);
     const windowed_sinc shape(zeros_each_side, beta);
     std::vector<double> nodes(terms), values(terms);

@@ -4,6 +4,8 @@
 #include "dsp/angles.h"
 
 #include <array>
+#include <tuple>
+#include <utility>
 
 namespace gr::hpm::dsp
 {
@@ -17,6 +19,14 @@ inline double bessel_i0(double x)
         sum += term;
     }
     return sum;
+}
+
+// How many taps a window has, and how many of them lie before its centre's sample.
+inline std::pair<size_t, size_t> size_and_lead(double spacing, int zeros_each_side, bool slides)
+{
+    const auto reach = size_t(std::ceil(spacing * zeros_each_side));
+    const size_t size = slides ? (2 * reach + 15) / 16 * 16 : 2 * reach; // whole vectors are faster
+    return {size, slides ? size / 2 - 1 : reach};
 }
 
 // In units of the zero spacing, and divided by the sum of its own copies one spacing apart.
