@@ -16,6 +16,12 @@ from numpy.typing import NDArray
 from ._recording import MOST_CHANNELS, Recording, RecordingError, Samples, frames_per_piece
 
 Gaps = Sequence[tuple[int, int]]  # each is a row, and the number of samples missing before it
+OVER_RANGE = 9e37  # instruments write infinity, or SCPI's 9.9E+37
+
+
+def most_gaps(rows: int) -> int:
+    """With more, too little lies between them to be demodulated."""
+    return 10 + rows // 100
 
 
 def require_short_gaps(gaps: Gaps, rows: int) -> None:

@@ -24,13 +24,12 @@ from ._headings import centre_in, is_iq, label_of, rates_in
 from ._labview import Segments
 from ._layout import NUMERIC, TEXT, Dialect, Layout, infer_layout
 from ._recording import Hints, Recording, RecordingError, as_iq, scratch_file
-from ._table import Table
+from ._table import OVER_RANGE, Table
 from ._time_axis import timed_recording
 
 LONGEST_LINE = 2**16  # characters
 PIECE = 2**20  # characters; the data must begin within the first
 UNUSUAL = 2**13  # characters that are read with care, once a line needs it
-OVER_RANGE = 9e37  # instruments write infinity, or SCPI's 9.9E+37
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",

@@ -5,14 +5,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ._host_clock import lasting_gaps
 from ._recording import RATE_TOLERANCE, Hints, Recording, RecordingError, frames_per_piece
-from ._table import Gaps, Table, require_short_gaps
+from ._resampling import Grid, resampled
+from ._rounding import departure, rounding
+from ._table import Gaps, Table, most_gaps, require_short_gaps
+from ._uneven import Excerpts
+
+EVEN = 1e-3  # steps; stamps that lie as near to an even clock cost under 1e-4 rad
+CLEAR_GAIN = 1.0  # dB; chance gives about 0.2
+LEAST_ROWS = 64  # fewer do not tell whether their stamps are true
 
 
 @dataclass(frozen=True)
@@ -30,6 +38,8 @@ class Axis:
     doubt: float  # of the step, as a share of it
     gaps: list[tuple[int, int]]
     is_whole: bool = False  # its stamps are whole numbers, as a clock's ticks are
+    grid: Grid | None = None  # if the samples are to be resampled
+    note: str = ""
 
 
 def _column(table: Table, column: int, overlap: int = 0) -> Iterator[tuple[int, NDArray[Any]]]:
@@ -78,7 +88,7 @@ def _resolution(*stamps: NDArray[Any]) -> NDArray[Any]:
 
 
 def _gaps(table: Table, column: int, step: float) -> tuple[list[tuple[int, int]], float]:
-    """Steps longer than rounding explains, and their total length."""
+    """Steps longer than rounding explains, and their total length. It stops at too many."""
     gaps, length = [], 0.0
     for first, values in _column(table, column, 3):
         steps = np.diff(values)
@@ -93,19 +103,20 @@ def _gaps(table: Table, column: int, step: float) -> tuple[list[tuple[int, int]]
         for at in long[steps[long] > 1.01 * grain * np.ceil(step / grain - 0.01).clip(1)]:
             gaps.append((first + int(at) + 1, round(min(steps[at] / step, 1e15)) - 1))
             length += steps[at]
-        if len(gaps) > 10 + table.rows // 100:
-            raise RecordingError("the time column is not evenly spaced; resample the recording")
+        if len(gaps) > most_gaps(table.rows):
+            break
     return gaps, length
 
 
-def _measure(table: Table, column: int) -> Axis:
-    origin = float(table.read(0, 1)[0, column].real)
-    span = float(table.read(table.rows - 1, table.rows)[0, column].real) - origin
-    if not 0 < span < math.inf:
-        return Axis(0.0, math.inf, [])
-    gaps, length = _gaps(table, column, span / (table.rows - 1))
-    if gaps:  # they lengthened the mean step, and may have hidden shorter ones
-        gaps = _gaps(table, column, (span - length) / (table.rows - 1 - len(gaps)) or span)[0]
+def _is_whole(table: Table, column: int) -> bool:
+    first_stamps = table.read(0, 100)[:, column].real
+    return bool((first_stamps == np.round(first_stamps)).all())
+
+
+def _line(
+    table: Table, column: int, origin: float, span: float, gaps: list[tuple[int, int]]
+) -> Axis:
+    """The even clock that fits the stamps best."""
     rows = np.array([row for row, _ in gaps], int)
     missing = np.cumsum([0, *(count for _, count in gaps)])
     require_short_gaps(gaps, table.rows)
@@ -124,9 +135,63 @@ def _measure(table: Table, column: int) -> Axis:
     x, y, xx, xy, yy = sums / table.rows
     tilt = (xy - x * y) / (xx - x * x)
     scatter = math.sqrt(max(yy - y * y - tilt * (xy - x * y), 0))
-    first_stamps = table.read(0, 100)[:, column].real
-    is_whole = bool((first_stamps == np.round(first_stamps)).all())
-    return Axis(span * (1 + tilt) / last, 4 * scatter + 1e-12, gaps, is_whole)
+    return Axis(span * (1 + tilt) / last, 4 * scatter + 1e-12, gaps, _is_whole(table, column))
+
+
+def _measure(table: Table, column: int, channels: list[int]) -> Axis:
+    origin = float(table.read(0, 1)[0, column].real)
+    span = float(table.read(table.rows - 1, table.rows)[0, column].real) - origin
+    if not 0 < span < math.inf:
+        return Axis(0.0, math.inf, [])
+    step, most = span / (table.rows - 1), most_gaps(table.rows)
+    gaps, length = _gaps(table, column, step)
+    if 0 < len(gaps) <= most:  # they lengthened the mean step, and may have hidden shorter ones
+        step = (span - length) / (table.rows - 1 - len(gaps)) or span
+        gaps = _gaps(table, column, step)[0]
+    grain, is_single = rounding(table, column)
+    off = departure(table, column, gaps) - grain if len(gaps) <= most else math.inf
+    if off <= EVEN * step:
+        return _line(table, column, origin, span, gaps)
+
+    excerpts = Excerpts(table, column, channels)
+    lost = gaps if len(gaps) <= most else None
+    if off > step / 4:  # with less, no stamp was late enough to pass for a gap
+        lasting = lasting_gaps(table, column, span, excerpts.long_step)
+        lost = lasting if lasting or not excerpts.break_at_long_steps() else lost
+    even = None if lost is None else _line(table, column, origin, span, lost)
+    grid = excerpts.grid() if excerpts.step > 0 and table.rows >= LEAST_ROWS else None
+    # Where the samples do not tell, the stamps do: a host's scatter about the converter's clock,
+    # while true ones wander from any. So do sums in float32, and the bursts of stamps that a host
+    # gives to blocks of samples, which are not true.
+    wanders = not even or (
+        not is_single
+        and excerpts.step > 0.75 * even.step
+        and even.doubt * span / 4 > even.step / 2 + grain + 3 * excerpts.jitter
+    )
+    if grid and excerpts.gain(grid) > (-CLEAR_GAIN if wanders else CLEAR_GAIN):
+        note = (
+            f"the time stamps are uneven (their steps vary by {excerpts.jitter / grid.step:.1%} "
+            "rms), and are taken as true: the samples are resampled by them to an even rate"
+        )
+        return Axis(grid.step, RATE_TOLERANCE, [], _is_whole(table, column), grid, note)
+    if not even:
+        raise RecordingError(
+            "the time column is not evenly spaced, and the samples do not follow it; if they are "
+            "even, delete that column and give --samp-rate"
+        )
+    note = (
+        "the time stamps are uneven, but fit the samples no better than an even clock, as when a "
+        "computer stamps a converter's samples; the samples are taken as even"
+    )
+    return replace(even, note=note)
+
+
+def _at_rate(grid: Grid, rate: float, label: Label) -> Grid:
+    """With the step of a rate that was rounded. That of unknown ticks stays."""
+    for unit in [label.seconds] if label.seconds else [1, 1e-3, 1e-6, 1e-9]:
+        if abs(rate * grid.step * unit - 1) <= 3 * RATE_TOLERANCE:
+            return replace(grid, step=1 / (rate * unit))
+    return grid
 
 
 def roundest(rate: float, doubt: float) -> float:
@@ -237,16 +302,22 @@ def timed_recording(
     timing = [column for column in rising if column not in counters]
     if timing:
         table = _without_pairs(table, timing[0], notes)
-    axes = {column: _measure(table, column) for column in timing}
     channels = [column for column in range(table.columns) if column not in (*rising, *counters)]
     if not channels:
         raise RecordingError("it has a time or index column, but no channel")
+    axes = {column: _measure(table, column, channels) for column in timing}
     rate, gaps = stated_rate, max((axis.gaps for axis in axes.values()), key=len, default=[])
+    used = timing[:1]
     for column, axis in axes.items():
         label = labels.get(column, Label())
         if (label.seconds or 0) > 0 or abs(axis.step - 1) > 1e-9:  # else it only counts
-            rate = _rate(axis, label, stated_rate, hints, notes)
+            rate, used = _rate(axis, label, stated_rate, hints, notes), [column]
             break
-    recording = table.recording(rate, channels, gaps or stated_gaps, where)
+    notes += [axes[column].note for column in used if axes[column].note]
+    if used and (grid := axes[used[0]].grid):
+        grid = _at_rate(grid, rate, labels.get(used[0], Label()))
+        recording = resampled(table, used[0], channels, grid, rate, where)
+    else:
+        recording = table.recording(rate, channels, gaps or stated_gaps, where)
     recording.warnings += notes
     return recording
