@@ -16,6 +16,7 @@ from ..recordings import Recording
 from ..recordings._recording import as_iq
 from . import carrier_finder
 from .arrays import ScaledRecording
+from .overflow import without_overflow
 from .settings import Settings
 from .spikes import without_thick_spikes
 from .streaming import BUFFER_ITEMS, Pipeline, enlarge_buffers
@@ -121,6 +122,7 @@ def _channels(recording: Recording, settings: Settings) -> list[int]:
 def settle(recording: Recording, settings: Settings) -> Request:
     recording = _paired(recording) if settings.iq else recording
     channels = _channels(recording, settings)
+    recording = without_overflow(recording, channels)
     mod_freq = settings.mod_freq or recording.mod_freq
     if recording.is_complex:
         centre = recording.center_freq if settings.center_freq is None else settings.center_freq
