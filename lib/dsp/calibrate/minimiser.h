@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Damped least squares with priors. See "The fit" in docs/estimator.md.
+// The least-squares problem of the harmonics. See "The fit" in docs/estimator.md.
 #pragma once
 
+#include "dsp/solver/levenberg_marquardt.h"
 #include "residuals.h"
 
 namespace gr::hpm::dsp
@@ -10,15 +11,7 @@ namespace gr::hpm::dsp
 // What the linearised problem expects of a step.
 struct proposal {
     calibration at;
-    double outward, radial, cost;
-};
-
-// Of a fit's parameters, one standard deviation each.
-struct uncertainty {
-    parameters of = parameters::Zero();
-    double phase = 0;       // rad rms, less its mean over the window
-    double offset = 0;      // rad, of that mean
-    double information = 0; // log of the prior's covariance determinant over the fit's
+    double outward, radial, cost, gain;
 };
 
 class minimiser
@@ -28,15 +21,17 @@ public:
 
     residuals& problem() { return d_problem; }
     const harmonic_layout& layout() const { return d_problem.layout(); }
+    double effort() const { return d_problem.effort(); }
     const normal_equations& equations() const { return d_equations; }
 
-    // Projects, and adds the cost.
-    void evaluate(const observations& window, const prior& expected, estimate& fit, bool warm);
+    // Projects, and adds the cost. Returns whether that is finite.
+    bool evaluate(const observations& window, const prior& expected, estimate& fit, bool warm);
 
     // Moves the parameters of the estimate's terms, or those listed, for up to `rounds` steps.
-    void minimise(const observations& window, const prior& expected, estimate& fit, int rounds);
-    void minimise(const observations& window, const prior& expected, const parameter_list& free,
-                  estimate& fit, int rounds);
+    stop_reason minimise(const observations& window, const prior& expected, estimate& fit,
+                         int rounds);
+    stop_reason minimise(const observations& window, const prior& expected,
+                         const parameter_list& free, estimate& fit, int rounds);
 
     // Of the estimate last evaluated. The next three use it.
     void linearise(const observations& window, const estimate& fit, const parameter_list& among);
@@ -47,17 +42,17 @@ public:
     proposal predict(const estimate& fit, const prior& expected, const calibration& moved) const;
     uncertainty uncertainty_of(const estimate& fit, const prior& expected);
 
+    // For levenberg_marquardt().
+    static constexpr bool evaluation_linearises = false;
+    static constexpr double least_gain = 0.5; // within a standard deviation of the minimum
+    static constexpr int steps_uphill = 1;    // the valleys are narrow and curved
+    void move_phases(const calibration& to, int failures, estimate& fit) const;
+    static double gain_between(const estimate& from, const estimate& to, const prior&);
+
 private:
-    using step_vector = bounded_vector<parameter::capacity + 1>;
-
-    // In units of each prior's spread, for the `places` among the linearised parameters.
-    // Returns the logarithm of the determinant.
-    double factorise_normal(const prior& expected, const parameter_list& places, double of_outward,
-                            double of_radial, double damping);
-
     residuals d_problem;
     normal_equations d_equations;
-    matrix_store d_normal;
+    damped_solver d_normal;
 };
 
 } // namespace gr::hpm::dsp

@@ -136,7 +136,7 @@ bool sample_calibrator::change_a_term(const sample_window& window, const prior& 
     d_solver.linearise(window, fit, parameters_of(fit.terms | changing, fit.at, layout));
     const auto predicted = [&](const term_set& terms) {
         const double gain =
-            d_solver.predict_gain(fit, expected, parameters_of(terms, fit.at, layout));
+            d_solver.propose(fit, expected, parameters_of(terms, fit.at, layout)).gain;
         sample_misfit left = fit.left;
         left.squares *= std::max(1 - gain * std::max(left.repeats(), 1.0) / left.freedom, 1e-6);
         left.level *= left.variance() / fit.left.variance();

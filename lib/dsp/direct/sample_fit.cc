@@ -12,7 +12,6 @@ namespace
 
 namespace p = parameter;
 
-constexpr double converged = 0.3;    // of a chi-squared
 constexpr double short_step = 5e-3;  // rad rms
 constexpr double longest_step = 0.8; // rad; the fringe bends away from its tangent beyond it
 
@@ -36,7 +35,8 @@ constexpr std::array<double, 6> beyond_the_band = [] {
 sample_fit::sample_fit(const harmonic_layout& layout)
     : d_layout(layout), d_pointwise(layout),
       d_unfiltered(std::make_unique<harmonic_renderer>(unfiltered_layout(), most_parameters)),
-      d_system(2 * phase_spline::most_knots, most_parameters), d_normal(square(most_parameters)),
+      d_system(2 * phase_spline::most_knots, most_parameters),
+      d_normal(most_parameters, 1e-12), // eliminating the splines cancels a few more digits
       d_sensitivity(most_periods * most_parameters),
       d_jacobian(chunk_samples * (band_width + padded_width(most_parameters + 1))),
       d_residuals(sample_store::capacity(layout.samples_per_period, most_periods))
@@ -180,15 +180,19 @@ void sample_fit::add_chunk(const double* residuals)
     d_system.add_shared(d_jacobian.data(), count);
 }
 
-// Renews the misfit alone, after so short a step that the slopes still hold.
-void sample_fit::evaluate(const sample_window& window, sample_estimate& fit)
+void sample_fit::render(const sample_window& window, sample_estimate& fit, bool with_slopes)
 {
-    d_renderer->prepare(fit.at, window.reach(), {});
+    d_renderer->prepare(fit.at, window.reach(), with_slopes ? d_among : parameter_list());
     d_periods.fill({});
-    for (int first = 0; first < window.count; first += chunk_samples)
+    for (int first = 0; first < window.count; first += chunk_samples) {
         render_chunk(window, fit, first);
+        if (with_slopes)
+            add_chunk(&d_residuals[first]);
+    }
     summarise(window, fit);
-    d_effort += window.count * d_renderer->effort();
+    const double each = d_renderer->effort(), size = double(d_among.size());
+    d_effort +=
+        window.count * (with_slopes ? each * (1 + size / 8) + square(size + band_width) / 4 : each);
 }
 
 void sample_fit::summarise(const sample_window& window, sample_estimate& fit)
@@ -255,192 +259,103 @@ void sample_fit::linearise(const sample_window& window, sample_estimate& fit,
     const phase_spline& path = fit.path;
     d_among = among.head(std::min<int>(int(among.size()), most_parameters));
     d_renderer = &renderer_of(fit.at);
-    d_renderer->prepare(fit.at, window.reach(), d_among);
     d_system.restart(2 * path.knots, int(d_among.size()));
     d_power =
         Eigen::VectorXd::Map(window.values, window.count).squaredNorm() / window.count + 1e-200;
     d_first_period = int(std::floor(window.start + 0.5));
-    d_periods.fill({});
-    for (int first = 0; first < window.count; first += chunk_samples) {
-        render_chunk(window, fit, first);
-        add_chunk(&d_residuals[first]);
-    }
-    summarise(window, fit);
-
+    render(window, fit, true);
     add_stiffness(window, fit);
-    sample_misfit& left = fit.left;
     d_local_gain = d_system.eliminate();
-    if (!std::isfinite(left.squares + left.level + d_local_gain))
-        left = {};
-    const auto size = double(d_among.size());
-    d_effort +=
-        window.count * (d_renderer->effort() * (1 + size / 8) + square(size + band_width) / 4);
+    if (!std::isfinite(fit.left.squares + fit.left.level + d_local_gain))
+        fit.left = {};
 }
 
-double sample_fit::propose(const sample_estimate& fit, const prior& expected,
-                           const parameter_list& free, double damping, step_vector& step)
+bool sample_fit::evaluate(const sample_window& window, const prior&, sample_estimate& fit, bool)
 {
-    const auto size = int(d_among.size());
+    linearise(window, fit, parameters_of(fit.terms, fit.at, layout_of(fit.at)));
+    return std::isfinite(fit.left.squares);
+}
+
+sample_fit::proposal sample_fit::propose(const sample_estimate& fit, const prior& expected,
+                                         const parameter_list& free, double damping)
+{
     const double weight = 1 / (fit.left.variance() * std::max(fit.left.repeats(), 1.0));
-    parameter_list places(size);
-    int count = 0;
-    step.setZero(size + 1);
-    for (int i = 0; i < size; ++i)
-        if (std::binary_search(free.begin(), free.end(), d_among[i]))
-            places[count++] = i;
-        else
-            step[i] = expected.mean[d_among[i]] - fit.at[d_among[i]];
-    step[size] = -1;
-    const auto slope_at = [&](int i) {
-        double sum = 0;
-        for (int j = 0; j <= size; ++j)
-            sum -= d_system.reduced(i, j) * step[j];
-        return sum;
-    };
-    const auto spread = [&](int i) { return expected.spread[d_among[i]]; };
-    const auto offset = [&](int i) {
-        return (fit.at[d_among[i]] - expected.mean[d_among[i]]) / spread(i);
-    };
-    auto normal = d_normal.shape(count, count);
-    step_vector solved(count);
-    for (int j = 0; j < count; ++j) {
-        const int at = places[j];
-        for (int i = j; i < count; ++i)
-            normal(i, j) =
-                weight * spread(places[i]) * spread(at) * d_system.reduced(places[i], at);
-        normal(j, j) = std::abs(normal(j, j)) * (1 + 1e-12) + 1 + damping;
-        solved[j] = weight * spread(at) * slope_at(at) - offset(at);
+    const auto gram = [&](int i, int j) { return weight * d_system.reduced(i, j); };
+    const calibration moved = d_normal.step(gram, d_among, free, expected, fit.at, damping);
+    const step_vector step = step_between(fit.at, moved, d_among);
+    const auto size = int(d_among.size());
+    double gain = weight * d_local_gain + expected.cost(fit.at) - expected.cost(moved);
+    for (int i = 0; i < size; ++i) {
+        gain += 2 * step[i] * gram(i, size);
+        for (int j = 0; j < size; ++j)
+            gain -= step[i] * gram(i, j) * step[j];
     }
-    d_information = factorise(normal);
-    solve(normal, solved);
-    for (int j = 0; j < count; ++j)
-        step[places[j]] = std::isfinite(d_information) ? spread(places[j]) * solved[j] : 0;
-
-    double gain = weight * d_system.reduced(size, size);
-    for (int i = 0; i <= size; ++i)
-        gain += weight * step[i] * slope_at(i);
-    for (int i = 0; i < size; ++i)
-        gain += square(offset(i)) - square(offset(i) + step[i] / spread(i));
-    return gain;
+    return {moved, gain};
 }
 
-double sample_fit::predict_gain(const sample_estimate& fit, const prior& expected,
-                                const parameter_list& free)
+// Damping does not reach the splines, so each failure halves their step.
+void sample_fit::move_phases(const calibration& to, int failures, sample_estimate& fit) const
 {
-    step_vector step;
-    return propose(fit, expected, free, 0, step);
+    constexpr std::array<double, 3> leeway{20, 2.5, 1}; // from an end, where knots weigh less
+    decltype(fit.path.values) changes;
+    d_system.back_substitute(step_between(fit.at, to, d_among).data(), changes.data());
+    for (int i = 0; i < 2 * fit.path.knots; ++i) {
+        const double longest =
+            longest_step * leeway[std::min({i / 2, fit.path.knots - 1 - i / 2, 2})];
+        fit.path.values[i] -= std::clamp(changes[i] / (1 << failures), -longest, longest);
+    }
 }
 
 // A short step that gains what its slopes promised needs no other after it. `moved` still has the
-// misfit from before the step, and `gain` is in units of that variance.
-bool sample_fit::is_last_step(const sample_window& window, double gain, sample_estimate& moved)
+// misfit from before the step.
+bool sample_fit::is_last_step(const sample_window& window, double length, double gain,
+                              sample_estimate& moved)
 {
     sample_misfit promised = moved.left;
-    if (!(gain * square(promised.share()) < window.count * square(short_step)))
+    gain *= std::max(promised.repeats(), 1.0); // now in units of the variance
+    if (!(length < short_step &&
+          gain * square(promised.share()) < window.count * square(short_step)))
         return false;
     if (gain < promised.freedom / 50)
         return true;
     promised.squares += promised.stiffness - gain * promised.variance();
-    evaluate(window, moved);
+    render(window, moved, false); // the slopes still hold
     return moved.left.variance() < 1.02 * promised.variance();
 }
 
-void sample_fit::minimise(const sample_window& window, const prior& expected, sample_estimate& fit,
-                          int rounds)
+double sample_fit::gain_between(const sample_estimate& from, const sample_estimate& to,
+                                const prior& expected)
+{
+    const sample_misfit& before = from.left;
+    const double of_residual = before.freedom * std::log(before.penalised() / to.left.penalised()) *
+                               before.penalised() / before.variance();
+    return (of_residual + before.roughness - to.left.roughness) / std::max(before.repeats(), 1.0) +
+           expected.cost(from.at) - expected.cost(to.at);
+}
+
+stop_reason sample_fit::minimise(const sample_window& window, const prior& expected,
+                                 sample_estimate& fit, int rounds)
 {
     const parameter_list free = parameters_of(fit.terms, fit.at, layout_of(fit.at));
-    linearise(window, fit, free);
-    double damping = 0;
-    int failures = 0;
-    for (int round = 0; round < rounds && std::isfinite(fit.left.squares); ++round) {
-        const double repeats = std::max(fit.left.repeats(), 1.0);
-        sample_estimate next = fit;
-        step_vector step;
-        double gain = 0;
-        for (int i = 0; i < 30; ++i, damping = 6 * damping + 1) {
-            gain = propose(fit, expected, free, damping, step);
-            for (int j = 0; j < d_among.size(); ++j)
-                next.at[d_among[j]] = fit.at[d_among[j]] + step[j];
-            if (expected.length_of(fit.at, next.at, window.reach()) <= 1)
-                break;
-        }
-        gain += d_local_gain / (fit.left.variance() * repeats);
-        decltype(next.path.values) changes;
-        d_system.back_substitute(step_vector(-step).data(), changes.data());
-        const double share = 1.0 / (1 << failures);
-        for (int i = 0; i < 2 * fit.path.knots; ++i) {
-            const int from_end = std::min(i / 2, fit.path.knots - 1 - i / 2);
-            const double longest = longest_step * (from_end > 1   ? 1
-                                                   : from_end > 0 ? 2.5
-                                                                  : 20); // they weigh less
-            next.path.values[i] += std::clamp(share * changes[i], -longest, longest);
-        }
-        next.at.keep_in_range();
-        if (!(gain > converged))
-            return;
-        if (damping == 0 && failures == 0 &&
-            expected.length_of(fit.at, next.at, window.reach()) < short_step &&
-            is_last_step(window, gain * repeats, next)) {
-            fit = next;
-            return;
-        }
-        linearise(window, next, free);
-        const double gained =
-            (fit.left.freedom * std::log(fit.left.penalised() / next.left.penalised()) *
-                 fit.left.penalised() / fit.left.variance() +
-             fit.left.roughness - next.left.roughness) /
-                repeats +
-            expected.cost(fit.at) - expected.cost(next.at);
-        if (gained > 0) {
-            fit = next;
-            failures = 0;
-            if (damping == 0 && gained < converged)
-                return;
-            damping = damping < 1 ? 0 : damping / 10;
-            continue;
-        }
-        const double length =
-            (next.at.values - fit.at.values).cwiseQuotient(expected.spread).squaredNorm();
-        damping = std::max(10 * damping + 1, std::min(gain / (length + 1e-30), 1e12));
-        linearise(window, fit, free);
-        if (++failures == 3 || gained > -converged)
-            return;
-    }
+    return levenberg_marquardt(*this, window, expected, free, fit, rounds);
 }
 
 uncertainty sample_fit::uncertainty_of(const sample_window& window, const sample_estimate& fit,
                                        const prior& expected)
 {
     const auto size = int(d_among.size());
-    step_vector step;
-    propose(fit, expected, d_among, 0, step);
-    uncertainty found;
-    found.information = d_information;
-    const int count = std::clamp(int(window.length()) - 1, 1, 48);
-    auto slopes = d_sensitivity.shape(size, count);
+    const int count = std::clamp(int(window.length()) - 1, 1, damped_solver::most_phases);
+    auto slopes = d_sensitivity.shape(count, size);
     phase_spline answer = fit.path;
     for (int j = 0; j < size; ++j) {
         d_system.back_substitute(step_vector(step_vector::Unit(size + 1, j)).data(),
                                  answer.values.data());
         for (int t = 0; t < count; ++t)
-            slopes(j, t) =
-                expected.spread[d_among[j]] *
+            slopes(t, j) =
                 answer.at(std::round(window.start + window.length() * (t + 1) / (count + 1)));
     }
-    const auto variance_of = [&](const step_vector& slope) {
-        step_vector solved = slope;
-        solve(d_normal(), solved);
-        return solved.dot(slope);
-    };
-    for (int j = 0; j < size && d_among[j] < p::amplitude; ++j)
-        found.of[d_among[j]] =
-            expected.spread[d_among[j]] * std::sqrt(variance_of(step_vector::Unit(size, j)));
-    const step_vector mean = slopes.rowwise().mean();
-    for (int t = 0; t < count; ++t)
-        found.phase += variance_of(slopes.col(t) - mean) / count;
-    found.phase = std::sqrt(found.phase);
-    found.offset = std::sqrt(variance_of(mean));
-    return found;
+    propose(fit, expected, d_among);
+    return d_normal.uncertainty_of(slopes);
 }
 
 double sample_fit::phase_variance(const phase_spline& path, int time) const

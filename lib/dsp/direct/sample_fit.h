@@ -4,7 +4,7 @@
 #pragma once
 
 #include "bordered_system.h"
-#include "dsp/calibrate/minimiser.h"
+#include "dsp/solver/levenberg_marquardt.h"
 #include "harmonic_renderer.h"
 #include "pointwise_renderer.h"
 #include "sample_estimate.h"
@@ -27,6 +27,11 @@ public:
         Eigen::Array4d along = Eigen::Array4d::Zero(), norm = Eigen::Array4d::Zero();
     };
 
+    struct proposal {
+        calibration at;
+        double gain; // the chi-squared that the linearised problem expects of the step
+    };
+
     explicit sample_fit(const harmonic_layout& layout);
 
     const harmonic_layout& layout() const { return d_layout; }
@@ -44,15 +49,14 @@ public:
                       instants& when);
 
     // Moves the splines and the parameters of the estimate's terms, for up to `rounds` steps.
-    void minimise(const sample_window& window, const prior& expected, sample_estimate& fit,
-                  int rounds);
+    stop_reason minimise(const sample_window& window, const prior& expected, sample_estimate& fit,
+                         int rounds);
     // Fills in the misfit. The rest are of the estimate last given to one of these two.
     void linearise(const sample_window& window, sample_estimate& fit, const parameter_list& among);
 
-    // The chi-squared that a step would gain, if the linearised parameters that are not `free`
-    // went to the prior's mean.
-    double predict_gain(const sample_estimate& fit, const prior& expected,
-                        const parameter_list& free);
+    // Those of the linearised parameters that are not `free` go to the prior's mean.
+    proposal propose(const sample_estimate& fit, const prior& expected, const parameter_list& free,
+                     double damping = 0);
     uncertainty uncertainty_of(const sample_window& window, const sample_estimate& fit,
                                const prior& expected);
     // Must come before phase_variance(), which is for a unit of the samples' variance.
@@ -63,20 +67,25 @@ public:
     // Replaces single samples that are far off by the model's. Returns their number.
     int mend_clicks(const sample_window& window, const sample_estimate& fit);
 
-private:
-    using step_vector = bounded_vector<most_parameters + 1>;
+    // For levenberg_marquardt().
+    static constexpr bool evaluation_linearises = true;
+    static constexpr double least_gain = 0.3; // about half a standard deviation from the minimum
+    static constexpr int steps_uphill = 0;    // each would cost a linearisation
+    bool evaluate(const sample_window& window, const prior&, sample_estimate& fit, bool warm);
+    void move_phases(const calibration& to, int failures, sample_estimate& fit) const;
+    bool is_last_step(const sample_window& window, double length, double gain,
+                      sample_estimate& moved);
+    static double gain_between(const sample_estimate& from, const sample_estimate& to,
+                               const prior& expected);
 
+private:
+    void render(const sample_window& window, sample_estimate& fit, bool with_slopes);
     void render_chunk(const sample_window& window, const sample_estimate& fit, int first);
     void add_chunk(const double* residuals);
-    void evaluate(const sample_window& window, sample_estimate& fit);
-    bool is_last_step(const sample_window& window, double gain, sample_estimate& moved);
     void add_columns();
     void add_periods(const sample_window& window, int first, const double* residuals);
     void add_stiffness(const sample_window& window, sample_estimate& fit);
     void summarise(const sample_window& window, sample_estimate& fit);
-    // Fills `step`, for all the linearised parameters. Returns the chi-squared that it would gain.
-    double propose(const sample_estimate& fit, const prior& expected, const parameter_list& free,
-                   double damping, step_vector& step);
 
     harmonic_layout d_layout;
     pointwise_renderer d_pointwise;
@@ -86,9 +95,9 @@ private:
     bordered_system d_system;
     parameter_list d_among;
     double d_local_gain = 0; // of the sum of squares, by the splines alone
-    double d_information = 0;
-    double d_power = 0; // the samples' mean square
-    matrix_store d_normal, d_sensitivity;
+    double d_power = 0;      // the samples' mean square
+    damped_solver d_normal;
+    matrix_store d_sensitivity;
     Eigen::VectorXd d_jacobian, d_residuals;
     spline_places d_places{};
     instants d_when;
