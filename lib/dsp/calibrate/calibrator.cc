@@ -1,9 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "calibrator.h"
 
-#include "dsp/tuning.h"
-
-#include <utility>
+#include "dsp/solver/term_selection.h"
 
 namespace gr::hpm::dsp
 {
@@ -53,8 +51,6 @@ double calibrated::phase_error(const harmonic_layout& layout) const
 calibrator::calibrator(const harmonic_layout& layout)
     : d_solver(layout), d_thinned(layout), d_ghost_finder(d_solver)
 {
-    for (int size = 1; size <= 3 * max_rows; ++size)
-        d_prices[size] = chi_squared_threshold(size, tuning.term_false_alarm);
 }
 
 term_set calibrator::core() const
@@ -68,7 +64,7 @@ double calibrator::score(const estimate& fit) const
     double sum = fit.cost;
     for (int which = 0; which < term::count; ++which)
         if (fit.terms[which] && !core()[which])
-            sum += d_prices[parameters_of(set_of({which}), fit.at, layout()).size()];
+            sum += term_price(parameters_of(set_of({which}), fit.at, layout()).size());
     return sum;
 }
 
@@ -80,105 +76,72 @@ term_set calibrator::candidates(const estimate& fit) const
     return offered;
 }
 
-// Each change is first tried in the linearised problem, which is the score test, and the most
-// promising ones then in earnest. Returns whether one lowered the score.
-bool calibrator::change_a_term(const observations& window, prior& expected, estimate& fit,
-                               bool with_last_resorts)
+void calibrator::change_terms(const observations& window, prior& expected, estimate& fit,
+                              bool with_last_resorts)
 {
-    const term_set offered =
-        fit.left.outward + fit.left.radial > fit.left.floor / 10 ? candidates(fit) : 0;
-    d_solver.evaluate(window, expected, fit, true);
-    const bool radial_tells =
-        layout().needs_sweep() || d_solver.problem().periodic_radial_share(fit) > 0;
-    const double witness =
-        radial_tells ? std::max(fit.left.outward, fit.left.radial) : fit.left.outward;
-    const bool desperate = with_last_resorts && fit.left.coverage > tuning.swept &&
-                           witness > 1.5 * fit.left.noise + fit.left.floor;
-    for (const term_set& changing :
-         {(offered & ~last_resorts) | (fit.terms & ~core() & ~set_of({term::rise, term::ghost})),
-          desperate ? offered & last_resorts : 0}) {
-        if (changing.none())
-            continue;
-        if ((changing & offered & last_resorts).any()) {
-            const double size =
-                std::sqrt(fit.left.outward * fit.left.outward_rows + fit.left.radial) /
-                fit.at[p::amplitude];
-            if (!fit.terms[term::pattern])
-                expected.expect_pattern(2 * size);
-            d_solver.evaluate(window, expected, fit, true);
-        }
-        d_solver.linearise(window, fit, parameters_of(fit.terms | changing, fit.at, layout()));
-        const auto changed = [&](int which) {
-            estimate trial = fit;
-            trial.terms.flip(which);
-            const proposal next =
-                d_solver.propose(fit, expected, parameters_of(trial.terms, fit.at, layout()));
-            trial.cost = next.cost;
-            if (fit.terms[which])
-                trial.at = next.at;
-            return trial;
-        };
-        std::array<std::pair<double, int>, term::count> ranked;
-        int count = 0;
-        std::array<double, term::count> gains{};
-        for (int which = 0; which < term::count; ++which)
-            gains[which] = changing[which] ? score(fit) - score(changed(which)) : 0;
-        for (int which = 0; which < term::count; ++which) {
-            double gain = gains[which];
-            // On a short arc other terms may stand in for this one, but only a long way off.
-            // So may an echo for feedback, and the reverse.
-            const bool twin = (which == term::echo || which == term::feedback) &&
-                              fit.terms[term::echo] && fit.terms[term::feedback];
-            const bool replaceable =
-                changing[which] && fit.terms[which] &&
-                (twin || (fit.left.coverage < tuning.swept && which >= term::power));
-            if (twin) // before free orders make up for the wrong one of the two
-                gain = std::max(gain, gains[term::fringe_2_3] + 1);
-            if ((changing[which] && gain > 0) || replaceable)
-                ranked[count++] = {-gain, which};
-        }
-        std::sort(ranked.begin(), ranked.begin() + count);
-        for (int i = 0; i < count && has_effort_left(); ++i) {
-            const int which = ranked[i].second;
-            estimate trial = fit;
-            trial.terms.flip(which);
-            for (const int index : parameters_of(set_of({which}), fit.at, layout()))
-                trial.at[index] = expected.mean[index];
-            if (!trial.terms[which])
-                hand_over_second_order(which, fit.at, trial);
-            d_solver.minimise(window, expected, trial, rounds);
-            // Free patterns can flatten the curve until Um takes up any misfit.
-            const bool hides = trial.terms[term::pattern] &&
-                               trial.left.radial_share > 2 * fit.left.radial_share &&
-                               trial.left.radial > 2 * trial.left.noise_limit();
-            if (score(trial) < score(fit) - 1 && !hides) {
-                fit = trial;
-                return true;
-            }
-        }
-    }
-    return false;
+    term_set desperate; // the last resorts, if the misfit calls for them
+    const auto offer = [&](bool stuck) {
+        const misfit& left = fit.left;
+        if (!std::isfinite(fit.cost) || (stuck && (!with_last_resorts || desperate.none())))
+            return term_set();
+        if (stuck && !fit.terms[term::pattern])
+            expected.expect_pattern(2 * std::sqrt(left.outward * left.outward_rows + left.radial) /
+                                    fit.at[p::amplitude]);
+        d_solver.evaluate(window, expected, fit, true);
+        if (stuck)
+            return desperate;
+        const term_set offered = left.outward + left.radial > left.floor / 10 ? candidates(fit) : 0;
+        const bool radial_tells =
+            layout().needs_sweep() || d_solver.problem().periodic_radial_share(fit) > 0;
+        const bool misfits =
+            std::max(left.outward, radial_tells ? left.radial : 0) > 1.5 * left.noise + left.floor;
+        desperate = misfits && left.coverage > tuning.swept ? offered & last_resorts : 0;
+        return (offered & ~last_resorts) |
+               (fit.terms & ~core() & ~set_of({term::rise, term::ghost}));
+    };
+    const auto gain_of = [&](int which) {
+        const parameter_list free = parameters_of(fit.terms ^ set_of({which}), fit.at, layout());
+        const double price = term_price(parameters_of(set_of({which}), fit.at, layout()).size());
+        return d_solver.propose(fit, expected, free).gain + (fit.terms[which] ? price : -price);
+    };
+    const auto promise = [&](int which) -> std::optional<double> {
+        const double gain = gain_of(which);
+        // Echo and feedback stand in for each other. Drop the wrong one before free orders mend it.
+        if ((which == term::echo || which == term::feedback) && fit.terms[term::echo] &&
+            fit.terms[term::feedback])
+            return std::max(gain, gain_of(term::fringe_2_3) + 1);
+        // On a short arc other terms may stand in for this one, but only a long way off.
+        const bool replaceable =
+            fit.terms[which] && fit.left.coverage < tuning.swept && which >= term::power;
+        return gain > 0 || replaceable ? std::optional(gain) : std::nullopt;
+    };
+    const auto improves = [&](int which, estimate& trial) {
+        if (!trial.terms[which])
+            hand_over_second_order(which, fit.at, trial);
+        d_solver.minimise(window, expected, trial, rounds);
+        // Free patterns can flatten the curve until Um takes up any misfit.
+        const bool hides = trial.terms[term::pattern] &&
+                           trial.left.radial_share > 2 * fit.left.radial_share &&
+                           trial.left.radial > 2 * trial.left.noise_limit();
+        return score(trial) < score(fit) - 1 && !hides;
+    };
+    add_and_drop_terms(d_solver, window, expected, layout(), fit, d_effort_limit, offer, promise,
+                       improves);
 }
 
 void calibrator::select_terms(const observations& window, prior& expected, estimate& fit)
 {
     d_solver.minimise(window, expected, fit, rounds);
-    const auto select = [&](bool with_last_resorts) {
-        for (int round = 0; round < term::count && std::isfinite(fit.cost) && has_effort_left();
-             ++round)
-            if (!change_a_term(window, expected, fit, with_last_resorts))
-                break;
-    };
     if (!fit.left.is_noise() && !std::exchange(d_sought_ghost, true) && !fit.terms[term::ghost] &&
         has_room_for_ghost(layout())) {
-        select(false);
+        change_terms(window, expected, fit, false);
         if ((!fit.left.is_noise() || fit.terms[term::power_rate]) &&
             d_ghost_finder.add(window, expected, fit))
             d_effort_limit += tuning.effort_per_calibration / 2;
     }
-    select(true);
+    change_terms(window, expected, fit, true);
     if (fit.terms[term::ghost] && d_ghost_finder.drop(window, expected, fit))
-        select(true);
+        change_terms(window, expected, fit, true);
 }
 
 // Rows count equally, unless one is seen to hold more than the others: hum in the baseband, or
@@ -215,7 +178,7 @@ bool calibrator::reweigh(const observations& window, const prior& expected, esti
 
 calibrated calibrator::calibrate(const observations& window, estimate start, bool anchored)
 {
-    d_effort_limit = d_solver.problem().effort() + tuning.effort_per_calibration;
+    d_effort_limit = d_solver.effort() + tuning.effort_per_calibration;
     start.at.move_origin(window.centre());
     start.at.fold_power_level();
     start.at.rescale();
@@ -242,8 +205,8 @@ calibrated calibrator::calibrate(const observations& window, estimate start, boo
         select_terms(d_thinned, expected, fit);
     }
     select_terms(window, expected, fit);
-    for (int round = 0; round < 3 && std::isfinite(fit.cost) && has_effort_left() &&
-                        reweigh(window, expected, fit);
+    for (int round = 0; round < 3 && std::isfinite(fit.cost) &&
+                        d_solver.effort() < d_effort_limit && reweigh(window, expected, fit);
          ++round) {
         select_terms(window, expected, fit);
     }
@@ -260,17 +223,14 @@ calibrated calibrator::calibrate(const observations& window, estimate start, boo
     return found;
 }
 
-// A flaw that the window cannot show may be there all the same, and would move the phase.
 uncertainty calibrator::doubt_from_absent_terms(const observations& window, const estimate& fit,
-                                                prior expected)
+                                                const prior& expected)
 {
-    constexpr term_set usual = set_of({term::power, term::drive_2_3, term::fringe_2_3,
-                                       term::compression, term::response, term::receiver});
-    const term_set absent = candidates(fit) & usual;
-    for (const int index : parameters_of(absent, fit.at, layout()))
-        expected.spread[index] *= tuning.hidden_flaw;
+    const term_set absent =
+        candidates(fit) & (likely_flaws | set_of({term::response, term::receiver}));
     d_solver.linearise(window, fit, parameters_of(fit.terms | absent, fit.at, layout()));
-    return d_solver.uncertainty_of(fit, expected);
+    return d_solver.uncertainty_of(
+        fit, with_hidden_flaws(expected, parameters_of(absent, fit.at, layout())));
 }
 
 calibrated calibrator::conclude(const observations& window, estimate fit, const prior& expected)

@@ -38,13 +38,12 @@ public:
     calibrated conclude(const observations& window, estimate fit, const prior& expected);
 
 private:
-    bool has_effort_left() { return d_solver.problem().effort() < d_effort_limit; }
     term_set candidates(const estimate& fit) const;
-    bool change_a_term(const observations& window, prior& expected, estimate& fit,
-                       bool with_last_resorts);
+    void change_terms(const observations& window, prior& expected, estimate& fit,
+                      bool with_last_resorts);
     void select_terms(const observations& window, prior& expected, estimate& fit);
     uncertainty doubt_from_absent_terms(const observations& window, const estimate& fit,
-                                        prior expected);
+                                        const prior& expected);
     bool reweigh(const observations& window, const prior& expected, estimate& fit);
 
     minimiser d_solver;
@@ -52,7 +51,6 @@ private:
     ghost_finder d_ghost_finder;
     bool d_sought_ghost = false; // in this calibration
     double d_effort_limit = 0;
-    std::array<double, parameter::capacity> d_prices{}; // by the number of parameters
 };
 
 } // namespace gr::hpm::dsp

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sample_calibrator.h"
 
-#include "dsp/tuning.h"
+#include "dsp/solver/term_selection.h"
 
 namespace gr::hpm::dsp
 {
@@ -78,8 +78,6 @@ double coverage_of(const sample_window& window, const phase_spline& path)
 sample_calibrator::sample_calibrator(const harmonic_layout& layout)
     : d_solver(layout), d_tracer(d_solver)
 {
-    for (size_t size = 1; size < d_prices.size(); ++size)
-        d_prices[size] = chi_squared_threshold(double(size), tuning.term_false_alarm);
 }
 
 int sample_calibrator::size_of(const term_set& terms, const calibration& at) const
@@ -118,23 +116,17 @@ void sample_calibrator::refit(const sample_window& window, sample_estimate& fit,
 bool sample_calibrator::is_worth(const sample_misfit& fuller, const sample_misfit& plainer,
                                  int extra) const
 {
-    const double price = d_prices[std::clamp<size_t>(extra, 1, d_prices.size() - 1)];
+    const double price = term_price(std::max(extra, 1));
     const double gain = fuller.gain_over(plainer);
     return gain > price || (fuller.variance() < tuning.clear_gain * plainer.variance() &&
                             gain * std::max(fuller.repeats(), 1.0) > 2 * price);
 }
 
-bool sample_calibrator::change_a_term(const sample_window& window, const prior& expected,
-                                      sample_estimate& fit, const term_set& open)
+void sample_calibrator::select_terms(const sample_window& window, const prior& expected,
+                                     sample_estimate& fit, const term_set& open)
 {
     const harmonic_layout& layout = d_solver.layout_of(fit.at);
-    term_set changing = open & fit.terms;
-    for (int which = 0; which < term::count && fit.left.variance() > 1.5 * fit.left.floor; ++which)
-        changing[which] = open[which] && (fit.terms[which] || may_join_here(which, fit, layout));
-    if (changing.none())
-        return false;
-    d_solver.linearise(window, fit, parameters_of(fit.terms | changing, fit.at, layout));
-    const auto predicted = [&](const term_set& terms) {
+    const auto misfit_with = [&](const term_set& terms) {
         const double gain =
             d_solver.propose(fit, expected, parameters_of(terms, fit.at, layout)).gain;
         sample_misfit left = fit.left;
@@ -142,47 +134,33 @@ bool sample_calibrator::change_a_term(const sample_window& window, const prior& 
         left.level *= left.variance() / fit.left.variance();
         return left;
     };
-    const auto improves = [&](int which, const sample_misfit& changed, const sample_misfit& kept) {
+    const auto is_better = [&](int which, const sample_misfit& changed, const sample_misfit& kept) {
         const int size = size_of(set_of({which}), fit.at);
         return fit.terms[which] ? !is_worth(kept, changed, size) : is_worth(changed, kept, size);
     };
-    const sample_misfit kept = predicted(fit.terms);
-    std::array<std::pair<double, int>, term::count> ranked;
-    int count = 0;
-    for (int which = 0; which < term::count; ++which) {
-        if (!changing[which])
-            continue;
-        const sample_misfit changed = predicted(fit.terms ^ set_of({which}));
-        const double price = d_prices[size_of(set_of({which}), fit.at)];
-        if (improves(which, changed, kept))
-            ranked[count++] = {fit.terms[which]
-                                   ? 1e9
-                                   : price - kept.freedom *
-                                                 std::log(kept.variance() / changed.variance()),
-                               which};
-    }
-    std::sort(ranked.begin(), ranked.begin() + count);
-    for (int i = 0; i < count && d_solver.effort() < d_effort_limit; ++i) {
-        const int which = ranked[i].second;
-        sample_estimate trial = fit;
-        trial.terms.flip(which);
-        for (const int index : parameters_of(set_of({which}) & fit.terms, fit.at, layout))
-            trial.at[index] = expected.mean[index];
+    const auto offer = [&](bool stuck) {
+        term_set changing = open & fit.terms;
+        for (int which = 0; which < term::count && fit.left.variance() > 1.5 * fit.left.floor;
+             ++which)
+            changing[which] =
+                open[which] && (fit.terms[which] || may_join_here(which, fit, layout));
+        return stuck || !std::isfinite(fit.left.squares) ? 0 : changing;
+    };
+    const auto promise = [&](int which) -> std::optional<double> {
+        const sample_misfit kept = misfit_with(fit.terms);
+        const sample_misfit changed = misfit_with(fit.terms ^ set_of({which}));
+        if (!is_better(which, changed, kept))
+            return std::nullopt;
+        const double gain = kept.freedom * std::log(kept.variance() / changed.variance());
+        // Terms are dropped only once none is worth adding.
+        return fit.terms[which] ? -HUGE_VAL : gain - term_price(size_of(set_of({which}), fit.at));
+    };
+    const auto improves = [&](int which, sample_estimate& trial) {
         d_solver.minimise(window, expected, trial, rounds);
-        if (improves(which, trial.left, fit.left)) {
-            fit = trial;
-            return true;
-        }
-    }
-    return false;
-}
-
-void sample_calibrator::select_terms(const sample_window& window, const prior& expected,
-                                     sample_estimate& fit, const term_set& open)
-{
-    for (int round = 0; round < term::count && std::isfinite(fit.left.squares); ++round)
-        if (!change_a_term(window, expected, fit, open))
-            break;
+        return is_better(which, trial.left, fit.left);
+    };
+    add_and_drop_terms(d_solver, window, expected, layout, fit, d_effort_limit, offer, promise,
+                       improves);
 }
 
 // A fuller spline adds noise, so it must leave under `ratio` of the other's variance.
@@ -300,14 +278,11 @@ uncertainty sample_calibrator::calibrate(const sample_window& window, sample_est
     fit.at.negligible =
         std::max(std::sqrt(fit.left.variance() * window.step) / 5, tuning.rounding / 3);
 
-    // A flaw that the window cannot show may be there all the same, and would move the phase.
     const harmonic_layout& layout = d_solver.layout_of(fit.at);
-    term_set absent = set_of({term::power, term::drive_2_3, term::fringe_2_3, term::compression});
-    absent[fit.at.rendered == rendering::pointwise ? term::rolloff : term::response] = true;
-    absent &= ~fit.terms;
-    prior expected = d_solver.prior_of(fit.at, window, false);
-    for (const int index : parameters_of(absent, fit.at, layout))
-        expected.spread[index] *= tuning.hidden_flaw;
+    const int filter = fit.at.rendered == rendering::pointwise ? term::rolloff : term::response;
+    const term_set absent = (likely_flaws | set_of({filter})) & ~fit.terms;
+    const prior expected = with_hidden_flaws(d_solver.prior_of(fit.at, window, false),
+                                             parameters_of(absent, fit.at, layout));
     d_solver.linearise(window, fit, parameters_of(fit.terms | absent, fit.at, layout));
     const uncertainty hidden = d_solver.uncertainty_of(window, fit, expected);
     fit.at.uncertainty = hidden.phase;

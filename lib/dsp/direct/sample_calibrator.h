@@ -53,8 +53,6 @@ public:
     bool is_worth(const sample_misfit& fuller, const sample_misfit& plainer, int extra) const;
 
 private:
-    bool change_a_term(const sample_window& window, const prior& expected, sample_estimate& fit,
-                       const term_set& open);
     bool try_splines(const sample_window& window, const prior& expected, sample_estimate& fit,
                      sample_estimate trial, double ratio);
     void select_all(const sample_window& window, sample_estimate& fit);
@@ -63,7 +61,6 @@ private:
 
     sample_fit d_solver;
     phase_tracer d_tracer;
-    std::array<double, sample_fit::most_parameters + 1> d_prices{}; // by the number of parameters
     double d_effort_limit = std::numeric_limits<double>::infinity();
 };
 
