@@ -1,7 +1,7 @@
 """A run of auto_demod on a bench, beside the truth."""
 
-import envelope
 import numpy as np
+import survey
 from flowgraphs import run
 from gnuradio import hpm
 
@@ -18,11 +18,11 @@ class Demodulated:
         self.faults = [name for _, name in self.result.tagged("fault") if name != "stream_edge"]
 
     def peak_error(self, signs=(1, -1)):
-        return abs(envelope.stretch_errors(self.phase, self.valid, self.truth, signs)).max()
+        return abs(survey.stretch_errors(self.phase, self.valid, self.truth, signs)).max()
 
     def stated_error(self):
         return np.sqrt(np.mean(self.result.outputs[3][self.valid] ** 2))
 
     def rms_error(self):
         time = np.arange(len(self.phase))
-        return envelope.errors_behind_photodiode(self.bench, time, self.phase, self.valid).std()
+        return survey.errors_behind_photodiode(self.bench, time, self.phase, self.valid).std()

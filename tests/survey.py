@@ -1,147 +1,58 @@
-"""Random mixtures of every flaw, change and interference. Run it for docs/auto-demod.md's table:
+"""Judges the demodulator on the signals of draws.py, and prints docs/auto-demod.md's tables.
 
-source build/env.sh && $HPM_PYTHON tests/survey.py FIRST_SEED COUNT
+source build/env.sh && $HPM_PYTHON tests/survey.py changes 15000 400 --json outcomes.json
 """
 
+import argparse
+import json
 import multiprocessing
+import os
 import sys
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, field
+from functools import partial
+from pathlib import Path
 
+import draws
 import numpy as np
-from envelope import errors_behind_photodiode
+from flowgraphs import run
 from gnuradio import hpm
-from mixtures import random_mixture
+from scipy import optimize, signal, special
 from signals import Bench
 
-PERIODS = 1500
 NEGLIGIBLE = 1e-4  # rad rms
 WARNINGS = ("unconfirmed", "coarse")
-KINDS = 9 * ["sweeping"] + 9 * ["resting"] + ["outside the model", "no sensor"]
+RECOVER, BLOCK, LOCK_IN = "`hpm.recover`", "`auto_demod`", "the lock-in"
 
 
-@dataclass
-class Draw:
-    bench: Bench
-    kind: str
-    troubles: list
-    lost: tuple = (0, 0)  # the first sample, and their number
-    spoil: object = None  # a function of the samples
-
-    def samples(self):
-        samples = self.bench.samples()
-        samples = self.spoil(samples) if self.spoil else samples
-        return np.delete(samples, self.lost[0] + np.arange(self.lost[1]))
+def stretch_errors(phase, valid, truth, signs=(1, -1)):
+    """Less each valid stretch's offset, with one sign for the whole record."""
+    stretch = np.unique(np.cumsum(~valid)[valid], return_inverse=True)[1]
+    errors = [(sign * phase - truth)[valid] for sign in signs]
+    return min(
+        (e - (np.bincount(stretch, e) / np.bincount(stretch))[stretch] for e in errors), key=np.std
+    )
 
 
-def spread(rng, low, high, count=None):
-    return np.exp(rng.uniform(np.log(low), np.log(high), count))
+def errors_behind_photodiode(bench, time, phase, valid, signs=(1, -1)):
+    """The photodiode delays the phase as it does the harmonics; that is no fault of the block's."""
 
+    def errors(delay):
+        return stretch_errors(phase, valid, bench.phase(time - delay), signs)
 
-def _wave(rng, size, shortest):
-    cycle, start = spread(rng, shortest, 6000), rng.uniform(0, 7)
-    return lambda t: 1 + size * np.sin(2 * np.pi * t / cycle + start)
-
-
-def add_trouble(draw, name, rng):
-    bench = draw.bench
-    if name == "knob":
-        begin, length = rng.uniform(300, 1000), spread(rng, 200, 600)
-        levels = rng.permutation([1, max(rng.uniform(0.6, 0.95), 0.8 / bench.depth)])
-        bench.drive_level = lambda t: np.interp(t, [begin, begin + length], levels)
-    elif name == "power drift":
-        bench.power, bench.power_level = bench.power or 0.05, _wave(rng, rng.uniform(0, 0.5), 2000)
-    elif name == "offset drift":
-        bench.offset_level = _wave(rng, rng.uniform(0, 0.2), 2000)
-    elif name == "visibility":
-        bench.fringe_level = _wave(rng, rng.uniform(0, 0.6), 1000)
-    elif name == "detuning":
-        bench.ppm = rng.uniform(-5e4, 5e4)
-    elif name == "wander":
-        bench.wander = rng.uniform(0, 1e-3), spread(rng, 2000, 6000)
-    elif name == "tones":
-        places = rng.integers(1, 5, 2) + rng.choice([-1, 1], 2) * spread(rng, 0.02, 0.5, 2)
-        places = places[: rng.integers(1, 3)] * (1 + 1e-6 * bench.ppm)
-        bench.tones = [(spread(rng, 1e-3, 0.05), place) for place in places]
-    elif name == "clicks":
-        places = rng.integers(PERIODS * int(bench.ratio), size=rng.integers(1, 10))
-        bench.clicks = [(place, rng.choice([-1, 1]) * spread(rng, 0.1, 5)) for place in places]
-    elif name == "ghost":
-        ratio = rng.choice([rng.uniform(0.2, 0.7), rng.uniform(1.4, 2)], p=[0.7, 0.3])
-        bench.ghost = spread(rng, 0.003, 0.1), ratio, spread(rng, 3e-4, 5e-3)
-    elif name == "dim":
-        bench.noise = spread(rng, 0.2, 1) * min(bench.depth / 2.4, 1) ** 2
-        bench.tone = min(bench.tone, 0.05 / (2 * np.pi * bench.swing))
-    elif name == "fade":
-        middle, half, level = rng.uniform(400, 1100), rng.uniform(5, 40), bench.fringe_level
-        bench.fringe_level = lambda t: (
-            np.clip((abs(t - middle) - half) / 30, 0, 1) * (level(t) if level else 1)
-        )
-    elif name == "lost samples":
-        draw.lost = round(rng.uniform(400, 1100) * bench.ratio), rng.integers(1, 100)
-    draw.troubles.append(name)
-
-
-TROUBLES = {
-    "knob": 0.15, "power drift": 0.12, "offset drift": 0.12, "visibility": 0.15, "detuning": 0.12,
-    "wander": 0.15, "tones": 0.15, "clicks": 0.15, "ghost": 0.08, "dim": 0.05, "fade": 0.06,
-    "lost samples": 0.06,
-}  # fmt: skip
-
-
-def _leave_the_model(draw, rng):
-    bench, size = draw.bench, spread(rng, 0.02, 0.3)
-    name = rng.choice(["slew limit", "dead zone", "cable echo", "two sensors", "chopped light"])
-    other = replace(bench, rest=1.0, swing=2.0, tone=0.003, noise=0.0)
-    lag = round(0.37 * bench.ratio)
-    draw.spoil = {
-        "slew limit": lambda u: u - size * np.tanh(np.gradient(u) / np.gradient(u).std()) ** 3,
-        "dead zone": lambda u: u - np.clip(u - u.mean(), -size, size),
-        "cable echo": lambda u: u + size * np.roll(u, lag),
-        "two sensors": lambda u: u + size * replace(other, theta=bench.theta + 1).samples(),
-        "chopped light": lambda u: u * (1 + size * np.sin(0.9 * np.arange(len(u)) / bench.ratio)),
-    }[name]
-    draw.troubles.append(name)
-
-
-def _replace_the_sensor(draw, rng):
-    bench = draw.bench
-    x = bench.carrier(np.arange(round(PERIODS * bench.ratio)) / bench.ratio)
-    count = rng.integers(3, 6)
-    levels = rng.uniform(0.1, 1, count) * rng.uniform(0.3, 0.9) ** np.arange(count)
-    hum = sum(level * np.cos(k * x + rng.uniform(0, 7)) for k, level in enumerate(levels, 1))
-    name = rng.choice(["steady tone", "tremolo", "square wave", "noise"])
-    made = {
-        "steady tone": hum,
-        "tremolo": hum * (1 + 0.5 * np.sin(x / 300)),
-        "square wave": np.sign(np.sin(x)),
-        "noise": np.convolve(rng.standard_normal(len(x)), np.ones(5), "same"),
-    }[name] + spread(rng, 1e-4, 0.1) * rng.standard_normal(len(x))
-    draw.spoil = lambda _: made
-    draw.troubles.append(name)
-
-
-def random_draw(seed):
-    rng = np.random.default_rng([seed, 3])
-    draw = Draw(replace(random_mixture(seed), periods=PERIODS), KINDS[seed % len(KINDS)], [])
-    bench = draw.bench
-    if draw.kind == "resting":
-        bench.swing, bench.tone = spread(rng, 1e-3, 0.5), spread(rng, 0.002, 0.03)
-        bench.noise = min(bench.noise, bench.swing / 10)
-    if draw.kind == "outside the model":
-        _leave_the_model(draw, rng)
-    elif draw.kind == "no sensor":
-        _replace_the_sensor(draw, rng)
-    else:
-        for name in [name for name, chance in TROUBLES.items() if rng.random() < chance]:
-            add_trouble(draw, name, rng)
-    return draw
+    if not bench.corner:
+        return errors(0)
+    bounds = (0, 1 / (2 * np.pi * bench.corner))
+    best = optimize.minimize_scalar(
+        lambda delay: errors(delay).var(), bounds=bounds, method="bounded", options={"xatol": 1e-7}
+    )
+    return errors(best.x)
 
 
 @dataclass
 class Outcome:
     seed: int
-    kind: str
-    troubles: list
+    kind: str  # its row in the table
+    troubles: list = field(default_factory=list)
     valid: float = 0.0  # share of the rows
     error: float = 0.0  # rad rms
     stated: float = 0.0
@@ -191,7 +102,104 @@ def outcome_of(draw, seed=0):
 
 
 def trial(seed):
-    return outcome_of(random_draw(seed), seed)
+    return outcome_of(draws.random_draw(seed), seed)
+
+
+def range_trial(level, seed):
+    return outcome_of(draws.random_range_draw(seed, level), seed)
+
+
+def model_free_phase(bench, samples):
+    """What a user could do instead: a lock-in on the baseband and six harmonics, and the angle in
+    the plane of their two principal components. It is told the true carrier."""
+    carrier = bench.carrier(np.arange(len(samples)) / bench.ratio)
+    taps = signal.firwin(2 * round(6 * bench.ratio) + 1, 0.8 / bench.ratio, window=("kaiser", 7))
+    instants = np.round(bench.ratio * np.arange(8, bench.periods - 8)).astype(int)
+    waves = [np.full(len(samples), np.sqrt(0.5))]
+    for k in range(1, min(6, int((bench.ratio - 1) / 2)) + 1):
+        waves += [np.cos(k * carrier), np.sin(k * carrier)]
+    outputs = signal.oaconvolve((samples - samples.mean()) * waves, taps[None], "same", axes=1)
+    outputs = outputs[:, instants]
+    second, first = np.linalg.eigh(np.cov(outputs))[1].T[-2:] @ outputs
+    circle = [(axis - axis.mean()) / axis.std() for axis in (first, second)]
+    return instants / bench.ratio, np.unwrap(np.arctan2(*circle))
+
+
+def _whole_outcome(method, bench, phase, valid, stated):
+    if not valid.any():
+        return Outcome(bench.seed, method, error=np.inf)
+    error = errors_behind_photodiode(bench, np.arange(len(phase)), phase, valid)
+    return Outcome(bench.seed, method, valid=valid.mean(), error=error.std(), stated=stated)
+
+
+def recovered(bench, samples):
+    try:
+        result = hpm.recover(samples, *bench.rates)
+    except ValueError:
+        return Outcome(bench.seed, RECOVER, error=np.inf)
+    stated = result.summary["channels"][0]["phase_error"]
+    return _whole_outcome(RECOVER, bench, result.phase, result.valid, stated)
+
+
+def streamed(bench, samples):
+    block = hpm.auto_demod(*bench.rates, float64=True, report_interval=0.05)
+    result = run(block, samples, outputs=[np.float64, np.float32])
+    stated = np.mean([value for _, value in result.tagged("phase_error")] or [0])
+    return _whole_outcome(BLOCK, bench, result.out, result.outputs[1] == 1, stated)
+
+
+def model_free(bench, samples):
+    time, phase = model_free_phase(bench, samples)
+    error = min(np.std(sign * phase - bench.phase(time)) for sign in (1, -1))
+    return Outcome(bench.seed, LOCK_IN, valid=1.0, error=error, stated=np.nan)
+
+
+def mixture_trial(seed):
+    bench = draws.random_mixture(seed)
+    samples = bench.samples()
+    return [method(bench, samples) for method in (recovered, streamed, model_free)]
+
+
+def noise_floor(bench):
+    """Rms phase noise in the carrier's bandwidth, at the noisier resting phase."""
+    orders = np.arange(1, 17)
+    power = special.jv(orders, bench.depth) ** 2 / (1 + (orders / (bench.corner or np.inf)) ** 2)
+    return bench.noise / np.sqrt(2 * bench.ratio * min(power[0::2].sum(), power[1::2].sum()))
+
+
+@dataclass
+class PeakOutcome:
+    valid: float  # share, once the 300 periods that a lock may take are over
+    peak: float
+    allowed: float
+
+    @property
+    def wrong(self):
+        return not self.peak <= self.allowed
+
+
+def fault_trial(seed):
+    """auto_demod on plain equipment, with one fault at most."""
+    bench, event = draws.random_bench(seed)
+    if event == "fade":
+        bench.fringe_level = lambda t: np.clip((abs(t - 700) - 50) / 50, 0, 1)
+    inputs, middle, lost = [bench.samples()], round(700 * bench.ratio), 0
+    if event == "lost":
+        lost = 1 + seed % 97
+        inputs = [np.delete(x, middle + np.arange(lost)) for x in (*inputs, bench.drive())]
+    elif event == "nan":
+        inputs[0][middle] = np.nan
+    elif event == "clip":
+        inputs[0][middle : middle + 40] = 5
+    block = hpm.auto_demod(*bench.rates, float64=True)
+    phase, flags = run(block, *inputs, outputs=[np.float64, np.float32]).outputs
+    time, valid = np.arange(len(phase), dtype=float), flags == 1
+    if not valid.any():
+        return PeakOutcome(0, 0, 1)
+    time += (time * bench.ratio >= middle) * lost / bench.ratio
+    error = errors_behind_photodiode(bench, time, phase, valid, (1,) if lost else (1, -1))
+    allowed = 0.02 + 8 * noise_floor(bench) * (10 if event == "fade" else 1)
+    return PeakOutcome(valid[300:].mean(), abs(error).max(), allowed)
 
 
 def print_table(outcomes, kinds):
@@ -211,16 +219,88 @@ def print_table(outcomes, kinds):
         print("|", " | ".join(map(str, cells)), "|")
 
 
-def main(first, count):
-    outcomes = []
-    with multiprocessing.get_context("spawn").Pool() as pool:
-        for outcome in pool.imap(trial, range(first, first + count)):
-            short = outcome.valid < 0.8 and outcome.kind in ("sweeping", "resting")
-            if outcome.understated or outcome.flipped or short:
-                print(outcome, file=sys.stderr, flush=True)
-            outcomes.append(outcome)
-    print_table(outcomes, dict.fromkeys(KINDS))
+def print_methods(outcomes):
+    baseline = {o.seed: o.error for o in outcomes if o.kind == LOCK_IN}
+    print("| Method | Refused | 80% valid | Worse than the lock-in | Understated | Median error |")
+    print("|---" * 6 + "|")
+    for method in (RECOVER, BLOCK, LOCK_IN):
+        found = [o for o in outcomes if o.kind == method]
+        cells = [
+            sum(o.valid == 0 for o in found),
+            sum(o.valid >= 0.8 for o in found),
+            sum(o.error > baseline[o.seed] for o in found),
+            sum(o.understated for o in found),
+        ]
+        cells = [""] * len(cells) if method == LOCK_IN else cells
+        median = np.median([o.error for o in found])
+        print("|", " | ".join(map(str, [method, *cells, f"{median:.1e}"])), "|")
+
+
+def _outcomes(survey, level, seed):
+    if survey == "mixtures":
+        return mixture_trial(seed)
+    return [trial(seed) if survey == "changes" else range_trial(level, seed)]
+
+
+def _needs_a_look(outcomes):
+    lock_in = next((o.error for o in outcomes if o.kind == LOCK_IN), np.inf)
+    return any(
+        o.understated
+        or o.flipped
+        or o.error > lock_in
+        or (o.valid < 0.8 and o.kind not in ("outside the model", "no sensor"))
+        for o in outcomes
+        if o.kind != LOCK_IN
+    )
+
+
+def _record(outcome):
+    """JSON has no infinity or NaN, so a figure that does not exist is null."""
+    record = {**asdict(outcome), "understated": outcome.understated and outcome.kind != LOCK_IN}
+    for name, value in record.items():
+        if isinstance(value, (float, np.floating)):
+            record[name] = float(value) if np.isfinite(value) else None
+        elif isinstance(value, np.bool_):
+            record[name] = bool(value)
+    return record
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument(
+        "survey",
+        choices=("mixtures", "changes", "ranges"),
+        help="steady flaws beside a lock-in, changes and interference, or the ends of the range",
+    )
+    parser.add_argument("first", type=int, help="the first seed")
+    parser.add_argument("count", type=int, help="the number of seeds")
+    parser.add_argument("--level", choices=draws.LEVELS, help="for ranges (default: troubled)")
+    parser.add_argument("--json", type=Path, metavar="FILE", help="saves each seed's outcome")
+    parser.add_argument("--jobs", type=int, help="processes (default: one for each core)")
+    options = parser.parse_args()
+    if options.level and options.survey != "ranges":
+        parser.error("only the ranges have a --level")
+    if options.first < 0 or options.count < 1:
+        parser.error("the first seed must be at least 0, and the count at least 1")
+    if options.json and not options.json.parent.is_dir():
+        parser.error(f"there is no folder {options.json.parent}")
+
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers fill the cores already
+    work, outcomes = partial(_outcomes, options.survey, options.level or "troubled"), []
+    with multiprocessing.get_context("spawn").Pool(options.jobs) as pool:
+        for found in pool.imap(work, range(options.first, options.first + options.count)):
+            if _needs_a_look(found):
+                print(*found, sep="\n", file=sys.stderr, flush=True)
+            outcomes += found
+    if options.json:
+        lines = ",\n".join(json.dumps(_record(outcome)) for outcome in outcomes)
+        options.json.write_text(f"[\n{lines}\n]\n")
+    if options.survey == "mixtures":
+        print_methods(outcomes)
+    else:
+        kinds = draws.KINDS if options.survey == "changes" else draws.RANGES
+        print_table(outcomes, dict.fromkeys(kinds))
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main()

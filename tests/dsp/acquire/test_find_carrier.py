@@ -1,4 +1,4 @@
-import envelope
+import draws
 import numpy as np
 import pytest
 from gnuradio import hpm
@@ -7,7 +7,7 @@ from signals import Bench
 
 @pytest.mark.parametrize("seed", range(45))
 def test_finds_the_carrier_of_random_equipment(seed):
-    bench = envelope.random_bench(seed)[0]
+    bench = draws.random_bench(seed)[0]
     found = hpm.find_carrier(bench.samples(), bench.rates[0])
     assert found == pytest.approx(bench.MOD_FREQ * (1 + 1e-6 * bench.ppm), rel=2e-5)
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import ranges
+import survey
 from demodulated import Demodulated
 from gnuradio import hpm
 from scipy import special
@@ -163,7 +163,7 @@ def test_the_scheduler_does_not_matter(name):
 
 @pytest.mark.parametrize("seed", range(36))
 def test_random_plain_equipment_is_valid_and_honest(seed):
-    outcome = ranges.trial("plain", seed)
+    outcome = survey.range_trial("plain", seed)
     assert outcome.valid >= 0.8
     assert not outcome.understated
     assert not outcome.flipped
@@ -171,6 +171,6 @@ def test_random_plain_equipment_is_valid_and_honest(seed):
 
 @pytest.mark.parametrize("seed", [2, 3, 4, 5, 6, 8, 9, 10, 11, 12])
 def test_random_flawed_equipment_is_valid_and_honest(seed):
-    outcome = ranges.trial("flawed", seed)
+    outcome = survey.range_trial("flawed", seed)
     assert outcome.valid >= 0.8
     assert not outcome.understated

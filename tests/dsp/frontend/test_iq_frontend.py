@@ -1,6 +1,6 @@
-import envelope
 import numpy as np
 import pytest
+import survey
 from flowgraphs import run
 from gnuradio import hpm
 from scipy import signal
@@ -31,7 +31,7 @@ def through_receiver(iq, droop=0.0, corner=0.0, image=0.0):
 
 def peak_error(bench, phase, valid, lost=0.0):
     time = np.arange(len(phase)) + lost
-    return abs(envelope.stretch_errors(phase, valid, bench.phase(time))).max()
+    return abs(survey.stretch_errors(phase, valid, bench.phase(time))).max()
 
 
 @pytest.mark.parametrize("ratio, centre", [(10, 4.5), (7.3, 2.5), (5, 2.3), (33.3, 0), (20, -0.5)])
@@ -85,7 +85,7 @@ def test_a_receivers_filters_and_image_and_the_lasers_power(
     assert valid.mean() > 0.9
     # A filter delays the phase, as it does the light.
     error = min(
-        envelope.stretch_errors(result.phase, valid, bench.phase(time - delay)).std()
+        survey.stretch_errors(result.phase, valid, bench.phase(time - delay)).std()
         for delay in np.arange(0, 0.1 if "corner" in receiver else 1e-4, 2e-4)
     )
     assert error < min(3e-4, max(3 * np.sqrt(np.mean(result.error[valid] ** 2)), 1e-4))
@@ -118,7 +118,7 @@ def test_it_serves_the_papers_demodulators(depth):
     phase = np.unwrap(hpm.demodulate(samples, hpm.design.four_plus_one(depth)))
     inner = abs(np.arange(len(phase)) - 500) < 460
     truth = bench.phase(1000 * seconds[2::4][: len(phase)])
-    assert abs(envelope.stretch_errors(phase, inner, truth)).max() < 3e-4
+    assert abs(survey.stretch_errors(phase, inner, truth)).max() < 3e-4
 
 
 @pytest.mark.parametrize("lost", [0, 5, 10, 1235])

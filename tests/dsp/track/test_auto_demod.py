@@ -1,10 +1,10 @@
 import os
 from dataclasses import replace
 
-import envelope
 import numpy as np
 import pmt
 import pytest
+import survey
 from demodulated import Demodulated
 from flowgraphs import run, wait_until
 from gnuradio import blocks, gr, hpm
@@ -98,7 +98,7 @@ def test_rough_signals_stay_valid_with_their_quality():
     bench = Bench(ratio=41.667, depth=1.5, swing=7, tone=0.01, power=0.2, echo=0.12, periods=900)
     found = Demodulated(bench, np.round(40 * bench.samples()))
     assert found.valid.mean() > 0.98
-    error = envelope.stretch_errors(found.phase, found.valid, found.truth)
+    error = survey.stretch_errors(found.phase, found.valid, found.truth)
     assert abs(error).max() < 0.5
     assert 0.5 < found.block.phase_error() / error.std() < 2
 
@@ -265,7 +265,7 @@ def test_the_level_does_not_matter(scale):
 
 @pytest.mark.parametrize("seed", range(210))
 def test_no_valid_sample_is_wrong_on_random_equipment(seed):
-    outcome = envelope.trial(seed)[1]
+    outcome = survey.fault_trial(seed)
     assert not outcome.wrong
     assert outcome.valid > 0.8
 

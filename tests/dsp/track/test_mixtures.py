@@ -1,13 +1,13 @@
-import mixtures
 import numpy as np
 import pytest
+import survey
 from gnuradio import hpm
 from signals import Bench
 
 
 @pytest.mark.parametrize("seed", range(60))
 def test_no_mixture_is_refused_or_worse_than_a_lock_in(seed):
-    *ours, baseline = mixtures.trial(seed)
+    *ours, baseline = survey.mixture_trial(seed)
     for outcome in ours:
         assert outcome.valid > 0.8
         assert outcome.error < baseline.error
@@ -31,7 +31,7 @@ def test_no_mixture_is_refused_or_worse_than_a_lock_in(seed):
 )  # fmt: skip
 def test_each_flaw_at_its_limit_is_corrected(flaws):
     bench = Bench(ratio=32, swing=4, tone=0.002, noise=1e-5, **flaws)
-    found = mixtures.recovered(bench, bench.samples())
+    found = survey.recovered(bench, bench.samples())
     assert found.valid > 0.98
     assert found.error < 1e-4
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import draws
 import numpy as np
 import pytest
 import survey
@@ -91,7 +92,7 @@ def test_a_smooth_phase_keeps_its_count_of_fringes_across_a_gap(speed):
 )
 def test_flaws_too_weak_to_tell_the_sign_are_not_trusted(flaws, lost):
     bench = Bench(depth=1.2, swing=5, noise=6e-3, **flaws)
-    draw = survey.Draw(bench, "sweeping", [], (8000, lost))
+    draw = draws.Draw(bench, "sweeping", [], (8000, lost))
     assert not survey.outcome_of(draw).flipped
 
 
