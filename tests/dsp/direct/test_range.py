@@ -169,7 +169,7 @@ def test_random_plain_equipment_is_valid_and_honest(seed):
     assert not outcome.flipped
 
 
-@pytest.mark.parametrize("seed", [2, 3, 4, 5, 6, 8, 9, 10, 11, 12])
+@pytest.mark.parametrize("seed", range(13))
 def test_random_flawed_equipment_is_valid_and_honest(seed):
     outcome = survey.range_trial("flawed", seed)
     assert outcome.valid >= 0.8
