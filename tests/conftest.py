@@ -1,10 +1,14 @@
 import os
+import site
 import subprocess
+import tempfile
 from fnmatch import fnmatchcase
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+IN_REAL_TIME = ("test_live.py", "test_rigs.py")
 
 os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stdout")
 
@@ -12,12 +16,26 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_configure(config):
+    """GNU Radio and grcc rewrite their caches under HOME with no lock, so each worker has one."""
+    home = tempfile.TemporaryDirectory()
+    config.add_cleanup(home.cleanup)
+    os.environ.update(HOME=home.name, PYTHONUSERBASE=site.getuserbase())
+    for name in ("XDG_CACHE_HOME", "XDG_CONFIG_HOME", "XDG_STATE_HOME"):
+        os.environ.pop(name, None)
+
+
+@pytest.hookimpl(tryfirst=True)  # before xdist reads the groups, and -m the marks
 def pytest_collection_modifyitems(items):
     lines = Path(__file__).with_name("slow.txt").read_text().splitlines()
     patterns = [line.replace("[", "[[]") for line in lines if line and not line.startswith("#")]
     for item in items:
         if any(fnmatchcase(f"{item.path.name}::{item.name}", pattern) for pattern in patterns):
             item.add_marker(pytest.mark.slow)
+        # Two of these at once would starve each other, or could pick the same free port.
+        if item.path.name in IN_REAL_TIME:
+            item.add_marker(pytest.mark.xdist_group("real_time"))
+    items.sort(key=lambda item: item.path.name not in IN_REAL_TIME)  # or they would end alone
 
 
 @pytest.fixture

@@ -3,9 +3,10 @@ import numpy as np
 import pytest
 from gnuradio import hpm
 from signals import Bench
+from sweeps import seeds
 
 
-@pytest.mark.parametrize("seed", range(45))
+@pytest.mark.parametrize("seed", seeds(45, always=15))
 def test_finds_the_carrier_of_random_equipment(seed):
     bench = draws.random_bench(seed)[0]
     found = hpm.find_carrier(bench.samples(), bench.rates[0])

@@ -9,6 +9,7 @@ from demodulated import Demodulated
 from gnuradio import hpm
 from scipy import special
 from signals import Bench, smooth_step
+from sweeps import seeds
 
 BEYOND_THE_BANK = {
     "deep": Bench(ratio=100.3, periods=300, depth=30, power=0.1, noise=1e-5),
@@ -161,7 +162,7 @@ def test_the_scheduler_does_not_matter(name):
     Demodulated(bench, chunk=37).result.assert_same(Demodulated(bench).result)
 
 
-@pytest.mark.parametrize("seed", range(36))
+@pytest.mark.parametrize("seed", seeds(36, always=18))
 def test_random_plain_equipment_is_valid_and_honest(seed):
     outcome = survey.range_trial("plain", seed)
     assert outcome.valid >= 0.8

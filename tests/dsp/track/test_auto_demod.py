@@ -9,6 +9,7 @@ from demodulated import Demodulated
 from flowgraphs import run, wait_until
 from gnuradio import blocks, gr, hpm
 from signals import Bench, point_samples, smooth_step, wrap
+from sweeps import seeds
 
 
 @pytest.mark.parametrize("ratio", [12, 16, 22.05, 41.667, 1000.7])
@@ -263,7 +264,7 @@ def test_the_level_does_not_matter(scale):
     assert Demodulated(bench, scale * bench.samples()).peak_error() < 2e-5
 
 
-@pytest.mark.parametrize("seed", range(210))
+@pytest.mark.parametrize("seed", seeds(210, always=63))
 def test_no_valid_sample_is_wrong_on_random_equipment(seed):
     outcome = survey.fault_trial(seed)
     assert not outcome.wrong

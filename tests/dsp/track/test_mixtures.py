@@ -3,9 +3,10 @@ import pytest
 import survey
 from gnuradio import hpm
 from signals import Bench
+from sweeps import seeds
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", seeds(60, always=20))
 def test_no_mixture_is_refused_or_worse_than_a_lock_in(seed):
     *ours, baseline = survey.mixture_trial(seed)
     for outcome in ours:
