@@ -23,8 +23,8 @@ GCC_ONLY = {"-fcx-limited-range"}
 EXTRA_FLAGS = ("-DHWY_COMPILE_ONLY_STATIC", "-Wno-error")
 # clang-format starts each definition of a namespace in the first column.
 DEFINITION = re.compile(
-    r"^(?!namespace|using namespace|template|TEST)(?=\w)(?:[^(={;\n]*?[ *&])?"
-    r"(\w+)(\([^;{]*\{| =[^;]*|\[| ?\{| : )",
+    r"^(?!namespace |using namespace |template |TEST|(?:class|struct) \w+;)(?=\w)"
+    r"(?:[^(={;\n]*?[ *&])?(\w+)(?: final)?(\([^;{]*\{| =[^;]*| ?\{| : |[\[;])",
     re.M,
 )
 
