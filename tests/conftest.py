@@ -35,7 +35,13 @@ def pytest_collection_modifyitems(items):
         # Two of these at once would starve each other, or could pick the same free port.
         if item.path.name in IN_REAL_TIME:
             item.add_marker(pytest.mark.xdist_group("real_time"))
-    items.sort(key=lambda item: item.path.name not in IN_REAL_TIME)  # or they would end alone
+    items.sort(key=lambda item: item.path.name not in IN_REAL_TIME)
+
+
+def pytest_runtest_setup(item):
+    """The other tests give way to those in real time, which come first as this cannot be undone."""
+    if item.path.name not in IN_REAL_TIME:
+        os.nice(max(0, 10 - os.nice(0)))
 
 
 @pytest.fixture
