@@ -114,7 +114,7 @@ def main() -> int:
     if unknown := wanted - {file for files in groups.values() for file in files}:
         parser.error(f"the build does not compile {min(unknown)}")
 
-    units = []
+    units: list[tuple[list[Path], Flags]] = []
     for flags, group in groups.items():
         files = [file for file in group if file in wanted or not wanted]
         parts = [[file] for file in files] if arguments.all else units_of(files)
@@ -123,7 +123,7 @@ def main() -> int:
 
     failed = False
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        for findings in pool.map(lambda unit: check(*unit, options), units):
+        for findings in pool.map(lambda unit: check(unit[0], unit[1], options), units):
             print(findings, end="", flush=True)
             failed |= bool(findings)
     return int(failed)
