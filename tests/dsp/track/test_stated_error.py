@@ -130,9 +130,10 @@ def test_a_refusal_names_distortion():
 
 
 @pytest.mark.slow
-def test_a_part_of_the_survey():
+@pytest.mark.parametrize("count", [20, pytest.param(60, marks=pytest.mark.sweep)])
+def test_a_part_of_the_survey(count):
     """The limits are what the manual's rates allow 60 draws, 999 times in 1000."""
-    outcomes = [survey.trial(seed) for seed in range(60)]
+    outcomes = [survey.trial(seed) for seed in range(count)]
     sensors = [o for o in outcomes if o.kind in ("sweeping", "resting")]
     assert not any(o.flipped for o in outcomes)
     assert all(o.valid for o in sensors if o.kind == "sweeping")
