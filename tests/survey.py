@@ -20,7 +20,7 @@ from scipy import optimize, signal, special
 from signals import Bench
 
 NEGLIGIBLE = 1e-4  # rad rms
-WARNINGS = ("unconfirmed", "coarse")
+WARNINGS = ("no sensor's", "scale of the phase", "coarse")
 RECOVER, BLOCK, LOCK_IN = "`hpm.recover`", "`auto_demod`", "the lock-in"
 
 
@@ -56,7 +56,7 @@ class Outcome:
     valid: float = 0.0  # share of the rows
     error: float = 0.0  # rad rms
     stated: float = 0.0
-    warned: bool = False  # that the calibration is unconfirmed, or the result coarse
+    warned: bool = False  # that this may be no sensor, or that the scale or the result is coarse
     flipped: bool = False  # with no word
 
     @property

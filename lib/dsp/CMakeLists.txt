@@ -8,12 +8,17 @@ find_package(Threads REQUIRED)
 find_path(HPM_BOOST_INCLUDE_DIR boost/math/distributions/chi_squared.hpp REQUIRED)
 
 add_library(hpm-dsp STATIC
+    acquire/acquirer.cc
     acquire/carrier_finder.cc
+    acquire/model_acquirer.cc
+    acquire/path_choice.cc
     acquire/resumption.cc
+    acquire/sample_acquirer.cc
     acquire/search.cc
     acquire/search_schedule.cc
     acquire/seeder.cc
-    acquire/verdict.cc
+    acquire/snapshot.cc
+    acquire/validator.cc
     array/array_channel.cc
     array/sensor_array.cc
     array/shared_clock.cc
@@ -21,18 +26,19 @@ add_library(hpm-dsp STATIC
     calibrate/calibrator.cc
     calibrate/drift_filter.cc
     calibrate/estimate.cc
-    calibrate/ghost.cc
     calibrate/minimiser.cc
     calibrate/observations.cc
+    calibrate/pruning.cc
     calibrate/residuals.cc
+    calibrate/stray_beam.cc
     calibrate/tone_fit.cc
     checks.cc
     direct/bordered_system.cc
     direct/chirp_finder.cc
-    direct/harmonic_renderer.cc
+    direct/harmonic_model.cc
     direct/phase_tracer.cc
     direct/piece_fit.cc
-    direct/pointwise_renderer.cc
+    direct/pointwise_model.cc
     direct/sample_calibrator.cc
     direct/sample_fit.cc
     direct/sample_follower.cc
@@ -44,6 +50,9 @@ add_library(hpm-dsp STATIC
     drive/level_servo.cc
     drive/oscillator.cc
     drive/waveform.cc
+    follow/monitor.cc
+    follow/principal_plane.cc
+    follow/validity.cc
     frontend/bank_math.cc
     frontend/click_finder.cc
     frontend/clip_detector.cc
@@ -65,22 +74,21 @@ add_library(hpm-dsp STATIC
     model/paper_view.cc
     model/signal_model.cc
     model/terms.cc
-    monitor/monitor.cc
     simd/simd.cc
     track/carrier_resampler.cc
     track/demodulator.cc
-    track/direct_following.cc
-    track/direct_locking.cc
-    track/following.cc
-    track/forerunner.cc
-    track/locking.cc
-    track/narrower.cc
-    track/path_choice.cc
+    track/direct_path.cc
+    track/harmonic_path.cc
+    track/jump_test.cc
+    track/low_latency_path.cc
     track/phase_decimator.cc
+    track/plane_path.cc
     track/projection.cc
     track/recalibrator.cc
     track/row_writer.cc
+    track/segment_builder.cc
     track/sign_resolver.cc
+    track/smoother.cc
     track/stream_ends.cc
     track/tracker.cc
     tuning.cc

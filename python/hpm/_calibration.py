@@ -15,9 +15,10 @@ KIND = "calibration"
 CHANNEL = "{channel}"
 NUMBERS = ("samp_rate", "mod_freq", "depth", "theta", "scale", "offset", "skew")
 LISTS = ("power_modulation", "crosstalk", "harmonic_gains", "harmonic_phases")
-# Version 2 adds these, each only where the equipment needs it.
+# Version 2 adds these, and version 3 the principal plane, each only where the equipment needs it.
 OPTIONAL_NUMBERS = (
     "uncertainty", "offset_uncertainty", "coverage", "rise", "baseband_gain", "rendering",
+    "principal_plane",
 )  # fmt: skip
 OPTIONAL_LISTS = (
     "power_modulation_2", "crosstalk_2", "drive_harmonics", "echo", "feedback", "fringe_harmonics",

@@ -10,7 +10,7 @@ from typing import Any
 
 from ._files import replacing
 
-VERSIONS = {"algorithm": 1, "calibration": 2}  # the newest; every older one still loads
+VERSIONS = {"algorithm": 1, "calibration": 3}  # the newest; every older one still loads
 LARGEST = 64 * 2**20  # bytes; the longest window takes less
 
 

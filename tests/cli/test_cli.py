@@ -75,9 +75,19 @@ def test_the_photodiodes_delay_is_told_from_the_error(gr_hpm):
     assert delay == pytest.approx(np.arctan(12 / 80) / (2 * np.pi * 12e3), rel=0.02)
 
 
-def test_clipping_is_not_valid(gr_hpm, save, tmp_path):
+def test_light_clipping_costs_accuracy_alone(gr_hpm, save, tmp_path):
+    bench = Bench()
+    save(np.clip(4.4 * (bench.samples() - 1.25), -4, 3.9999), subtype="PCM_16")
+    assert "were clipped; lower the gain" in gr_hpm(*DEMOD, 1000).stdout
+    time, phase, valid = read(tmp_path / "out.csv")
+    assert valid[6:-7].all()
+    truth = bench.phase(1000 * time)
+    assert min(np.std((sign * phase - truth)[6:-7]) for sign in (1, -1)) < 0.02
+
+
+def test_heavy_clipping_is_not_valid(gr_hpm, save, tmp_path):
     samples = Bench().samples() - 1.25
-    samples[6000:9000] *= 4.4
+    samples[6000:9000] *= 40
     save(np.clip(samples, -4, 3.9999), subtype="PCM_16")
     assert "clipping" in gr_hpm(*DEMOD, 1000).stdout
     valid = read(tmp_path / "out.csv")[2]

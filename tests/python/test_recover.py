@@ -68,9 +68,9 @@ def test_any_type_offset_and_scale(samples, amplitude, limit):
 
 def test_integers_clip_at_their_full_scale():
     samples = (SAMPLES - 1.25) * 1e4
-    samples[8000:8016] *= 4
+    samples[8000:8048] *= 40
     found = hpm.recover(samples.clip(-32768, 32767).astype(np.int16), *RATES)
-    assert not found.valid[500]
+    assert not found.valid[501]
     assert found.summary["channels"][0]["faults"]["clipping"] > 0
 
 

@@ -18,8 +18,8 @@ void search::add_thetas(const calibration& known)
     estimate trial(known);
     for (int i = 0; i < steps; ++i) {
         trial.at[p::theta] = two_pi * i / steps;
-        d_fitter.solver().problem().project(d_sketch, trial, false);
-        misfits[i] = trial.left.outward;
+        d_fitter.solver().problem().project(d_coarse, trial, false);
+        misfits[i] = trial.residual.normal;
     }
     std::array<std::pair<double, int>, most_steps> dips;
     int count = 0;
@@ -33,9 +33,9 @@ void search::add_thetas(const calibration& known)
     }
 }
 
-bool search::is_as_usual(const misfit& left, double usual)
+bool search::is_as_usual(const misfit& residual, double usual)
 {
-    return left.is_noise() || left.outward < tuning.noise_margin * usual;
+    return residual.is_noise() || residual.normal < tuning.noise_margin * usual;
 }
 
 // Weak flaws fit the wrong sign nearly as well, so the first fit that serves may have it.
@@ -83,7 +83,7 @@ std::optional<calibrated> search::refit(const observations& window, calibration 
             const double moved =
                 wrap((next.at[p::theta] - known[p::theta]) * layout.samples_per_period) /
                 layout.samples_per_period;
-            const bool guessed = layout.aliased && next.left.coverage <= tuning.swept;
+            const bool guessed = layout.aliased && next.residual.coverage <= tuning.swept;
             const double score = next.cost + (guessed ? square(moved / 0.01) : 0);
             if (is_credible(next) && !(guessed && std::abs(moved) > 0.1) &&
                 (!best || score < best->score - 1)) {
@@ -94,7 +94,7 @@ std::optional<calibrated> search::refit(const observations& window, calibration 
             }
         }
         d_seeds.clear();
-        return best && is_as_usual(best->fit.left, usual);
+        return best && is_as_usual(best->fit.residual, usual);
     };
 
     d_seeds.clear();
@@ -102,7 +102,7 @@ std::optional<calibrated> search::refit(const observations& window, calibration 
         d_seeds.emplace_back(known).at[p::theta] += two_pi * shift / layout.samples_per_period;
     if (fits_as_usual())
         return best;
-    d_sketch.assign(window, 1 + window.count / 6);
+    d_coarse.assign(window, 1 + window.count / 6);
     add_thetas(known);
     if (fits_as_usual() || frozen)
         return best;
@@ -112,7 +112,7 @@ std::optional<calibrated> search::refit(const observations& window, calibration 
     terms[term::carrier_bend] = !layout.aliased;
     if (best)
         d_seeds.emplace_back(best->fit.at);
-    if (fits_as_usual() || (best && best->fit.left.outward_error() < tuning.settled_error / 100))
+    if (fits_as_usual() || (best && best->fit.residual.normal_error() < tuning.settled_error / 100))
         return best;
     if (known.any(p::power, p::compression)) { // which moves with it, and drifts too
         terms |= set_of({term::levels, term::power_rate, term::power_bend});

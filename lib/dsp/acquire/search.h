@@ -4,7 +4,7 @@
 
 #include "carrier_finder.h"
 #include "seeder.h"
-#include "verdict.h"
+#include "validator.h"
 
 #include <optional>
 
@@ -15,7 +15,7 @@ class search
 {
 public:
     struct outcome {
-        verdict said = verdict::no_sensor;
+        refusal reason = refusal::poor_fit;
         std::optional<calibrated> best;
     };
 
@@ -35,9 +35,9 @@ public:
         return d_finder.find_far(window, lowest, highest);
     }
 
-    // The best sketch of the last search from nothing, however poor. Null if it had none.
+    // The best coarse fit of the last search from nothing, however poor. Null if it had none.
     const estimate* closest() const { return d_candidates.empty() ? nullptr : d_candidates.data(); }
-    // Its best sketch with no flaws.
+    // Its best coarse fit with no flaws.
     const std::optional<estimate>& plainest() const { return d_plain; }
     void forget()
     {
@@ -48,16 +48,20 @@ public:
     // From nothing but the carrier's rate.
     outcome start_afresh(const observations& window, double theta_rate, scope allowed);
 
+    // Takes the calibration that gives the same samples, if its theta is clearly nearer to this.
+    void choose_alias(const observations& window, double expected_theta, calibrated& found);
+
     // With known equipment, at the theta that its clock expects or at any other. It stops at a
     // fit that leaves no more than noise, or the `usual` variance.
     std::optional<calibrated> resume(const observations& window, const calibration& known,
                                      double usual, bool frozen);
 
-    static bool is_as_usual(const misfit& left, double usual);
+    static bool is_as_usual(const misfit& residual, double usual);
 
 private:
+    bool only_wanders(const observations& window, estimate fit);
     outcome explore(const observations& window, const calibration& frame, bool thorough);
-    void sketch(const observations& window, const term_set& terms, int rounds);
+    void coarse_fit(const observations& window, const term_set& terms, int rounds);
     void finish(const observations& window, const estimate& candidate, outcome& so_far);
     void finish_the_best(const observations& window, outcome& so_far);
     void add_moving(const observations& window, const term_set& terms);
@@ -70,7 +74,7 @@ private:
     calibrator& d_fitter;
     carrier_finder d_finder;
     seeder d_seeder;
-    observations d_sketch;
+    observations d_coarse;
     std::optional<estimate> d_plain;
     std::vector<estimate> d_seeds, d_candidates;
     double d_effort_limit = 0;

@@ -64,4 +64,21 @@ void search_schedule::note_failure(const period_span& span, int64_t period, doub
     d_passing = passing;
 }
 
+bool search_schedule::allows_thorough(int64_t period)
+{
+    return d_budget.has(period) || double(period) >= d_thorough_at + d_thorough_pause;
+}
+
+void search_schedule::note_effort(int64_t period, double effort, bool thorough)
+{
+    d_budget.spend(effort);
+    if (!thorough || effort < tuning.effort_per_calibration / 10)
+        return;
+    const bool has_rested = double(period) > d_thorough_at + 4 * d_thorough_pause;
+    d_thorough_pause = d_budget.has(period) || has_rested
+                           ? 2 * block_periods
+                           : std::min(2 * d_thorough_pause, 6 * d_longest_pause);
+    d_thorough_at = double(period);
+}
+
 } // namespace gr::hpm::dsp

@@ -4,6 +4,7 @@
 #pragma once
 
 #include "dsp/frontend/periods.h"
+#include "effort_budget.h"
 
 namespace gr::hpm::dsp
 {
@@ -12,8 +13,9 @@ class search_schedule
 {
 public:
     // `longest_pause` is in periods.
-    search_schedule(int harmonics, double longest_pause)
-        : d_harmonics(harmonics), d_longest_pause(longest_pause)
+    search_schedule(const harmonic_layout& layout, double longest_pause)
+        : d_harmonics(layout.harmonics), d_longest_pause(longest_pause),
+          d_budget(tuning.search_reserve, layout.samples_per_period)
     {
     }
 
@@ -23,6 +25,11 @@ public:
     bool is_due(const period_span& span, int64_t period) const;
     // A `passing` cause is worth another look even if the levels stay as they are.
     void note_failure(const period_span& span, int64_t period, double noise, bool passing);
+
+    // Whether a search may go beyond a plain sensor. Once the budget is spent it still may, but
+    // after a pause that doubles each time.
+    bool allows_thorough(int64_t period);
+    void note_effort(int64_t period, double effort, bool thorough);
 
 private:
     using levels = std::array<double, max_harmonics + 1>; // rms of all harmonics, then of each
@@ -35,6 +42,8 @@ private:
     int64_t d_failed_at = 0;
     bool d_passing = false;
     levels d_last{}, d_lowest{}, d_highest{}; // of the spans that failed
+    effort_budget d_budget;
+    double d_thorough_at = 0, d_thorough_pause = 0; // periods
 };
 
 } // namespace gr::hpm::dsp

@@ -16,7 +16,9 @@ row_figures figures_of(const signal_state& state, const row_band& band, double m
             state.noise,
             state.misfit,
             band.bandwidth_of(state) * mod_freq,
-            double(state.unconfirmed)};
+            double(state.unconfirmed),
+            state.scale_error,
+            state.resting_variance};
 }
 
 array_channel::array_channel(const tracker_settings& input, const row_settings& output,
@@ -51,14 +53,31 @@ void array_channel::scout(const float* samples, const float* reference, size_t c
     if (!samples)
         d_tracker.source().finish();
     while (!d_has_scouted) {
-        if (const segment* next = d_tracker.next())
+        if (const segment* next = d_tracker.next()) {
             d_has_scouted = next->first > tuning.least_scouted && d_tracker.has_seen_enough();
-        else if (fed < count)
+            note_lock(*next);
+        } else if (fed < count) {
             fed += d_tracker.source().feed(samples + fed, reference ? reference + fed : nullptr,
                                            count - fed);
-        else
+        } else if (samples) {
             return;
+        } else {
+            d_has_scouted = true;
+        }
     }
+    // A plane that only saw a passing trouble through is no calibration for the whole record.
+    if (d_model_lead > 0 && d_tracker.current_calibration()->is_plane)
+        d_tracker.restore(*d_last_model);
+}
+
+void array_channel::note_lock(const segment& next)
+{
+    if (!next.tracked)
+        return;
+    const std::optional<calibration> now = d_tracker.current_calibration();
+    d_model_lead += now->is_plane ? -next.count : next.count;
+    if (!now->is_plane)
+        d_last_model = now;
 }
 
 void array_channel::write_segments()

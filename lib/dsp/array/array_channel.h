@@ -8,8 +8,9 @@ namespace gr::hpm::dsp
 {
 
 // What a recording's summary and its plots show of a state.
-inline constexpr std::array figure_names{"depth", "carrier_offset", "amplitude", "power_modulation",
-                                         "noise", "misfit",         "bandwidth", "unconfirmed"};
+inline constexpr std::array figure_names{
+    "depth",  "carrier_offset", "amplitude",   "power_modulation", "noise",
+    "misfit", "bandwidth",      "unconfirmed", "scale_error",      "resting_variance"};
 using row_figures = std::array<double, figure_names.size()>;
 row_figures figures_of(const signal_state& state, const row_band& band, double mod_freq);
 
@@ -52,6 +53,7 @@ public:
     std::vector<fault> faults;
 
 private:
+    void note_lock(const segment& next);
     void write_segments();
     void keep(const row_batch& rows, const signal_state& state, int64_t period);
 
@@ -62,6 +64,8 @@ private:
     double d_mod_freq;
     int64_t d_written = 0;
     bool d_has_scouted = false;
+    std::optional<calibration> d_last_model; // that the scout saw
+    int64_t d_model_lead = 0;                // its periods under a model, less those under a plane
 };
 
 } // namespace gr::hpm::dsp

@@ -2,6 +2,7 @@
 #include "calibrator.h"
 
 #include "dsp/solver/term_selection.h"
+#include "pruning.h"
 
 namespace gr::hpm::dsp
 {
@@ -11,7 +12,8 @@ namespace
 namespace p = parameter;
 
 constexpr int rounds = 15;       // of a fit
-constexpr int sketch_count = 48; // periods that are enough while the misfit is far above the noise
+constexpr int coarse_count = 48; // periods that are enough while the misfit is far above the noise
+constexpr term_set drifts((1ULL << term::power) - 1);
 constexpr term_set last_resorts = set_of({term::ripple, term::pattern});
 
 // Echo and feedback both begin with a second order of the fringe: the echo, and -feedback / 2.
@@ -28,15 +30,15 @@ void hand_over_second_order(int dropped, const calibration& before, estimate& tr
 }
 
 // In rad rms. Some terms stand for what the model lacks, which need not do as they do.
-double doubt_from_stand_ins(const estimate& fit)
+double uncertainty_from_confounding(const estimate& fit)
 {
     const calibration& at = fit.at;
     const double pattern = fit.terms[term::pattern] ? at.values.tail<3 * max_rows>().norm() : 0;
     // Crosstalk that drifts with no power modulation behind it is most likely a stray beam.
     const double crosstalk = std::abs(at.complex_at(p::background)) / at[p::amplitude];
-    const bool strays = fit.terms[term::power_rate] && at[p::ghost] == 0 &&
+    const bool strays = fit.terms[term::power_rate] && at[p::stray_beam] == 0 &&
                         at.power_modulation() < std::min(crosstalk / 5, tuning.faintest_power);
-    return std::max(tuning.pattern_doubt * pattern, strays ? crosstalk / 2 : 0);
+    return std::max(tuning.pattern_uncertainty * pattern, strays ? crosstalk / 2 : 0);
 }
 
 } // namespace
@@ -44,12 +46,12 @@ double doubt_from_stand_ins(const estimate& fit)
 double calibrated::phase_error(const harmonic_layout& layout) const
 {
     return std::hypot(
-        fit.left.phase_error(layout.needs_sweep() || fit.at.rows() > layout.dimensions),
-        doubt.phase);
+        fit.residual.phase_error(layout.needs_sweep() || fit.at.rows() > layout.dimensions),
+        uncertainty.phase);
 }
 
 calibrator::calibrator(const harmonic_layout& layout)
-    : d_solver(layout), d_thinned(layout), d_ghost_finder(d_solver)
+    : d_solver(layout), d_thinned(layout), d_stray_beam_finder(d_solver)
 {
 }
 
@@ -81,23 +83,27 @@ void calibrator::change_terms(const observations& window, prior& expected, estim
 {
     term_set desperate; // the last resorts, if the misfit calls for them
     const auto offer = [&](bool stuck) {
-        const misfit& left = fit.left;
+        const misfit& residual = fit.residual;
         if (!std::isfinite(fit.cost) || (stuck && (!with_last_resorts || desperate.none())))
             return term_set();
         if (stuck && !fit.terms[term::pattern])
-            expected.expect_pattern(2 * std::sqrt(left.outward * left.outward_rows + left.radial) /
-                                    fit.at[p::amplitude]);
+            expected.expect_pattern(
+                2 * std::sqrt(residual.normal * residual.normal_rows + residual.in_amplitude) /
+                fit.at[p::amplitude]);
         d_solver.evaluate(window, expected, fit, true);
         if (stuck)
             return desperate;
-        const term_set offered = left.outward + left.radial > left.floor / 10 ? candidates(fit) : 0;
-        const bool radial_tells =
-            layout().needs_sweep() || d_solver.problem().periodic_radial_share(fit) > 0;
+        const term_set offered = residual.normal + residual.in_amplitude > residual.floor / 10
+                                     ? candidates(fit) & d_open
+                                     : 0;
+        const bool amplitude_tells =
+            layout().needs_sweep() || d_solver.problem().periodic_amplitude_share(fit) > 0;
         const bool misfits =
-            std::max(left.outward, radial_tells ? left.radial : 0) > 1.5 * left.noise + left.floor;
-        desperate = misfits && left.coverage > tuning.swept ? offered & last_resorts : 0;
+            std::max(residual.normal, amplitude_tells ? residual.in_amplitude : 0) >
+            1.5 * residual.noise + residual.floor;
+        desperate = misfits && residual.coverage > tuning.swept ? offered & last_resorts : 0;
         return (offered & ~last_resorts) |
-               (fit.terms & ~core() & ~set_of({term::rise, term::ghost}));
+               (fit.terms & ~core() & ~set_of({term::rise, term::stray_beam}));
     };
     const auto gain_of = [&](int which) {
         const parameter_list free = parameters_of(fit.terms ^ set_of({which}), fit.at, layout());
@@ -112,7 +118,7 @@ void calibrator::change_terms(const observations& window, prior& expected, estim
             return std::max(gain, gain_of(term::fringe_2_3) + 1);
         // On a short arc other terms may stand in for this one, but only a long way off.
         const bool replaceable =
-            fit.terms[which] && fit.left.coverage < tuning.swept && which >= term::power;
+            fit.terms[which] && fit.residual.coverage < tuning.swept && which >= term::power;
         return gain > 0 || replaceable ? std::optional(gain) : std::nullopt;
     };
     const auto improves = [&](int which, estimate& trial) {
@@ -121,8 +127,8 @@ void calibrator::change_terms(const observations& window, prior& expected, estim
         d_solver.minimise(window, expected, trial, rounds);
         // Free patterns can flatten the curve until Um takes up any misfit.
         const bool hides = trial.terms[term::pattern] &&
-                           trial.left.radial_share > 2 * fit.left.radial_share &&
-                           trial.left.radial > 2 * trial.left.noise_limit();
+                           trial.residual.amplitude_share > 2 * fit.residual.amplitude_share &&
+                           trial.residual.in_amplitude > 2 * trial.residual.noise_limit();
         return score(trial) < score(fit) - 1 && !hides;
     };
     add_and_drop_terms(d_solver, window, expected, layout(), fit, d_effort_limit, offer, promise,
@@ -132,26 +138,31 @@ void calibrator::change_terms(const observations& window, prior& expected, estim
 void calibrator::select_terms(const observations& window, prior& expected, estimate& fit)
 {
     d_solver.minimise(window, expected, fit, rounds);
-    if (!fit.left.is_noise() && !std::exchange(d_sought_ghost, true) && !fit.terms[term::ghost] &&
-        has_room_for_ghost(layout())) {
+    if (d_open != drifts && d_solver.evaluate(window, expected, fit, true) &&
+        d_solver.only_wanders(window, fit)) {
+        d_open = drifts;
+        d_sought_stray_beam = true;
+    }
+    if (!fit.residual.is_noise() && !std::exchange(d_sought_stray_beam, true) &&
+        !fit.terms[term::stray_beam] && has_room_for_stray_beam(layout())) {
         change_terms(window, expected, fit, false);
-        if ((!fit.left.is_noise() || fit.terms[term::power_rate]) &&
-            d_ghost_finder.add(window, expected, fit))
+        if ((!fit.residual.is_noise() || fit.terms[term::power_rate]) &&
+            d_stray_beam_finder.add(window, expected, fit))
             d_effort_limit += tuning.effort_per_calibration / 2;
     }
     change_terms(window, expected, fit, true);
-    if (fit.terms[term::ghost] && d_ghost_finder.drop(window, expected, fit))
+    if (fit.terms[term::stray_beam] && d_stray_beam_finder.drop(window, expected, fit))
         change_terms(window, expected, fit, true);
 }
 
-// Rows count equally, unless one is seen to hold more than the others: hum in the baseband, or
-// the steep edge of an anti-alias filter.
+// I/Q components count equally, unless one is seen to hold more than the others: hum in the
+// baseband, or the steep edge of an anti-alias filter.
 bool calibrator::reweigh(const observations& window, const prior& expected, estimate& fit)
 {
     d_solver.evaluate(window, expected, fit, true);
     if (layout().needs_sweep())
         return false;
-    const row_vector excess = d_solver.problem().excess_variances(fit.left);
+    const row_vector excess = d_solver.problem().excess_variances(fit.residual);
     estimate trial = fit;
     for (int i = 0; i < fit.at.rows(); i += 2) {
         const int size = std::min(2, fit.at.rows() - i); // a harmonic's two rows turn together
@@ -169,14 +180,15 @@ bool calibrator::reweigh(const observations& window, const prior& expected, esti
     // The phase takes up most of what spoils the baseband, so the old error is no yardstick.
     const int last = fit.at.rows() - 1;
     const bool spoilt = with_baseband && trial.at.weights[last] < fit.at.weights[last];
-    if (!(spoilt || trial.left.phase_error(true) < 0.8 * fit.left.phase_error(true)) ||
-        (trial.left.noise_gain > 4 * fit.left.noise_gain && !with_baseband))
+    if (!(spoilt || trial.residual.phase_error(true) < 0.8 * fit.residual.phase_error(true)) ||
+        (trial.residual.noise_gain > 4 * fit.residual.noise_gain && !with_baseband))
         return false;
     fit = trial;
     return true;
 }
 
-calibrated calibrator::calibrate(const observations& window, estimate start, bool anchored)
+calibrated calibrator::calibrate(const observations& window, estimate start, bool anchored,
+                                 bool with_flaws)
 {
     d_effort_limit = d_solver.effort() + tuning.effort_per_calibration;
     start.at.move_origin(window.centre());
@@ -187,8 +199,9 @@ calibrated calibrator::calibrate(const observations& window, estimate start, boo
     estimate fit = start;
     fit.terms |= core();
     fit.terms[term::levels] = false; // they have been folded in
-    fit.terms[term::ghost] = fit.at[p::ghost] != 0;
-    d_sought_ghost = false;
+    fit.terms[term::stray_beam] = fit.at[p::stray_beam] != 0;
+    d_sought_stray_beam = !with_flaws;
+    d_open = with_flaws ? ~term_set() : drifts;
     const term_set absent = ~fit.terms;
     for (const int index : parameters_of(absent, fit.at, layout()))
         fit.at[index] = expected.mean[index];
@@ -198,10 +211,10 @@ calibrated calibrator::calibrate(const observations& window, estimate start, boo
     d_solver.minimise(window, expected, fit, 2);
     if (anchored) // a slight misfit is no reason to forget what was learnt
         expected.narrow_equipment(
-            100 * std::sqrt(fit.left.outward * fit.left.outward_rows / fit.left.signal +
-                            fit.left.radial_share));
-    if (!fit.left.is_noise() && window.count > 2 * sketch_count) {
-        d_thinned.assign(window, window.count / sketch_count);
+            100 * std::sqrt(fit.residual.normal * fit.residual.normal_rows / fit.residual.signal +
+                            fit.residual.amplitude_share));
+    if (!fit.residual.is_noise() && window.count > 2 * coarse_count) {
+        d_thinned.assign(window, window.count / coarse_count);
         select_terms(d_thinned, expected, fit);
     }
     select_terms(window, expected, fit);
@@ -210,21 +223,26 @@ calibrated calibrator::calibrate(const observations& window, estimate start, boo
          ++round) {
         select_terms(window, expected, fit);
     }
+    prune_flaws(d_solver, window, expected, fit);
     calibrated found = conclude(window, fit, expected);
     calibration& at = found.fit.at;
     if (!anchored) {
-        const uncertainty hidden = fit.left.outward > fit.left.floor / 10
-                                       ? doubt_from_absent_terms(window, fit, expected)
-                                       : uncertainty();
-        at.uncertainty = found.doubt.phase = std::max(found.doubt.phase, hidden.phase);
-        at.offset_doubt = std::max(found.doubt.offset, hidden.offset);
+        const fit_uncertainty hidden = fit.residual.normal > fit.residual.floor / 10
+                                           ? uncertainty_from_absent_terms(window, fit, expected)
+                                           : fit_uncertainty();
+        const double share = std::sqrt(fit.residual.in_phase_weight());
+        at.uncertainty = found.uncertainty.phase =
+            std::max(found.uncertainty.phase, share * hidden.phase);
+        at.offset_uncertainty = std::max(found.uncertainty.offset, share * hidden.offset);
     }
-    at.uncertainty = std::max(at.uncertainty, layout().aliased ? 0 : doubt_from_stand_ins(fit));
+    at.uncertainty =
+        std::max(at.uncertainty, layout().aliased ? 0 : uncertainty_from_confounding(fit));
     return found;
 }
 
-uncertainty calibrator::doubt_from_absent_terms(const observations& window, const estimate& fit,
-                                                const prior& expected)
+fit_uncertainty calibrator::uncertainty_from_absent_terms(const observations& window,
+                                                          const estimate& fit,
+                                                          const prior& expected)
 {
     const term_set absent =
         candidates(fit) & (likely_flaws | set_of({term::response, term::receiver}));
@@ -237,13 +255,24 @@ calibrated calibrator::conclude(const observations& window, estimate fit, const 
 {
     d_solver.evaluate(window, expected, fit, true);
     d_solver.linearise(window, fit, parameters_of(fit.terms, fit.at, layout()));
-    uncertainty doubt = d_solver.uncertainty_of(fit, expected);
-    doubt.phase = std::sqrt(square(doubt.phase) + d_solver.problem().periodic_radial_share(fit));
-    fit.at.uncertainty = doubt.phase;
-    fit.at.coverage = std::max(fit.at.coverage, fit.left.coverage);
-    fit.at.ghost_level = d_solver.problem().ghost_level(fit);
+    fit_uncertainty uncertainty = d_solver.uncertainty_of(fit, expected);
+    // The cost counts a misfit in quadrature in full, so it is flatter than the phase's error is.
+    if (const double weight = fit.residual.in_phase_weight(); weight < 0.25) {
+        fit.at = d_solver.propose(fit, expected, parameters_of(fit.terms, fit.at, layout())).at;
+        fit.at.keep_in_range();
+        d_solver.evaluate(window, expected, fit, true);
+        for (double* value : {&uncertainty.phase, &uncertainty.offset, &uncertainty.of[p::depth]})
+            *value *= std::sqrt(weight);
+    }
+    // Where a plain sensor leaves only noise off the curve, Um follows the phase by chance.
+    if (fit.at.departure() > 0 || !fit.residual.is_noise() || layout().needs_sweep())
+        uncertainty.phase =
+            std::sqrt(square(uncertainty.phase) + d_solver.problem().periodic_amplitude_share(fit));
+    fit.at.uncertainty = uncertainty.phase;
+    fit.at.coverage = std::max(fit.at.coverage, fit.residual.coverage);
+    fit.at.stray_beam_level = d_solver.problem().stray_beam_level(fit);
     const double weights_price = -2 * tuning.independent_arcs * fit.at.weights.array().log().sum();
-    return {fit, doubt, fit.cost + doubt.information + weights_price};
+    return {fit, uncertainty, fit.cost + uncertainty.information + weights_price};
 }
 
 } // namespace gr::hpm::dsp

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Chooses which terms a window needs, and how much each row counts.
+// Chooses which terms a window needs, and how much each I/Q component counts.
 // See "Terms" and "Weights" in docs/estimator.md.
 #pragma once
 
-#include "ghost.h"
+#include "stray_beam.h"
 
 namespace gr::hpm::dsp
 {
@@ -11,7 +11,7 @@ namespace gr::hpm::dsp
 // An estimate that is ready to use.
 struct calibrated {
     estimate fit;
-    uncertainty doubt;
+    fit_uncertainty uncertainty;
     double score; // twice the negative logarithm of the evidence, by which calibrations compare
     bool fits_turned = false; // known equipment does so half a period on too
 
@@ -33,7 +33,8 @@ public:
 
     // From a start that is near, with its terms. Those that it lacks are set to the prior's mean:
     // to nothing, or with `anchored` to the start's own values.
-    calibrated calibrate(const observations& window, estimate start, bool anchored);
+    calibrated calibrate(const observations& window, estimate start, bool anchored,
+                         bool with_flaws = true);
     // With the start's terms and no others.
     calibrated conclude(const observations& window, estimate fit, const prior& expected);
 
@@ -42,14 +43,15 @@ private:
     void change_terms(const observations& window, prior& expected, estimate& fit,
                       bool with_last_resorts);
     void select_terms(const observations& window, prior& expected, estimate& fit);
-    uncertainty doubt_from_absent_terms(const observations& window, const estimate& fit,
-                                        const prior& expected);
+    fit_uncertainty uncertainty_from_absent_terms(const observations& window, const estimate& fit,
+                                                  const prior& expected);
     bool reweigh(const observations& window, const prior& expected, estimate& fit);
 
     minimiser d_solver;
     observations d_thinned;
-    ghost_finder d_ghost_finder;
-    bool d_sought_ghost = false; // in this calibration
+    stray_beam_finder d_stray_beam_finder;
+    term_set d_open;                  // those that may join
+    bool d_sought_stray_beam = false; // in this calibration
     double d_effort_limit = 0;
 };
 

@@ -25,18 +25,18 @@ int state_of(int index)
 bool moves_power(const estimate& fit)
 {
     constexpr double reach = block_periods / 2.0;
-    return square(fit.at.power_excursion(reach)) > 10 * fit.left.noise_limit() &&
+    return square(fit.at.power_excursion(reach)) > 10 * fit.residual.noise_limit() &&
            fit.at.excursion(p::amplitude, reach) < 0.05 * fit.at[p::amplitude];
 }
 
 } // namespace
 
-void drift_filter::restart(const uncertainty& doubt, double period)
+void drift_filter::restart(const fit_uncertainty& uncertainty, double period)
 {
     d_known.setZero();
     for (int index = 0; index < p::amplitude; ++index)
         if (const int state = state_of(index); state >= 0)
-            d_known(state, state) = square(doubt.of[index] * (state % 2 ? block_periods : 1));
+            d_known(state, state) = square(uncertainty.of[index] * (state % 2 ? block_periods : 1));
     d_unrest = {};
     d_period = period;
 }
@@ -81,8 +81,9 @@ drift_filter::update drift_filter::weigh(const estimate& fit, const calibration&
     const parameter_list& index = equations.parameters;
     const int size = equations.size();
     const bounded_matrix<p::drifting + 1, p::drifting + 1> gram =
-        equations.outward() * fit.left.outward_weight(free.outward) +
-        equations.radial() * fit.left.radial_weight(free.radial);
+        equations.normal() * fit.residual.normal_weight(free.normal) /
+            fit.residual.in_phase_weight() +
+        equations.in_amplitude() * fit.residual.amplitude_weight(free.in_amplitude);
 
     covariance known = d_known;
     for (int state = 0; state < states; state += 2)
@@ -133,7 +134,7 @@ estimate drift_filter::follow(const observations& block, const calibration& pred
     fit.at.move_origin(block.centre());
     const calibration start = fit.at;
     advance(block.centre());
-    d_doubt = 0;
+    d_uncertainty = 0;
     d_power_moves = false;
     prior broad(start, d_solver->layout(), block.reach(), true);
     broad.mean = start.values;
@@ -154,23 +155,23 @@ estimate drift_filter::follow(const observations& block, const calibration& pred
     d_solver->evaluate(block, broad, fit, false);
     d_solver->linearise(block, fit, lines);
     proposal free = d_solver->propose(fit, broad, lines);
-    if (distance(free.at) > linear && fit.left.outward > tuning.noise_margin * free.outward) {
+    if (distance(free.at) > linear && fit.residual.normal > tuning.noise_margin * free.normal) {
         d_solver->minimise(block, broad, lines, fit, 8);
         d_solver->linearise(block, fit, lines);
         free = d_solver->propose(fit, broad, lines);
     }
-    if (free.outward > tuning.noise_margin * usual + fit.left.floor &&
-        free.outward > fit.left.noise_limit()) {
+    if (free.normal > tuning.noise_margin * usual + fit.residual.floor &&
+        free.normal > fit.residual.noise_limit()) {
         estimate bent = fit;
         d_solver->minimise(block, broad, moving(start, frozen, true), bent, 8);
-        if (bent.left.outward < std::max(free.outward / 10, 1.3 * bent.left.noise)) {
-            uncertainty forgotten;
+        if (bent.residual.normal < std::max(free.normal / 10, 1.3 * bent.residual.noise)) {
+            fit_uncertainty forgotten;
             forgotten.of = broad.spread;
             restart(forgotten, block.centre());
             d_agreed = false;
             d_solver->linearise(block, bent, moving(start, frozen, true));
-            const uncertainty left = d_solver->uncertainty_of(bent, broad);
-            d_doubt = std::hypot(left.phase, left.offset);
+            const fit_uncertainty remaining = d_solver->uncertainty_of(bent, broad);
+            d_uncertainty = std::hypot(remaining.phase, remaining.offset);
             d_power_moves = moves_power(bent);
             return bent;
         }
@@ -227,9 +228,9 @@ estimate drift_filter::follow(const observations& block, const calibration& pred
     if (moved) {
         d_solver->evaluate(block, broad, fit, true);
     } else {
-        fit.left.radial_share *= result.radial / (fit.left.radial + 1e-60);
-        fit.left.outward = result.outward;
-        fit.left.radial = result.radial;
+        fit.residual.amplitude_share *= result.in_amplitude / (fit.residual.in_amplitude + 1e-60);
+        fit.residual.normal = result.normal;
+        fit.residual.in_amplitude = result.in_amplitude;
     }
     return fit;
 }

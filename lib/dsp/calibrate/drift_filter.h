@@ -13,7 +13,7 @@ public:
     explicit drift_filter(minimiser& solver) : d_solver(&solver) {}
 
     // What is known of the calibration's drifting quantities, at `period`.
-    void restart(const uncertainty& doubt, double period);
+    void restart(const fit_uncertainty& uncertainty, double period);
 
     // `usual` is the variance that the equipment is known to leave. While `frozen`, only the
     // carrier and the levels move.
@@ -23,7 +23,7 @@ public:
     // Whether the last block agreed with what the ones before it predicted.
     bool agreed() const { return d_agreed; }
     // In rad rms. A block that needed cubics has only itself to go by.
-    double doubt() const { return d_doubt; }
+    double uncertainty() const { return d_uncertainty; }
     // Whether the level of the power modulation or of the crosstalk moves, under a steady Um.
     bool power_moves() const { return d_power_moves; }
 
@@ -47,7 +47,7 @@ private:
     minimiser* d_solver; // a pointer, so that a filter can be tried and put back
     covariance d_known = covariance::Zero();
     levels d_unrest{}; // how far each strays from its line in a block
-    double d_period = 0, d_doubt = 0;
+    double d_period = 0, d_uncertainty = 0;
     bool d_agreed = false, d_power_moves = false;
 };
 

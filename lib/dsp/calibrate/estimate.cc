@@ -10,14 +10,23 @@ double misfit::noise_limit() const { return tuning.noise_margin * noise + floor;
 
 double misfit::systematic() const
 {
-    return std::max(outward - noise_limit(), 0.0) * std::max(outward_rows, 1);
+    return std::max(normal - noise_limit(), 0.0) * std::max(normal_rows, 1);
+}
+
+// A residual in quadrature with its harmonic, as from a carrier that jitters, moves the phase only
+// in the second order.
+double misfit::in_phase_weight() const
+{
+    const double as_noise = noise_limit() / (normal + floor);
+    return std::min(std::max({2 * in_phase, as_noise, tuning.quadrature_weight}), 1.0);
 }
 
 // How many of the residuals in `rows` rows tell the same thing, when they are systematic. Such a
-// misfit is as telling in the one radial row as in all the outward ones.
+// misfit is as telling in the one amplitude component as in all the normal ones. Counted as noise,
+// it would let a term join to explain a thousandth of it.
 double misfit::repeats(int rows) const
 {
-    return count / tuning.independent_arcs * rows / std::max(outward_rows, 1);
+    return count / tuning.independent_arcs * rows / std::max(normal_rows, 1);
 }
 
 double misfit::tempered(double variance, double repeats) const
@@ -25,13 +34,16 @@ double misfit::tempered(double variance, double repeats) const
     return variance + floor + repeats * std::max(variance - noise_limit(), 0.0);
 }
 
-double misfit::outward_weight(double variance) const
+double misfit::normal_weight(double variance) const
 {
-    return 1 / tempered(variance, repeats(outward_rows));
+    return 1 / tempered(variance, repeats(normal_rows));
 }
-double misfit::radial_weight(double variance) const { return 1 / tempered(variance, repeats(1)); }
+double misfit::amplitude_weight(double variance) const
+{
+    return 1 / tempered(variance, repeats(1));
+}
 
-double misfit::cost(double of_outward, double of_radial) const
+double misfit::cost(double of_normal, double of_amplitude) const
 {
     const auto integral = [&](double variance, int rows) {
         const double as_noise = std::min(variance, noise_limit()) + floor;
@@ -39,21 +51,21 @@ double misfit::cost(double of_outward, double of_radial) const
                (std::log(as_noise / (noise_limit() + floor)) +
                 std::log(tempered(variance, repeats(rows)) / as_noise) / (1 + repeats(rows)));
     };
-    return integral(of_outward, outward_rows) + integral(of_radial, 1);
+    return integral(of_normal, normal_rows) + integral(of_amplitude, 1);
 }
 
 // A misfit that leaves the curve is taken to have as much along it as across it.
-double misfit::outward_error() const
+double misfit::normal_error() const
 {
-    return std::sqrt(noise_gain * (std::min(outward, noise_limit()) + systematic() / 2));
+    return std::sqrt(noise_gain * (std::min(normal, noise_limit()) + in_phase_systematic() / 2));
 }
 
 double misfit::phase_error(bool um_is_only_witness) const
 {
     constexpr double widest_ratio = 100; // of a flaw's power along the curve to that off it
-    const double beyond_noise = radial_share * std::max(1 - noise_limit() / radial, 0.0);
+    const double beyond_noise = amplitude_excess();
     const double supported = widest_ratio * noise_gain * systematic();
-    return std::sqrt(square(outward_error()) +
+    return std::sqrt(square(normal_error()) +
                      (um_is_only_witness ? beyond_noise : std::min(beyond_noise, supported)));
 }
 

@@ -10,36 +10,47 @@
 namespace gr::hpm::dsp
 {
 
-// Variances are of one weighted row, in units of the calibration's scale.
+// Variances are of one weighted I/Q component, in units of the calibration's scale.
 struct misfit {
-    double outward = 0; // of the residual that neither the phase nor Um can take up
-    double radial = 0;  // of the residual that Um takes up, beyond its smooth drift
-    double noise = 0;   // as the high-pass measured it
-    double floor = 0;   // of rounding
-    int outward_rows = 0, count = 0;
+    double normal = 0;       // of the residual that neither the phase nor Um can take up
+    double in_amplitude = 0; // of the residual that Um takes up, beyond its smooth drift
+    double noise = 0;        // as the high-pass measured it
+    double floor = 0;        // of rounding
+    int normal_rows = 0, count = 0;
 
-    double signal = 0;       // mean sum of squares of the fringes
-    double noise_gain = 0;   // the phase's variance over a row's
-    double radial_share = 0; // mean square of Um's departure from its drift, over Um
-    double coverage = 0;     // share of a turn that the phase has visited
+    double signal = 0;          // mean sum of squares of the fringes
+    double noise_gain = 0;      // the phase's variance over a component's
+    double amplitude_share = 0; // mean square of Um's departure from its drift, over Um
+    // Of the normal residual: the share that is in phase with its harmonic, and so moves the phase.
+    double in_phase = 0.5;
+    double coverage = 0; // share of a turn that the phase has visited
 
     // The largest variance that noise accounts for.
     double noise_limit() const;
-    bool is_noise() const { return outward <= noise_limit(); }
+    bool is_noise() const { return normal <= noise_limit(); }
     // Whether the curve itself fits too, and not only for a Um that varies along it.
-    bool is_explained() const { return is_noise() && radial <= 2 * noise_limit(); }
+    bool is_explained() const { return is_noise() && in_amplitude <= 2 * noise_limit(); }
     // The sum of squares in a period that noise does not account for.
     double systematic() const;
     double systematic_share() const { return std::sqrt(systematic() / signal); }
+    // The share of that which counts against the phase, and the same two for that share.
+    double in_phase_weight() const;
+    double in_phase_systematic() const { return in_phase_weight() * systematic(); }
+    double in_phase_share() const { return std::sqrt(in_phase_systematic() / signal); }
+    // The part of `amplitude_share` that noise does not account for.
+    double amplitude_excess() const
+    {
+        return amplitude_share * std::max(1 - noise_limit() / in_amplitude, 0.0);
+    }
 
     // Twice the negative log-likelihood of these variances, and its slope by each one's
     // sum of squares.
-    double cost(double of_outward, double of_radial) const;
-    double outward_weight(double variance) const;
-    double radial_weight(double variance) const;
+    double cost(double of_normal, double of_amplitude) const;
+    double normal_weight(double variance) const;
+    double amplitude_weight(double variance) const;
 
     // Rms, in rad. The first leaves out what shows in Um alone, as a fade does too.
-    double outward_error() const;
+    double normal_error() const;
     double phase_error(bool um_is_only_witness) const;
 
 private:
@@ -53,14 +64,14 @@ struct estimate {
     calibration at; // its origin is the window's centre
     term_set terms;
     std::array<double, max_observations> phase{};
-    misfit left;
+    misfit residual;
     double cost = std::numeric_limits<double>::infinity(); // with the prior's, without the terms'
 };
 
-// A row's variance, in the input's units.
-inline double leaves(const estimate& fit)
+// An I/Q component's variance, in the input's units.
+inline double residual_variance(const estimate& fit)
 {
-    return fit.left.outward * square(fit.at.scale) / fit.at.weights.cwiseAbs2().mean();
+    return fit.residual.normal * square(fit.at.scale) / fit.at.weights.cwiseAbs2().mean();
 }
 
 } // namespace gr::hpm::dsp

@@ -11,7 +11,7 @@ namespace gr::hpm::dsp
 // What the linearised problem expects of a step.
 struct proposal {
     calibration at;
-    double outward, radial, cost, gain;
+    double normal, in_amplitude, cost, gain;
 };
 
 class minimiser
@@ -33,6 +33,10 @@ public:
     stop_reason minimise(const observations& window, const prior& expected,
                          const parameter_list& free, estimate& fit, int rounds);
 
+    // Whether a drive that wanders in level or phase, as with ripple or jitter, accounts for all
+    // the misfit of the estimate last evaluated. Flaws could then only mimic it.
+    bool only_wanders(const observations& window, const estimate& fit);
+
     // Of the estimate last evaluated. The next three use it.
     void linearise(const observations& window, const estimate& fit, const parameter_list& among);
 
@@ -40,12 +44,13 @@ public:
     proposal propose(const estimate& fit, const prior& expected, const parameter_list& free,
                      double damping = 0);
     proposal predict(const estimate& fit, const prior& expected, const calibration& moved) const;
-    uncertainty uncertainty_of(const estimate& fit, const prior& expected);
+    fit_uncertainty uncertainty_of(const estimate& fit, const prior& expected);
 
     // For levenberg_marquardt().
     static constexpr bool evaluation_linearises = false;
     static constexpr double least_gain = 0.5; // within a standard deviation of the minimum
-    static constexpr int steps_uphill = 1;    // the valleys are narrow and curved
+    static constexpr int steps_uphill = 1;    // the cost's troughs are narrow and curved
+    static constexpr int most_failures = 99;  // no limit: at 3, a search missed the true depth
     void move_phases(const calibration& to, int failures, estimate& fit) const;
     static double gain_between(const estimate& from, const estimate& to, const prior&);
 

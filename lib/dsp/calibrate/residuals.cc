@@ -59,7 +59,7 @@ bounded_matrix<2, max_rows> linear_weights(const harmonic_pattern& pattern, doub
 }
 
 normal_equations::normal_equations(int capacity)
-    : outward(square(capacity + 1)), radial(square(capacity + 1)),
+    : normal(square(capacity + 1)), in_amplitude(square(capacity + 1)),
       sensitivity(max_observations * capacity)
 {
 }
@@ -77,7 +77,7 @@ residuals::residuals(const harmonic_layout& layout)
       d_normals(d_rows), d_residual(d_rows), d_turnings(d_rows),
       d_slopes((layout.baseband_row() + 1) * max_columns * capacity()),
       d_jacobian((layout.baseband_row() + 1) * chunk * (capacity() + 1)),
-      d_radial_jacobian(chunk * (capacity() + 1))
+      d_amplitude_jacobian(chunk * (capacity() + 1))
 {
 }
 
@@ -98,28 +98,30 @@ void residuals::prepare_rows(const observations& window, const calibration& at)
 }
 
 // Whatever lies in a stray beam's plane is that beam, and counts with the period's constant.
-void residuals::add_ghost(const observations& window, const calibration& at)
+void residuals::add_stray_beam(const observations& window, const calibration& at)
 {
-    for (int t = 0; t < window.count && d_pattern.ghost[0].cols() > 0; ++t) {
-        ghost_plane plane = d_pattern.ghost[d_pattern.count - 1];
+    for (int t = 0; t < window.count && d_pattern.stray_beam[0].cols() > 0; ++t) {
+        stray_beam_plane plane = d_pattern.stray_beam[d_pattern.count - 1];
         for (int n = d_pattern.count - 2; n >= 0; --n)
-            plane = plane * ((window.period[t] - at.origin) / window.reach()) + d_pattern.ghost[n];
+            plane =
+                plane * ((window.period[t] - at.origin) / window.reach()) + d_pattern.stray_beam[n];
         for (const auto direction : plane.colwise())
             d_curve().col(t) += direction.dot(d_rows().col(t) - d_curve().col(t)) * direction;
     }
 }
 
-double residuals::ghost_level(const estimate& fit)
+double residuals::stray_beam_level(const estimate& fit)
 {
-    if (fit.at[p::ghost] == 0)
+    if (fit.at[p::stray_beam] == 0)
         return 0;
     bounded_vector<max_columns> basis(d_model.evaluate(fit.at).cols());
     double power = 0;
-    for (int t = 0; t < fit.left.count; ++t) {
+    for (int t = 0; t < fit.residual.count; ++t) {
         fill_basis(fit.phase[t], int(basis.size() / 2), &basis[1]);
         basis.tail(basis.size() - 1) *= d_periods[t].amplitude;
         basis[0] = 1;
-        power += d_model.ghost_fringes(d_rows().col(t), basis).squaredNorm() / fit.left.count;
+        power +=
+            d_model.stray_beam_fringes(d_rows().col(t), basis).squaredNorm() / fit.residual.count;
     }
     return std::sqrt(power) / fit.at[p::amplitude];
 }
@@ -154,20 +156,20 @@ double residuals::step_oscillator(int t, double& along)
     for (int i = 0; i < layout().dimensions; i += 2)
         turning.segment<2>(i) << -rows[i + 1], rows[i];
     turning.tail(turning.size() - layout().dimensions).setZero();
-    for (const auto direction : d_pattern.ghost[0].colwise())
+    for (const auto direction : d_pattern.stray_beam[0].colwise())
         turning -= direction.dot(turning) * direction;
     now.turned_along = d_tangents().col(t).dot(turning);
-    now.turned_radial = d_normals().col(t).dot(turning);
-    turning -= now.turned_along * d_tangents().col(t) + now.turned_radial * d_normals().col(t);
+    now.turned_amplitude = d_normals().col(t).dot(turning);
+    turning -= now.turned_along * d_tangents().col(t) + now.turned_amplitude * d_normals().col(t);
     const double speed = turning.norm() + tiny;
     turning /= speed;
     now.turned_along /= speed;
-    now.turned_radial /= speed;
+    now.turned_amplitude /= speed;
 
     const double distance = turning.dot(d_residual().col(t));
     d_residual().col(t) -= distance * turning;
     along -= distance * now.turned_along;
-    now.radial -= distance * now.turned_radial;
+    now.in_amplitude -= distance * now.turned_amplitude;
     const complex back =
         std::polar(1.0, -std::clamp(distance / speed, -longest_step, longest_step));
     for (matrix_store* store : {&d_rows, &d_rates})
@@ -181,14 +183,15 @@ double residuals::step_oscillator(int t, double& along)
 
 // One Gauss-Newton step for each period. The tangent is the way that the phase moves the rows,
 // at `speed`; the normal is the way that Um moves them off the tangent, at `breadth`, while it
-// moves them along it at `lean`. Um takes up `radial_freedom` of its residual. Returns the mean
+// moves them along it at `lean`. Um takes up `amplitude_freedom` of its residual. Returns the mean
 // square by which the steps moved the rows.
-double residuals::step_phases(const observations& window, estimate& fit, double radial_freedom)
+double residuals::step_phases(const observations& window, estimate& fit, double amplitude_freedom)
 {
     const int count = window.count;
     const auto curve = d_curve();
-    misfit& left = fit.left;
-    left.outward = left.radial = left.signal = left.noise_gain = left.radial_share = 0;
+    misfit& residual = fit.residual;
+    residual.normal = residual.in_amplitude = residual.signal = residual.noise_gain =
+        residual.amplitude_share = 0;
     double moved = 0;
     for (int t = 0; t < count; ++t) {
         period& now = d_periods[t];
@@ -207,11 +210,12 @@ double residuals::step_phases(const observations& window, estimate& fit, double 
 
         rest = d_rows().col(t) - curve.col(t) - smooth * fringes;
         double along = tangent.dot(rest);
-        now.radial = normal.dot(rest);
-        rest -= along * tangent + now.radial * normal;
+        now.in_amplitude = normal.dot(rest);
+        rest -= along * tangent + now.in_amplitude * normal;
         if (layout().is_from_receiver())
             moved += step_oscillator(t, along) / count;
-        const double change = std::max(radial_freedom * now.radial / now.breadth, -0.95 * smooth);
+        const double change =
+            std::max(amplitude_freedom * now.in_amplitude / now.breadth, -0.95 * smooth);
         now.amplitude = smooth + change;
         const double advance = along - change * now.lean;
         fit.phase[t] +=
@@ -219,15 +223,15 @@ double residuals::step_phases(const observations& window, estimate& fit, double 
 
         const double power = square(now.lean) + square(now.breadth);
         moved += square(advance) / count;
-        left.outward += rest.squaredNorm() / (count * std::max(left.outward_rows, 1));
-        left.radial += square(now.radial) / count;
-        left.signal += square(smooth) * power / count;
-        left.noise_gain += power / (square(smooth * now.speed * now.breadth) + tiny) / count;
-        left.radial_share += square(now.radial / (smooth * now.breadth)) / count;
+        residual.normal += rest.squaredNorm() / (count * std::max(residual.normal_rows, 1));
+        residual.in_amplitude += square(now.in_amplitude) / count;
+        residual.signal += square(smooth) * power / count;
+        residual.noise_gain += power / (square(smooth * now.speed * now.breadth) + tiny) / count;
+        residual.amplitude_share += square(now.in_amplitude / (smooth * now.breadth)) / count;
     }
-    left.floor = square(tuning.rounding) * d_rows().squaredNorm() / count + tiny;
-    if (left.outward_rows == 0)
-        left.outward = left.radial;
+    residual.floor = square(tuning.rounding) * d_rows().squaredNorm() / count + tiny;
+    if (residual.normal_rows == 0)
+        residual.normal = residual.in_amplitude;
     return moved;
 }
 
@@ -248,41 +252,60 @@ void residuals::project(const observations& window, estimate& fit, bool warm)
                 constants.col(t) * ((window.period[t] - at.origin) / window.reach()) +
                 d_pattern.terms[n].col(0);
     }
-    add_ghost(window, at);
+    add_stray_beam(window, at);
     for (matrix_store* store : {&d_tangents, &d_normals, &d_residual, &d_turnings})
         store->shape(rows, count);
 
-    misfit& left = fit.left;
-    left.count = count;
-    left.outward_rows = rows - 2 - int(d_pattern.ghost[0].cols()) - layout().is_from_receiver();
-    left.noise = window.noise / square(at.scale);
+    misfit& residual = fit.residual;
+    residual.count = count;
+    residual.normal_rows =
+        rows - 2 - int(d_pattern.stray_beam[0].cols()) - layout().is_from_receiver();
+    residual.noise = window.noise / square(at.scale);
     if (!warm) {
-        const auto weights = linear_weights(d_pattern.terms[0], left.noise);
+        const auto weights = linear_weights(d_pattern.terms[0], residual.noise);
         for (int t = 0; t < count; ++t) {
             const row_vector fringes = d_rows().col(t) - constants.col(t);
             fit.phase[t] = std::atan2(weights.row(1).dot(fringes), weights.row(0).dot(fringes));
         }
     }
     // Um is free where it is seen to stray by more than the other rows do.
-    double radial_freedom = warm ? 0 : 1;
+    double amplitude_freedom = warm ? 0 : 1;
     for (int round = 0; round < 6; ++round) {
         if (round > 0 || warm)
-            radial_freedom =
-                std::max(1 - tuning.noise_margin * left.outward / (left.radial + tiny), 0.0);
+            amplitude_freedom = std::max(
+                1 - tuning.noise_margin * residual.normal / (residual.in_amplitude + tiny), 0.0);
         if (round > 0 && layout().is_from_receiver()) // the rows have turned
-            add_ghost(window, at);
+            add_stray_beam(window, at);
         trace_curve(window, fit);
-        const double moved = step_phases(window, fit, radial_freedom);
+        const double moved = step_phases(window, fit, amplitude_freedom);
         // What a step leaves is its square, by the curve's bend.
-        if (square(moved) * left.noise_gain * square(double(width)) <
-            1e-3 * (left.outward + left.floor))
+        if (square(moved) * residual.noise_gain * square(double(width)) <
+            1e-3 * (residual.normal + residual.floor))
             break;
     }
-    left.coverage = coverage_of(fit.phase.data(), count);
+    residual.coverage = coverage_of(fit.phase.data(), count);
+    residual.in_phase = residual.is_noise() || layout().needs_sweep() ? 0.5 : in_phase_share();
 }
 
-void residuals::linearise(const observations& window, const estimate& fit,
-                          normal_equations& equations)
+// A harmonic swells and shrinks along the direction that the tangent and the normal give it.
+double residuals::in_phase_share() const
+{
+    double quadrature = 0;
+    for (int t = 0; t < d_residual().cols(); ++t)
+        for (int i = 0; i < layout().dimensions; i += 2) {
+            const auto part = [&](const matrix_store& of) {
+                return complex(of()(i, t), of()(i + 1, t));
+            };
+            const complex rest = std::conj(part(d_residual));
+            const complex tangent = part(d_tangents), normal = part(d_normals);
+            quadrature += (square((rest * tangent).imag()) + square((rest * normal).imag())) /
+                          (std::norm(tangent) + std::norm(normal) + tiny);
+        }
+    return 1 - quadrature / (d_residual().squaredNorm() + tiny);
+}
+
+void residuals::start_equations(const observations& window, const estimate& fit,
+                                normal_equations& equations)
 {
     const int size = equations.size();
     const int orders = orders_for(fit.at, equations.parameters);
@@ -299,12 +322,18 @@ void residuals::linearise(const observations& window, const estimate& fit,
             d_model.differentiate(fit.at, quantity, slopes.middleCols(j * width, width));
         last_quantity = quantity == p::amplitude ? -1 : quantity;
     }
-    equations.outward.shape(size + 1, size + 1).setZero();
-    equations.radial.shape(size + 1, size + 1).setZero();
+    equations.normal.shape(size + 1, size + 1).setZero();
+    equations.in_amplitude.shape(size + 1, size + 1).setZero();
     equations.sensitivity.shape(window.count, size);
+    d_effort += double(window.count) * fit.at.rows() * size * (width + 12 + size / 2.0);
+}
+
+void residuals::linearise(const observations& window, const estimate& fit,
+                          normal_equations& equations)
+{
+    start_equations(window, fit, equations);
     for (int first = 0; first < window.count; first += chunk)
         add_chunk(window, fit, first, std::min(chunk, window.count - first), equations);
-    d_effort += double(window.count) * fit.at.rows() * size * (width + 12 + size / 2.0);
 }
 
 void residuals::add_chunk(const observations& window, const estimate& fit, int first, int count,
@@ -320,7 +349,7 @@ void residuals::add_chunk(const observations& window, const estimate& fit, int f
         basis(0, t) = 1;
     }
     auto jacobian = d_jacobian.shape(rows * count, size + 1);
-    auto radial = d_radial_jacobian.shape(count, size + 1);
+    auto in_amplitude = d_amplitude_jacobian.shape(count, size + 1);
     for (int j = 0; j < size; ++j) {
         const int index = equations.parameters[j];
         const int power = index < p::drifting ? index % drift_powers : 0;
@@ -336,58 +365,82 @@ void residuals::add_chunk(const observations& window, const estimate& fit, int f
             if (index >= p::response && index < p::gains)
                 add_scaled(d_model.dispersion_slope(index), 1, layout().harmonics,
                            d_rates().col(first + t), column);
-            for (int n = 0; n < 2 && index == p::ghost; ++n)
-                column += d_model.ghost().col(n).dot(d_rows().col(first + t)) *
-                          d_model.ghost_slope().col(n);
-            for (int n = 0; n < 2 && index == p::ghost; ++n)
-                column -= d_model.ghost().col(n).dot(column) * d_model.ghost().col(n);
+            for (int n = 0; n < 2 && index == p::stray_beam; ++n)
+                column += d_model.stray_beam().col(n).dot(d_rows().col(first + t)) *
+                          d_model.stray_beam_slope().col(n);
+            for (int n = 0; n < 2 && index == p::stray_beam; ++n)
+                column -= d_model.stray_beam().col(n).dot(column) * d_model.stray_beam().col(n);
             for (int n = 0; n < power; ++n)
                 column *= window.period[first + t] - fit.at.origin;
             double along = d_tangents().col(first + t).dot(column);
-            radial(t, j) = d_normals().col(first + t).dot(column);
-            column -=
-                along * d_tangents().col(first + t) + radial(t, j) * d_normals().col(first + t);
+            in_amplitude(t, j) = d_normals().col(first + t).dot(column);
+            column -= along * d_tangents().col(first + t) +
+                      in_amplitude(t, j) * d_normals().col(first + t);
             if (layout().is_from_receiver()) {
                 const double distance = d_turnings().col(first + t).dot(column);
                 column -= distance * d_turnings().col(first + t);
                 along -= distance * now.turned_along;
-                radial(t, j) -= distance * now.turned_radial;
+                in_amplitude(t, j) -= distance * now.turned_amplitude;
             }
             equations.sensitivity()(first + t, j) =
-                (radial(t, j) * now.lean / now.breadth - along) / (now.amplitude * now.speed);
+                (in_amplitude(t, j) * now.lean / now.breadth - along) / (now.amplitude * now.speed);
         }
     }
     for (int t = 0; t < count; ++t) {
         jacobian.col(size).segment(t * rows, rows) = d_residual().col(first + t);
-        radial(t, size) = d_periods[first + t].radial;
+        in_amplitude(t, size) = d_periods[first + t].in_amplitude;
     }
-    add_gram(jacobian, equations.outward());
-    add_gram(radial, equations.radial());
+    add_gram(jacobian, equations.normal());
+    add_gram(in_amplitude, equations.in_amplitude());
 }
 
-double residuals::periodic_radial_share(const estimate& fit) const
+double residuals::variance_with_free_drive(const observations& window, const estimate& fit,
+                                           normal_equations& equations)
+{
+    equations.parameters.resize(2);
+    equations.parameters << p::theta, p::depth;
+    start_equations(window, fit, equations);
+    const int rows = fit.at.rows();
+    double sum = 0;
+    for (int first = 0; first < window.count; first += chunk) {
+        const int count = std::min(chunk, window.count - first);
+        add_chunk(window, fit, first, count, equations);
+        for (int t = 0; t < count; ++t) {
+            const auto columns = d_jacobian().block(t * rows, 0, rows, 3);
+            Eigen::Matrix3d gram = columns.transpose().lazyProduct(columns);
+            for (int j = 0; j < 2; ++j) // eliminates each from the residual
+                gram -= (gram.col(j) * gram.row(j) / (gram(j, j) + tiny)).eval();
+            sum += gram(2, 2);
+        }
+    }
+    return sum / (window.count * (fit.residual.normal_rows - 2));
+}
+
+double residuals::periodic_amplitude_share(const estimate& fit) const
 {
     constexpr double mostly = 0.8; // of the variance; a drift in time is seldom explained so well
-    const misfit& left = fit.left;
-    if (left.radial <= left.noise_limit() || left.coverage <= tuning.whole_turn)
+    const misfit& residual = fit.residual;
+    if (residual.in_amplitude <= residual.noise_limit() || residual.coverage <= tuning.whole_turn)
         return 0;
     Eigen::Matrix4d normal = 1e-9 * Eigen::Matrix4d::Identity();
     Eigen::Vector4d slope = Eigen::Vector4d::Zero();
     double total = 0;
-    for (int t = 0; t < left.count; ++t) {
+    for (int t = 0; t < residual.count; ++t) {
         Eigen::Vector4d terms;
         fill_basis(fit.phase[t], 2, terms.data());
         terms *= d_periods[t].breadth;
         normal += terms * terms.transpose();
-        slope += terms * d_periods[t].radial;
-        total += square(d_periods[t].radial);
+        slope += terms * d_periods[t].in_amplitude;
+        total += square(d_periods[t].in_amplitude);
     }
     const double share = slope.dot(normal.inverse() * slope) / total;
-    return share > mostly * (1 - left.noise / left.radial) ? share * left.radial_share : 0;
+    return share > mostly * (1 - residual.noise / residual.in_amplitude)
+               ? share * residual.amplitude_share
+               : 0;
 }
 
 // One step of Fisher scoring. A row that steers the phase hides that share of its own residual.
-row_vector residuals::excess_variances(const misfit& left) const
+row_vector residuals::excess_variances(const misfit& residual) const
 {
     row_vector ratios(d_residual().rows());
     row_vector shown = ratios, information = ratios;
@@ -405,7 +458,7 @@ row_vector residuals::excess_variances(const misfit& left) const
     }
     row_vector sorted = ratios;
     std::sort(sorted.begin(), sorted.end());
-    const double usual = sorted[sorted.size() / 2] + left.floor;
+    const double usual = sorted[sorted.size() / 2] + residual.floor;
     return 1 + (ratios.array() / usual - 1) * shown.array() / information.array();
 }
 

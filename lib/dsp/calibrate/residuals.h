@@ -23,7 +23,7 @@ struct normal_equations {
     int size() const { return int(parameters.size()); }
 
     parameter_list parameters;
-    matrix_store outward, radial;
+    matrix_store normal, in_amplitude;
     matrix_store sensitivity; // of each period's phase to each parameter
 };
 
@@ -46,27 +46,33 @@ public:
     // vectors that the phase and Um move the rows along, and the residual off their plane.
     Eigen::Map<const Eigen::MatrixXd> tangents() const { return d_tangents(); }
     Eigen::Map<const Eigen::MatrixXd> normals() const { return d_normals(); }
-    Eigen::Map<const Eigen::MatrixXd> outward() const { return d_residual(); }
+    Eigen::Map<const Eigen::MatrixXd> normal() const { return d_residual(); }
     // Behind a receiver, a third unit vector: the way that its oscillator moves them off that
     // plane.
     Eigen::Map<const Eigen::MatrixXd> turnings() const { return d_turnings(); }
     // The rms of a stray beam's fringes, over Um.
-    double ghost_level(const estimate& fit);
+    double stray_beam_level(const estimate& fit);
     void linearise(const observations& window, const estimate& fit, normal_equations& equations);
+    // What `normal` would be if theta and the depth were free in every period. It uses `equations`.
+    double variance_with_free_drive(const observations& window, const estimate& fit,
+                                    normal_equations& equations);
     // The mean square of Um's departure from its drift, over Um, if it is a function of the phase
     // and so the sign of a flaw. Otherwise 0.
-    double periodic_radial_share(const estimate& fit) const;
+    double periodic_amplitude_share(const estimate& fit) const;
     // For each row: its variance over the one that its weight assumes.
-    row_vector excess_variances(const misfit& left) const;
+    row_vector excess_variances(const misfit& residual) const;
 
 private:
     static constexpr int chunk = 16; // periods whose Jacobian is held at once
 
     void prepare_rows(const observations& window, const calibration& at);
-    void add_ghost(const observations& window, const calibration& at);
+    void add_stray_beam(const observations& window, const calibration& at);
     void trace_curve(const observations& window, const estimate& fit);
+    double in_phase_share() const;
     double step_oscillator(int t, double& along);
-    double step_phases(const observations& window, estimate& fit, double radial_freedom);
+    double step_phases(const observations& window, estimate& fit, double amplitude_freedom);
+    void start_equations(const observations& window, const estimate& fit,
+                         normal_equations& equations);
     void add_chunk(const observations& window, const estimate& fit, int first, int count,
                    normal_equations& equations);
 
@@ -77,11 +83,11 @@ private:
     matrix_store d_curve; // each period's constant; then the fringes; then their slopes by phase
     matrix_store d_tangents, d_normals, d_residual, d_turnings;
     struct period {
-        double amplitude, radial, speed, breadth, lean; // see step_phases
-        double turned_along, turned_radial; // how far the oscillator then moves them within it
+        double amplitude, in_amplitude, speed, breadth, lean; // see step_phases
+        double turned_along, turned_amplitude; // how far the oscillator then moves them within it
     };
     std::array<period, max_observations> d_periods{};
-    matrix_store d_slopes, d_jacobian, d_radial_jacobian;
+    matrix_store d_slopes, d_jacobian, d_amplitude_jacobian;
     double d_effort = 0;
 };
 

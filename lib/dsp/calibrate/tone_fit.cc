@@ -22,15 +22,16 @@ double dot(std::complex<double> a, std::complex<double> b) { return (std::conj(a
 } // namespace
 
 tone_fit::tone_fit(const residuals& problem, const observations& window, const estimate& fit)
-    : d_problem(problem), d_window(window), d_fit(fit), d_means(problem.outward().rowwise().mean()),
-      d_significant(-2 * std::log(tuning.outlier_false_alarm / block_periods) *
-                    (std::min(fit.left.outward, fit.left.noise_limit()) + fit.left.floor))
+    : d_problem(problem), d_window(window), d_fit(fit), d_means(problem.normal().rowwise().mean()),
+      d_significant(
+          -2 * std::log(tuning.outlier_false_alarm / block_periods) *
+          (std::min(fit.residual.normal, fit.residual.noise_limit()) + fit.residual.floor))
 {
 }
 
-std::complex<double> tone_fit::residual(int harmonic, int t) const
+std::complex<double> tone_fit::residual_at(int harmonic, int t) const
 {
-    return pair_at(d_problem.outward(), harmonic, t) -
+    return pair_at(d_problem.normal(), harmonic, t) -
            complex(d_means[2 * harmonic - 2], d_means[2 * harmonic - 1]);
 }
 
@@ -53,21 +54,21 @@ double tone_fit::step(tone_set& tones) const
     for (int t = 0; t < d_window.count; ++t) {
         const double time = (d_window.period[t] - d_window.centre()) / d_window.reach();
         std::array<complex, most> column;
-        std::array<double, most> along{}, radial{}, turned{};
+        std::array<double, most> along{}, in_amplitude{}, turned{};
         for (int i = 0; i < size; ++i) {
             const tone& own = tones.list[i / unknowns];
             column[i] = i % unknowns == 0 ? frame(own.harmonic, t) * own.turn_at(d_window.period[t])
                         : i % 2           ? column[i - 1] * complex(0, 1)
                                           : column[i - 2] * time;
             along[i] = dot(column[i], pair_at(d_problem.tangents(), own.harmonic, t));
-            radial[i] = dot(column[i], pair_at(d_problem.normals(), own.harmonic, t));
+            in_amplitude[i] = dot(column[i], pair_at(d_problem.normals(), own.harmonic, t));
             if (d_problem.layout().is_from_receiver())
                 turned[i] = dot(column[i], pair_at(d_problem.turnings(), own.harmonic, t));
-            slope[i] += dot(column[i], residual(own.harmonic, t));
+            slope[i] += dot(column[i], residual_at(own.harmonic, t));
             for (int j = 0; j <= i; ++j) {
                 const bool shared = tones.list[j / unknowns].harmonic == own.harmonic;
                 gram(i, j) += (shared ? dot(column[i], column[j]) : 0) - along[i] * along[j] -
-                              radial[i] * radial[j] - turned[i] * turned[j];
+                              in_amplitude[i] * in_amplitude[j] - turned[i] * turned[j];
             }
         }
     }
@@ -98,17 +99,17 @@ bool tone_fit::refine(tone_set& tones) const
                    tuning.slowest_tone / 2;
     };
     tones.count = int(std::remove_if(tones.begin(), tones.end(), has_ended) - tones.begin());
-    return gain > d_significant + 0.01 * d_problem.outward().squaredNorm();
+    return gain > d_significant + 0.01 * d_problem.normal().squaredNorm();
 }
 
 // The peak of a periodogram.
-double tone_fit::strongest_rate(const series& left) const
+double tone_fit::strongest_rate(const series& values) const
 {
     const auto power_at = [&](double rate) {
         const complex step = std::polar(1.0, rate);
         complex sum = 0;
         for (int t = 0; t < d_window.count; ++t)
-            sum = sum * step + left[t];
+            sum = sum * step + values[t];
         return std::pair{std::norm(sum), rate};
     };
     double spacing = pi / d_window.count;
@@ -133,8 +134,8 @@ double tone_fit::explained_by_phase(int harmonic) const
         basis[0] = 1;
         fill_basis(d_fit.phase[t], orders, &basis[1]);
         gram += basis.lazyProduct(basis.transpose());
-        slopes.col(0) += basis * residual(harmonic, t).real();
-        slopes.col(1) += basis * residual(harmonic, t).imag();
+        slopes.col(0) += basis * residual_at(harmonic, t).real();
+        slopes.col(1) += basis * residual_at(harmonic, t).imag();
     }
     bounded_matrix<size, 2> solved = slopes;
     factorise(gram);
@@ -144,9 +145,9 @@ double tone_fit::explained_by_phase(int harmonic) const
 
 bool tone_fit::add_one(tone_set& tones) const
 {
-    const misfit& left = d_fit.left;
+    const misfit& residual = d_fit.residual;
     const row_vector powers =
-        d_problem.outward().rowwise().squaredNorm() - left.count * d_means.cwiseAbs2();
+        d_problem.normal().rowwise().squaredNorm() - residual.count * d_means.cwiseAbs2();
     const auto power_in = [&](int k) { return powers[2 * k - 2] + powers[2 * k - 1]; };
     const auto unweighted = [&](int k) {
         return power_in(k) / square(d_fit.at.weights[2 * k - 2]);
@@ -154,13 +155,14 @@ bool tone_fit::add_one(tone_set& tones) const
     int worst = 1;
     for (int k = 2; k <= d_problem.layout().harmonics; ++k)
         worst = unweighted(k) > unweighted(worst) ? k : worst;
-    const double noise = left.count * std::min(left.outward, left.noise + left.floor);
+    const double noise =
+        residual.count * std::min(residual.normal, residual.noise + residual.floor);
     if (tones.count == tone_set::capacity || !(unweighted(worst) > 2 * noise + d_significant))
         return false;
 
     series values;
     for (int t = 0; t < d_window.count; ++t)
-        values[t] = residual(worst, t);
+        values[t] = residual_at(worst, t);
     const double rate = strongest_rate(values);
     if (std::abs(rate) < tuning.slowest_tone)
         return false;
@@ -172,11 +174,12 @@ bool tone_fit::add_one(tone_set& tones) const
             best = {gain, tried.list[0]};
     }
     const double gain = best.first;
-    const double excess = powers.sum() - left.outward_rows * noise;
+    const double excess = powers.sum() - residual.normal_rows * noise;
     const double own_excess = power_in(worst) - 2 * noise * square(d_fit.at.weights[2 * worst - 2]);
     const bool stands_out =
         gain > 0.4 * excess || (gain > 0.1 * excess && gain > 0.85 * own_excess);
-    const double faintest = left.count * square(tuning.faintest_tone * d_fit.at[p::amplitude] / 2);
+    const double faintest =
+        residual.count * square(tuning.faintest_tone * d_fit.at[p::amplitude] / 2);
     if (!stands_out || gain < faintest || !(gain > d_significant) ||
         explained_by_phase(worst) > 0.6 * std::min(gain, power_in(worst)))
         return false;

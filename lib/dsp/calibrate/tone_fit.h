@@ -24,12 +24,12 @@ private:
     using complex = std::complex<double>;
     using series = std::array<complex, block_periods>;
 
-    complex residual(int harmonic, int t) const;
+    complex residual_at(int harmonic, int t) const;
     // From a harmonic's rows as measured to the residual's.
     complex frame(int harmonic, int t) const;
     // One Gauss-Newton step. Returns the sum of squares that it takes from the residual.
     double step(tone_set& tones) const;
-    double strongest_rate(const series& left) const;
+    double strongest_rate(const series& values) const;
     double explained_by_phase(int harmonic) const;
 
     const residuals& d_problem;

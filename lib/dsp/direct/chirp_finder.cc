@@ -169,7 +169,7 @@ void chirp_finder::refine(calibration& at, int harmonics)
 calibration chirp_finder::start_at(double theta) const
 {
     calibration at(d_layout);
-    at.rendered = rendering::pointwise;
+    at.forward = forward_kind::pointwise;
     at.origin = d_seen.centre();
     at[p::theta] = theta - d_seen.tuned.phase_at(at.origin);
     at[p::theta + 1] = d_rate - d_seen.tuned.rate();

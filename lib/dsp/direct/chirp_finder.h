@@ -2,7 +2,7 @@
 // A deep modulation is a chirp, whose frequency follows the drive's slope whatever the phase.
 #pragma once
 
-#include "pointwise_renderer.h"
+#include "pointwise_model.h"
 #include "sample_window.h"
 
 namespace gr::hpm::dsp
@@ -37,7 +37,7 @@ private:
     Eigen::VectorXd d_averaged, d_frequencies;
     double d_mean = 0, d_rate = 0;
     std::array<std::complex<double>, 2> d_lines{}; // the frequency's first two harmonics
-    drive_shape d_drive;
+    sampled_drive d_drive;
 };
 
 } // namespace gr::hpm::dsp

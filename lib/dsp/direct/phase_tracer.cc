@@ -20,17 +20,17 @@ void phase_tracer::prepare(const calibration& at, const sample_window& window)
     linear.values.segment<2>(p::compression).setZero();
     linear.values.segment<drift_powers>(p::amplitude) << 1, 0, 0, 0;
     linear.negligible = 0.01;
-    d_fitter.renderer_of(at).prepare(linear, window.reach(), {});
+    d_fitter.forward_model_of(at).prepare(linear, window.reach(), {});
 }
 
-void phase_tracer::render_first_order(const sample_window& window, const calibration& at,
-                                      double baseline)
+void phase_tracer::predict_first_order(const sample_window& window, const calibration& at,
+                                       double baseline)
 {
-    renderer& model = d_fitter.renderer_of(at);
+    forward_model& model = d_fitter.forward_model_of(at);
     const double gain = 1 / at.scale;
     for (int first = 0; first < window.count; first += chunk_samples) {
         sample_fit::place(window, at, first, d_when);
-        model.render(d_when, d_light);
+        model.predict(d_when, d_light);
         for (int n = 0; n < d_when.count; ++n) {
             const double steady = baseline + d_light.value[n] - d_light.by_amplitude[n];
             d_samples[first + n] = float(gain * window.values[first + n] - steady);
@@ -45,7 +45,7 @@ void phase_tracer::score_pieces(const sample_window& window, const calibration& 
                                 float* scores)
 {
     const int length = piece_length(window);
-    render_first_order(window, at, window.values[0] / at.scale);
+    predict_first_order(window, at, window.values[0] / at.scale);
     piece_fit found;
     for (int i = 0, from = 0; i < count; ++i, from += length) {
         d_pieces.fit(&d_samples[from], &d_real[from], &d_imaginary[from], 0, found);
@@ -60,7 +60,7 @@ void phase_tracer::trace(const sample_window& window, const sample_window& part,
     const auto values = Eigen::VectorXd::Map(window.values, window.count);
     const double offset = baseline.value_or(values.mean() / fit.at.scale);
     prepare(fit.at, window);
-    render_first_order(window, fit.at, offset);
+    predict_first_order(window, fit.at, offset);
     const int length = piece_length(window);
     const float amplitude = baseline ? float(fit.at[p::amplitude]) : 0;
     const float power = d_samples.head(window.count).squaredNorm() / float(window.count) + 1e-30f;

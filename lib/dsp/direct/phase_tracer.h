@@ -32,14 +32,14 @@ private:
         float late;
     };
 
-    void render_first_order(const sample_window& window, const calibration& at, double baseline);
+    void predict_first_order(const sample_window& window, const calibration& at, double baseline);
 
     sample_fit& d_fitter;
     piece_fitter d_pieces;
     Eigen::VectorXf d_samples, d_real, d_imaginary;
     std::vector<node> d_nodes;
     instants d_when;
-    rendered_light d_light;
+    predicted_light d_light;
 };
 
 } // namespace gr::hpm::dsp

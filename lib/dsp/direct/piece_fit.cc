@@ -53,8 +53,8 @@ void fit_speeds(const float* samples, const float* real, const float* imaginary,
         hn::StoreU(hn::Neg(of_b), d, &found.imaginary[i]);
         hn::StoreU(hn::NegMulAdd(of_a, mean_a, hn::NegMulAdd(of_b, mean_b, hn::Set(d, mean))), d,
                    &found.constant[i]);
-        const auto left = hn::NegMulAdd(of_a, au, hn::NegMulAdd(of_b, bu, hn::Set(d, squares)));
-        hn::StoreU(hn::Mul(left, hn::Set(d, 1 / float(count))), d, &found.unexplained[i]);
+        const auto residual = hn::NegMulAdd(of_a, au, hn::NegMulAdd(of_b, bu, hn::Set(d, squares)));
+        hn::StoreU(hn::Mul(residual, hn::Set(d, 1 / float(count))), d, &found.unexplained[i]);
     }
 }
 

@@ -18,7 +18,7 @@ constexpr term_set flaw_terms =
 
 bool may_join_here(int which, const sample_estimate& fit, const harmonic_layout& layout)
 {
-    const bool pointwise = fit.at.rendered == rendering::pointwise;
+    const bool pointwise = fit.at.forward == forward_kind::pointwise;
     switch (which) {
     case term::rolloff:
         return pointwise;
@@ -51,15 +51,15 @@ void change_density(const sample_window& window, phase_spline& path, int density
 
 } // namespace
 
-calibration rendered_as(calibration at, rendering how)
+calibration converted_to(calibration at, forward_kind how)
 {
-    if (how == at.rendered)
+    if (how == at.forward)
         return at;
     const auto kept = at.values.segment<p::gains - p::response>(p::response).eval();
     at.values.tail(p::capacity - p::response).setZero();
-    if (how != rendering::pointwise)
+    if (how != forward_kind::pointwise)
         at.values.segment<p::gains - p::response>(p::response) = kept;
-    at.rendered = how;
+    at.forward = how;
     at.keep_in_range();
     return at;
 }
@@ -129,10 +129,11 @@ void sample_calibrator::select_terms(const sample_window& window, const prior& e
     const auto misfit_with = [&](const term_set& terms) {
         const double gain =
             d_solver.propose(fit, expected, parameters_of(terms, fit.at, layout)).gain;
-        sample_misfit left = fit.left;
-        left.squares *= std::max(1 - gain * std::max(left.repeats(), 1.0) / left.freedom, 1e-6);
-        left.level *= left.variance() / fit.left.variance();
-        return left;
+        sample_misfit residual = fit.residual;
+        residual.squares *=
+            std::max(1 - gain * std::max(residual.repeats(), 1.0) / residual.freedom, 1e-6);
+        residual.level *= residual.variance() / fit.residual.variance();
+        return residual;
     };
     const auto is_better = [&](int which, const sample_misfit& changed, const sample_misfit& kept) {
         const int size = size_of(set_of({which}), fit.at);
@@ -140,11 +141,11 @@ void sample_calibrator::select_terms(const sample_window& window, const prior& e
     };
     const auto offer = [&](bool stuck) {
         term_set changing = open & fit.terms;
-        for (int which = 0; which < term::count && fit.left.variance() > 1.5 * fit.left.floor;
-             ++which)
+        for (int which = 0;
+             which < term::count && fit.residual.variance() > 1.5 * fit.residual.floor; ++which)
             changing[which] =
                 open[which] && (fit.terms[which] || may_join_here(which, fit, layout));
-        return stuck || !std::isfinite(fit.left.squares) ? 0 : changing;
+        return stuck || !std::isfinite(fit.residual.squares) ? 0 : changing;
     };
     const auto promise = [&](int which) -> std::optional<double> {
         const sample_misfit kept = misfit_with(fit.terms);
@@ -157,7 +158,7 @@ void sample_calibrator::select_terms(const sample_window& window, const prior& e
     };
     const auto improves = [&](int which, sample_estimate& trial) {
         d_solver.minimise(window, expected, trial, rounds);
-        return is_better(which, trial.left, fit.left);
+        return is_better(which, trial.residual, fit.residual);
     };
     add_and_drop_terms(d_solver, window, expected, layout, fit, d_effort_limit, offer, promise,
                        improves);
@@ -170,12 +171,12 @@ bool sample_calibrator::try_splines(const sample_window& window, const prior& ex
     const bool is_fuller =
         trial.path.density + trial.baseline_cutoff > fit.path.density + fit.baseline_cutoff;
     d_solver.minimise(window, expected, trial, rounds);
-    const sample_misfit& fuller = is_fuller ? trial.left : fit.left;
-    const sample_misfit& plainer = is_fuller ? fit.left : trial.left;
+    const sample_misfit& fuller = is_fuller ? trial.residual : fit.residual;
+    const sample_misfit& plainer = is_fuller ? fit.residual : trial.residual;
     const bool needed =
         fuller.freedom > window.length() &&
         fuller.variance() * (1 + 6 / std::sqrt(fuller.freedom)) < ratio * plainer.variance();
-    if (needed != is_fuller || !std::isfinite(trial.left.squares))
+    if (needed != is_fuller || !std::isfinite(trial.residual.squares))
         return false;
     fit = trial;
     return true;
@@ -209,7 +210,7 @@ void sample_calibrator::select_all(const sample_window& window, sample_estimate&
     const prior expected = d_solver.prior_of(fit.at, window, false);
     d_solver.minimise(window, expected, fit, rounds);
     // Flaws would stand in for a tone that the spline cannot follow.
-    if (!fit.left.is_white())
+    if (!fit.residual.is_white())
         select_splines(window, expected, fit);
     select_terms(window, expected, fit, open);
     for (int round = 0; round < (d_solver.effort() < d_effort_limit ? 2 : 1) &&
@@ -219,49 +220,49 @@ void sample_calibrator::select_all(const sample_window& window, sample_estimate&
 }
 
 // A filter or a response makes the light differ from its value at each instant.
-void sample_calibrator::select_rendering(const sample_window& window, sample_estimate& fit)
+void sample_calibrator::select_forward_model(const sample_window& window, sample_estimate& fit)
 {
     const sample_estimate start = fit;
-    for (const rendering how :
-         {rendering::harmonics, rendering::unfiltered, rendering::pointwise}) {
+    for (const forward_kind how :
+         {forward_kind::harmonics, forward_kind::unfiltered, forward_kind::pointwise}) {
         const bool repeats =
-            how == rendering::unfiltered && d_solver.layout().harmonics == max_harmonics;
-        if (how == start.at.rendered || repeats || !d_solver.can_render(how) ||
-            (how != rendering::pointwise && start.at[p::depth] > tuning.most_depth) ||
-            (how != rendering::pointwise && flaws_of(fit.at).none() && fit.left.is_white()))
+            how == forward_kind::unfiltered && d_solver.layout().harmonics == max_harmonics;
+        if (how == start.at.forward || repeats || !d_solver.can_predict(how) ||
+            (how != forward_kind::pointwise && start.at[p::depth] > tuning.most_depth) ||
+            (how != forward_kind::pointwise && flaws_of(fit.at).none() && fit.residual.is_white()))
             continue;
         sample_estimate trial = fit;
-        trial.at = rendered_as(fit.at, how);
+        trial.at = converted_to(fit.at, how);
         trial.terms &= ~set_of({term::response, term::band_edge, term::rolloff});
-        trial.terms[term::response] =
-            how != rendering::pointwise && (fit.terms[term::rolloff] || fit.terms[term::response]);
+        trial.terms[term::response] = how != forward_kind::pointwise &&
+                                      (fit.terms[term::rolloff] || fit.terms[term::response]);
         d_effort_limit = d_solver.effort() + tuning.effort_per_calibration;
         d_solver.minimise(window, d_solver.prior_of(trial.at, window, false), trial, rounds);
-        if (trial.left.share() > std::max(3 * fit.left.share(), 0.02))
+        if (trial.residual.share() > std::max(3 * fit.residual.share(), 0.02))
             continue;
         select_all(window, trial);
         const int extra = size_of(trial.terms, trial.at) - size_of(fit.terms, fit.at);
-        const bool is_plainer = extra < 0 || (extra == 0 && how == rendering::pointwise);
-        if (is_plainer ? !is_worth(fit.left, trial.left, -extra)
-                       : is_worth(trial.left, fit.left, extra))
+        const bool is_plainer = extra < 0 || (extra == 0 && how == forward_kind::pointwise);
+        if (is_plainer ? !is_worth(fit.residual, trial.residual, -extra)
+                       : is_worth(trial.residual, fit.residual, extra))
             fit = trial;
     }
 }
 
 bool sample_calibrator::shows_aliases(const sample_window& window, const sample_estimate& fit)
 {
-    if (fit.at.rendered == rendering::harmonics || !d_solver.can_render(rendering::harmonics))
-        return fit.at.rendered != rendering::harmonics;
+    if (fit.at.forward == forward_kind::harmonics || !d_solver.can_predict(forward_kind::harmonics))
+        return fit.at.forward != forward_kind::harmonics;
     sample_estimate whole = fit, limited = fit;
     whole.at.values.segment(p::rolloff, p::pattern - p::rolloff)
         .setZero(); // which has no like there
-    limited.at = rendered_as(fit.at, rendering::harmonics);
+    limited.at = converted_to(fit.at, forward_kind::harmonics);
     d_solver.linearise(window, whole, {});
     d_solver.linearise(window, limited, {});
-    return limited.left.variance() - whole.left.variance() > fit.left.variance() / 2;
+    return limited.residual.variance() - whole.residual.variance() > fit.residual.variance() / 2;
 }
 
-uncertainty sample_calibrator::calibrate(const sample_window& window, sample_estimate& fit)
+fit_uncertainty sample_calibrator::calibrate(const sample_window& window, sample_estimate& fit)
 {
     d_effort_limit = d_solver.effort() + tuning.effort_per_calibration;
     fit.at.fold_power_level();
@@ -272,27 +273,27 @@ uncertainty sample_calibrator::calibrate(const sample_window& window, sample_est
     for (const int index : parameters_of(rare, fit.at, d_solver.layout()))
         fit.at[index] = 0;
     select_all(window, fit);
-    if (fit.left.is_white() || fit.left.share() < tuning.swept_misfit / 2)
-        select_rendering(window, fit);
+    if (fit.residual.is_white() || fit.residual.share() < tuning.swept_misfit / 2)
+        select_forward_model(window, fit);
     d_effort_limit = std::numeric_limits<double>::infinity();
     fit.at.negligible =
-        std::max(std::sqrt(fit.left.variance() * window.step) / 5, tuning.rounding / 3);
+        std::max(std::sqrt(fit.residual.variance() * window.step) / 5, tuning.rounding / 3);
 
     const harmonic_layout& layout = d_solver.layout_of(fit.at);
-    const int filter = fit.at.rendered == rendering::pointwise ? term::rolloff : term::response;
+    const int filter = fit.at.forward == forward_kind::pointwise ? term::rolloff : term::response;
     const term_set absent = (likely_flaws | set_of({filter})) & ~fit.terms;
     const prior expected = with_hidden_flaws(d_solver.prior_of(fit.at, window, false),
                                              parameters_of(absent, fit.at, layout));
     d_solver.linearise(window, fit, parameters_of(fit.terms | absent, fit.at, layout));
-    const uncertainty hidden = d_solver.uncertainty_of(window, fit, expected);
+    const fit_uncertainty hidden = d_solver.uncertainty_of(window, fit, expected);
     fit.at.uncertainty = hidden.phase;
-    fit.at.offset_doubt = hidden.offset;
+    fit.at.offset_uncertainty = hidden.offset;
     // A deep modulation runs through the whole fringe by itself.
     fit.at.coverage = fit.at[p::depth] > tuning.most_depth ? 1 : coverage_of(window, fit.path);
     d_solver.linearise(window, fit, parameters_of(fit.terms, fit.at, layout));
     sample_estimate noisier = fit;
-    noisier.left.floor =
-        std::max(fit.left.floor, square(tuning.least_doubted_noise) * fit.left.signal);
+    noisier.residual.floor =
+        std::max(fit.residual.floor, square(tuning.least_assumed_noise) * fit.residual.signal);
     return d_solver.uncertainty_of(window, noisier, expected);
 }
 

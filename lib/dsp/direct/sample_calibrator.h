@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Chooses the direct fit's terms, its rendering and the freedom of its splines.
+// Chooses the direct fit's terms, its forward model and the freedom of its splines.
 #pragma once
 
 #include "phase_tracer.h"
@@ -14,8 +14,8 @@ inline constexpr term_set drift_terms =
     set_of({term::depth, term::depth_rate, term::carrier_bend, term::depth_bend, term::level_bend,
             term::levels, term::power_rate, term::power_bend});
 
-// The same equipment, as nearly as another rendering can have it.
-calibration rendered_as(calibration at, rendering how);
+// The same equipment, as nearly as another forward model can have it.
+calibration converted_to(calibration at, forward_kind how);
 
 // The share of a turn that the phase has visited.
 double coverage_of(const sample_window& window, const phase_spline& path);
@@ -44,7 +44,7 @@ public:
                         double ratio);
     bool select_splines(const sample_window& window, const prior& expected, sample_estimate& fit);
     // All of that, from a fit to this window.
-    uncertainty calibrate(const sample_window& window, sample_estimate& fit);
+    fit_uncertainty calibrate(const sample_window& window, sample_estimate& fit);
 
     // Whether what the fit puts above the bank's harmonics stands clear of its misfit.
     bool shows_aliases(const sample_window& window, const sample_estimate& fit);
@@ -56,7 +56,7 @@ private:
     bool try_splines(const sample_window& window, const prior& expected, sample_estimate& fit,
                      sample_estimate trial, double ratio);
     void select_all(const sample_window& window, sample_estimate& fit);
-    void select_rendering(const sample_window& window, sample_estimate& fit);
+    void select_forward_model(const sample_window& window, sample_estimate& fit);
     int size_of(const term_set& terms, const calibration& at) const;
 
     sample_fit d_solver;

@@ -48,13 +48,13 @@ struct sample_estimate {
     term_set terms;
     phase_spline path;
     int baseline_cutoff = 1; // a place in baseline_cutoffs
-    sample_misfit left;
+    sample_misfit residual;
 };
 
 // A sample's variance, in the input's units. A fit that failed ranks last.
-inline double leaves(const sample_estimate& fit)
+inline double residual_variance(const sample_estimate& fit)
 {
-    const double variance = fit.left.variance() * square(fit.at.scale);
+    const double variance = fit.residual.variance() * square(fit.at.scale);
     return std::isfinite(variance) ? variance : std::numeric_limits<double>::max();
 }
 

@@ -34,7 +34,7 @@ constexpr std::array<double, 6> beyond_the_band = [] {
 
 sample_fit::sample_fit(const harmonic_layout& layout)
     : d_layout(layout), d_pointwise(layout),
-      d_unfiltered(std::make_unique<harmonic_renderer>(unfiltered_layout(), most_parameters)),
+      d_unfiltered(std::make_unique<harmonic_model>(unfiltered_layout(), most_parameters)),
       d_system(2 * phase_spline::most_knots, most_parameters),
       d_normal(most_parameters, 1e-12), // eliminating the splines cancels a few more digits
       d_sensitivity(most_periods * most_parameters),
@@ -42,19 +42,19 @@ sample_fit::sample_fit(const harmonic_layout& layout)
       d_residuals(sample_store::capacity(layout.samples_per_period, most_periods))
 {
     if (!layout.needs_sweep())
-        d_band_limited = std::make_unique<harmonic_renderer>(layout, most_parameters);
+        d_band_limited = std::make_unique<harmonic_model>(layout, most_parameters);
 }
 
 const harmonic_layout& sample_fit::layout_of(const calibration& at) const
 {
-    return at.rendered == rendering::harmonics ? d_layout : d_unfiltered->layout();
+    return at.forward == forward_kind::harmonics ? d_layout : d_unfiltered->layout();
 }
 
-renderer& sample_fit::renderer_of(const calibration& at)
+forward_model& sample_fit::forward_model_of(const calibration& at)
 {
-    if (at.rendered == rendering::pointwise)
+    if (at.forward == forward_kind::pointwise)
         return d_pointwise;
-    return at.rendered == rendering::harmonics ? *d_band_limited : *d_unfiltered;
+    return at.forward == forward_kind::harmonics ? *d_band_limited : *d_unfiltered;
 }
 
 prior sample_fit::prior_of(const calibration& at, const sample_window& window, bool anchored) const
@@ -95,7 +95,7 @@ void sample_fit::add_columns()
                         : quantity == p::depth ? d_light.by_depth
                                                : d_light.by_amplitude;
             else
-                d_renderer->differentiate(j, quantity, d_when, slope);
+                d_forward_model->differentiate(j, quantity, d_when, slope);
         }
         for (; powers > 0; --powers)
             for (int n = 0; n < count; ++n)
@@ -134,7 +134,7 @@ void sample_fit::add_periods(const sample_window& window, int first, const doubl
     }
 }
 
-void sample_fit::render_chunk(const sample_window& window, const sample_estimate& fit, int first)
+void sample_fit::predict_chunk(const sample_window& window, const sample_estimate& fit, int first)
 {
     const phase_spline& path = fit.path;
     place(window, fit.at, first, d_when);
@@ -150,9 +150,9 @@ void sample_fit::render_chunk(const sample_window& window, const sample_estimate
     chunk_row baseline;
     weigh_splines(d_places, count, path.values.data(), d_jacobian.data(), d_system.width(),
                   d_when.phase, baseline);
-    if (d_renderer->needs_motion())
+    if (d_forward_model->needs_motion())
         path.differentiate(d_places, count, d_when.speed, d_when.acceleration);
-    d_renderer->render(d_when, d_light);
+    d_forward_model->predict(d_when, d_light);
     double* residuals = &d_residuals[first];
     const double gain = 1 / fit.at.scale;
     for (int n = 0; n < count; ++n)
@@ -160,7 +160,7 @@ void sample_fit::render_chunk(const sample_window& window, const sample_estimate
     add_periods(window, first, residuals);
 }
 
-// The chunk just rendered.
+// The chunk just predicted.
 void sample_fit::add_chunk(const double* residuals)
 {
     const int count = d_when.count, width = d_system.width();
@@ -180,24 +180,24 @@ void sample_fit::add_chunk(const double* residuals)
     d_system.add_shared(d_jacobian.data(), count);
 }
 
-void sample_fit::render(const sample_window& window, sample_estimate& fit, bool with_slopes)
+void sample_fit::predict(const sample_window& window, sample_estimate& fit, bool with_slopes)
 {
-    d_renderer->prepare(fit.at, window.reach(), with_slopes ? d_among : parameter_list());
+    d_forward_model->prepare(fit.at, window.reach(), with_slopes ? d_among : parameter_list());
     d_periods.fill({});
     for (int first = 0; first < window.count; first += chunk_samples) {
-        render_chunk(window, fit, first);
+        predict_chunk(window, fit, first);
         if (with_slopes)
             add_chunk(&d_residuals[first]);
     }
     summarise(window, fit);
-    const double each = d_renderer->effort(), size = double(d_among.size());
+    const double each = d_forward_model->effort(), size = double(d_among.size());
     d_effort +=
         window.count * (with_slopes ? each * (1 + size / 8) + square(size + band_width) / 4 : each);
 }
 
 void sample_fit::summarise(const sample_window& window, sample_estimate& fit)
 {
-    sample_misfit& left = fit.left;
+    sample_misfit& residual = fit.residual;
     const int periods = int(std::floor(window.end() + 0.5)) - d_first_period + 1;
     double squares = 0, signal = 0, moves = 0, with_next = 0;
     Eigen::Array4f last = Eigen::Array4f::Zero();
@@ -213,20 +213,20 @@ void sample_fit::summarise(const sample_window& window, sample_estimate& fit)
     const double taken =
         fit.path.knots * ((fit.path.density > 1 ? 0.7 : 1) +
                           2.1 * baseline_cutoffs[fit.baseline_cutoff] / fit.path.density);
-    left.freedom = std::max(window.count - taken - 6, 1.0);
-    left.squares = squares;
-    left.signal = square(fit.at[p::amplitude]) * signal / window.count + 1e-300;
-    left.floor = square(tuning.rounding / fit.at.scale) * d_power / 30;
-    left.level = moves / (3 * periods) * window.count / left.freedom;
-    left.colour = 0;
+    residual.freedom = std::max(window.count - taken - 6, 1.0);
+    residual.squares = squares;
+    residual.signal = square(fit.at[p::amplitude]) * signal / window.count + 1e-300;
+    residual.floor = square(tuning.rounding / fit.at.scale) * d_power / 30;
+    residual.level = moves / (3 * periods) * window.count / residual.freedom;
+    residual.colour = 0;
     for (const int lag : {1, 2}) {
         const int count = window.count - lag;
         const double alike = d_residuals.head(count).dot(d_residuals.segment(lag, count));
         // What the splines take up leaves a correlation too.
-        const double chance = 3 / std::sqrt(count) + taken / left.freedom;
-        left.colour = std::max(left.colour, std::abs(alike) / (squares + 1e-300) - chance);
+        const double chance = 3 / std::sqrt(count) + taken / residual.freedom;
+        residual.colour = std::max(residual.colour, std::abs(alike) / (squares + 1e-300) - chance);
     }
-    left.persistence =
+    residual.persistence =
         std::clamp(with_next / (moves + 1e-300) - 2 / std::sqrt(3.0 * periods), 0.0, 0.9);
 }
 
@@ -234,23 +234,24 @@ void sample_fit::add_stiffness(const sample_window& window, sample_estimate& fit
 {
     const phase_spline& path = fit.path;
     const double* values = path.values.data();
-    sample_misfit& left = fit.left;
+    sample_misfit& residual = fit.residual;
     const double in_interval = 1 / (window.step * path.density); // samples
     const double cutoff = two_pi * baseline_cutoffs[fit.baseline_cutoff] / path.density;
     const double of_baseline = in_interval / std::pow(cutoff, 6);
     // The phase's is so slight that it holds only what the samples do not show.
     const double usual = square(tuning.phase_roughness / square(path.density));
-    const double of_phase = left.variance() / usual;
-    left.roughness = left.stiffness = 0;
+    const double of_phase = residual.variance() / usual;
+    residual.roughness = residual.stiffness = 0;
     for (int i = 0; i + 6 < 2 * path.knots; i += 2) {
-        left.roughness += d_system.add_penalty(third_difference, values, i, of_phase) / usual;
-        left.stiffness +=
+        residual.roughness += d_system.add_penalty(third_difference, values, i, of_phase) / usual;
+        residual.stiffness +=
             of_baseline * d_system.add_penalty(third_difference, values, i + 1, of_baseline);
     }
     // A phase that moved at the carrier's own rate would pass for the drive.
-    const double of_excess = 0.3 * in_interval * left.signal;
+    const double of_excess = 0.3 * in_interval * residual.signal;
     for (int i = 0; i + 10 < 2 * path.knots && path.density > 1; i += 2)
-        left.stiffness += of_excess * d_system.add_penalty(beyond_the_band, values, i, of_excess);
+        residual.stiffness +=
+            of_excess * d_system.add_penalty(beyond_the_band, values, i, of_excess);
 }
 
 void sample_fit::linearise(const sample_window& window, sample_estimate& fit,
@@ -258,28 +259,28 @@ void sample_fit::linearise(const sample_window& window, sample_estimate& fit,
 {
     const phase_spline& path = fit.path;
     d_among = among.head(std::min<int>(int(among.size()), most_parameters));
-    d_renderer = &renderer_of(fit.at);
+    d_forward_model = &forward_model_of(fit.at);
     d_system.restart(2 * path.knots, int(d_among.size()));
     d_power =
         Eigen::VectorXd::Map(window.values, window.count).squaredNorm() / window.count + 1e-200;
     d_first_period = int(std::floor(window.start + 0.5));
-    render(window, fit, true);
+    predict(window, fit, true);
     add_stiffness(window, fit);
     d_local_gain = d_system.eliminate();
-    if (!std::isfinite(fit.left.squares + fit.left.level + d_local_gain))
-        fit.left = {};
+    if (!std::isfinite(fit.residual.squares + fit.residual.level + d_local_gain))
+        fit.residual = {};
 }
 
 bool sample_fit::evaluate(const sample_window& window, const prior&, sample_estimate& fit, bool)
 {
     linearise(window, fit, parameters_of(fit.terms, fit.at, layout_of(fit.at)));
-    return std::isfinite(fit.left.squares);
+    return std::isfinite(fit.residual.squares);
 }
 
 sample_fit::proposal sample_fit::propose(const sample_estimate& fit, const prior& expected,
                                          const parameter_list& free, double damping)
 {
-    const double weight = 1 / (fit.left.variance() * std::max(fit.left.repeats(), 1.0));
+    const double weight = 1 / (fit.residual.variance() * std::max(fit.residual.repeats(), 1.0));
     const auto gram = [&](int i, int j) { return weight * d_system.reduced(i, j); };
     const calibration moved = d_normal.step(gram, d_among, free, expected, fit.at, damping);
     const step_vector step = step_between(fit.at, moved, d_among);
@@ -311,7 +312,7 @@ void sample_fit::move_phases(const calibration& to, int failures, sample_estimat
 bool sample_fit::is_last_step(const sample_window& window, double length, double gain,
                               sample_estimate& moved)
 {
-    sample_misfit promised = moved.left;
+    sample_misfit promised = moved.residual;
     gain *= std::max(promised.repeats(), 1.0); // now in units of the variance
     if (!(length < short_step &&
           gain * square(promised.share()) < window.count * square(short_step)))
@@ -319,17 +320,19 @@ bool sample_fit::is_last_step(const sample_window& window, double length, double
     if (gain < promised.freedom / 50)
         return true;
     promised.squares += promised.stiffness - gain * promised.variance();
-    render(window, moved, false); // the slopes still hold
-    return moved.left.variance() < 1.02 * promised.variance();
+    predict(window, moved, false); // the slopes still hold
+    return moved.residual.variance() < 1.02 * promised.variance();
 }
 
 double sample_fit::gain_between(const sample_estimate& from, const sample_estimate& to,
                                 const prior& expected)
 {
-    const sample_misfit& before = from.left;
-    const double of_residual = before.freedom * std::log(before.penalised() / to.left.penalised()) *
+    const sample_misfit& before = from.residual;
+    const double of_residual = before.freedom *
+                               std::log(before.penalised() / to.residual.penalised()) *
                                before.penalised() / before.variance();
-    return (of_residual + before.roughness - to.left.roughness) / std::max(before.repeats(), 1.0) +
+    return (of_residual + before.roughness - to.residual.roughness) /
+               std::max(before.repeats(), 1.0) +
            expected.cost(from.at) - expected.cost(to.at);
 }
 
@@ -340,8 +343,8 @@ stop_reason sample_fit::minimise(const sample_window& window, const prior& expec
     return levenberg_marquardt(*this, window, expected, free, fit, rounds);
 }
 
-uncertainty sample_fit::uncertainty_of(const sample_window& window, const sample_estimate& fit,
-                                       const prior& expected)
+fit_uncertainty sample_fit::uncertainty_of(const sample_window& window, const sample_estimate& fit,
+                                           const prior& expected)
 {
     const auto size = int(d_among.size());
     const int count = std::clamp(int(window.length()) - 1, 1, damped_solver::most_phases);
@@ -377,7 +380,7 @@ int sample_fit::mend_clicks(const sample_window& window, const sample_estimate& 
 {
     constexpr int longest_run = 24; // samples to each side that must be quieter
     const auto residuals = d_residuals.head(window.count);
-    const double least = square(tuning.click_ratio) * fit.left.variance();
+    const double least = square(tuning.click_ratio) * fit.residual.variance();
     int mended = 0;
     for (int n = 0; n < window.count; ++n) {
         if (!(square(residuals[n]) > least))

@@ -5,8 +5,8 @@
 
 #include "bordered_system.h"
 #include "dsp/solver/levenberg_marquardt.h"
-#include "harmonic_renderer.h"
-#include "pointwise_renderer.h"
+#include "harmonic_model.h"
+#include "pointwise_model.h"
 #include "sample_estimate.h"
 
 #include <memory>
@@ -35,10 +35,13 @@ public:
     explicit sample_fit(const harmonic_layout& layout);
 
     const harmonic_layout& layout() const { return d_layout; }
-    // The one that says which parameters a term has, in this calibration's rendering.
+    // The one that says which parameters a term has, in this calibration's forward model.
     const harmonic_layout& layout_of(const calibration& at) const;
-    bool can_render(rendering how) const { return how != rendering::harmonics || d_band_limited; }
-    renderer& renderer_of(const calibration& at);
+    bool can_predict(forward_kind how) const
+    {
+        return how != forward_kind::harmonics || d_band_limited;
+    }
+    forward_model& forward_model_of(const calibration& at);
     // Multiply-adds so far, roughly.
     double effort() const { return d_effort; }
     void add_effort(double spent) { d_effort += spent; }
@@ -57,8 +60,8 @@ public:
     // Those of the linearised parameters that are not `free` go to the prior's mean.
     proposal propose(const sample_estimate& fit, const prior& expected, const parameter_list& free,
                      double damping = 0);
-    uncertainty uncertainty_of(const sample_window& window, const sample_estimate& fit,
-                               const prior& expected);
+    fit_uncertainty uncertainty_of(const sample_window& window, const sample_estimate& fit,
+                                   const prior& expected);
     // Must come before phase_variance(), which is for a unit of the samples' variance.
     void invert() { d_system.invert(); }
     double phase_variance(const phase_spline& path, int time) const;
@@ -71,6 +74,7 @@ public:
     static constexpr bool evaluation_linearises = true;
     static constexpr double least_gain = 0.3; // about half a standard deviation from the minimum
     static constexpr int steps_uphill = 0;    // each would cost a linearisation
+    static constexpr int most_failures = 3;   // in a row; each costs two linearisations
     bool evaluate(const sample_window& window, const prior&, sample_estimate& fit, bool warm);
     void move_phases(const calibration& to, int failures, sample_estimate& fit) const;
     bool is_last_step(const sample_window& window, double length, double gain,
@@ -79,8 +83,8 @@ public:
                                const prior& expected);
 
 private:
-    void render(const sample_window& window, sample_estimate& fit, bool with_slopes);
-    void render_chunk(const sample_window& window, const sample_estimate& fit, int first);
+    void predict(const sample_window& window, sample_estimate& fit, bool with_slopes);
+    void predict_chunk(const sample_window& window, const sample_estimate& fit, int first);
     void add_chunk(const double* residuals);
     void add_columns();
     void add_periods(const sample_window& window, int first, const double* residuals);
@@ -88,9 +92,9 @@ private:
     void summarise(const sample_window& window, sample_estimate& fit);
 
     harmonic_layout d_layout;
-    pointwise_renderer d_pointwise;
-    std::unique_ptr<harmonic_renderer> d_band_limited, d_unfiltered;
-    renderer* d_renderer = nullptr;
+    pointwise_model d_pointwise;
+    std::unique_ptr<harmonic_model> d_band_limited, d_unfiltered;
+    forward_model* d_forward_model = nullptr;
 
     bordered_system d_system;
     parameter_list d_among;
@@ -101,7 +105,7 @@ private:
     Eigen::VectorXd d_jacobian, d_residuals;
     spline_places d_places{};
     instants d_when;
-    rendered_light d_light;
+    predicted_light d_light;
     std::array<period, most_periods + 2> d_periods{};
     int d_first_period = 0;
     double d_effort = 0;

@@ -25,9 +25,6 @@ sample_window part_for(const sample_window& window, int count)
 sample_follower::sample_follower(sample_calibrator& fitter)
     : d_fitter(fitter), d_last(sample_estimate(calibration(fitter.solver().layout())))
 {
-    const double freedoms = std::min(fitter.solver().layout().samples_per_period, 32.0) - 1;
-    d_outlier_ratio = tuning.noise_margin *
-                      chi_squared_threshold(freedoms, tuning.outlier_false_alarm) / freedoms;
 }
 
 fitted_rows sample_follower::rows_of(const sample_window& window, const sample_estimate& fit,
@@ -36,34 +33,26 @@ fitted_rows sample_follower::rows_of(const sample_window& window, const sample_e
     sample_fit& solver = d_fitter.solver();
     solver.invert();
     fitted_rows found(fit);
-    const sample_misfit& left = fit.left;
-    const auto first = int(std::ceil(window.start + 0.49));
-    const auto last = int(std::floor(window.end() + window.step - 0.49));
+    const sample_misfit& residual = fit.residual;
+    const int first = whole_periods(window).first, last = whole_periods(window).second;
     const auto variance_at = [&](int t) {
-        const sample_fit::period& now = solver.period_at(std::clamp(t, first, last));
-        return now.squares / std::max(now.count, 1);
+        return variance_in(solver.period_at(std::clamp(t, first, last)));
     };
     found.is_credible = last > first && is_credible(window, fit);
-    if (!std::isfinite(left.squares) || last <= first)
+    if (!std::isfinite(residual.squares) || last <= first)
         return found;
 
-    std::array<double, most_periods + 1> sorted{};
-    for (int t = first; t <= last; ++t)
-        sorted[t - first] = variance_at(t);
-    const auto end = sorted.begin() + last - first + 1,
-               middle = sorted.begin() + (last - first) / 2;
-    std::nth_element(sorted.begin(), middle, end);
-    found.is_even = *std::max_element(middle, end) <
-                    d_outlier_ratio * *middle + square(tuning.uneven_misfit) * left.signal;
+    found.is_even = fits_evenly(solver, window, fit);
     found.coverage = coverage_of(window, fit.path);
 
-    const double level = left.level > 1.3 * left.variance()
-                             ? left.level
-                             : std::min(left.variance(), 2 * left.level + left.floor);
+    const double level = residual.level > 1.3 * residual.variance()
+                             ? residual.level
+                             : std::min(residual.variance(), 2 * residual.level + residual.floor);
     const double amplitude = fit.at[p::amplitude];
     projection& seen = found.seen;
     seen.count = std::min(count, block_periods);
     seen.bandwidth = full_bandwidth;
+    std::fill(found.faults.begin() + seen.count, found.faults.end(), fault::stream_edge);
     const auto mark = [&](int t, fault cause) {
         for (int near = std::max(t - fault_guard, 0);
              near <= std::min(t + fault_guard, seen.count - 1); ++near)
@@ -76,7 +65,7 @@ fitted_rows sample_follower::rows_of(const sample_window& window, const sample_e
         const double phase = fit.path.phase_at(t);
         const double local = (variance_at(t - 1) + variance_at(t) + variance_at(t + 1)) / 3;
         const double variance = solver.phase_variance(fit.path, t) * level *
-                                std::max(local / (2.5 * left.variance()), 1.0);
+                                std::max(local / (2.5 * residual.variance()), 1.0);
         const sample_fit::period& now = solver.period_at(t);
         const double size = fit.at.at(p::amplitude, double(window.base + t) - fit.at.origin) +
                             now.along[0] / (now.norm[0] + 1e-300);
@@ -84,14 +73,14 @@ fitted_rows sample_follower::rows_of(const sample_window& window, const sample_e
             !(std::abs(phase - before) < pi - std::min(0.02 + 4 * std::sqrt(variance), 1.0)))
             mark(t, fault::too_fast);
         else if (!(variance < square(tuning.coarsest_error) &&
-                   size > tuning.deepest_fade * std::max(amplitude, d_peak / fit.at.scale)))
+                   size > tuning.deep_fade * std::max(amplitude, d_peak / fit.at.scale)))
             mark(t, fault::fading);
         before = phase;
         if (t < 0 || t >= seen.count)
             continue;
         seen.phase[t] = float(wrap(phase));
         seen.amplitude[t] = float(size);
-        seen.variance[t] = float(variance * (1 - left.persistence));
+        seen.variance[t] = float(variance * (1 - residual.persistence));
     }
     for (int t = 0; t < seen.count; ++t) {
         if (t < first || t > last) {
@@ -104,7 +93,7 @@ fitted_rows sample_follower::rows_of(const sample_window& window, const sample_e
     seen.mean_variance = float(spread / std::max(valid, 1));
     // A misfit that stays from one period to the next does not average, and the fit hides a part.
     found.steady_error =
-        std::sqrt(2 * seen.mean_variance * left.persistence / (1 - left.persistence) +
+        std::sqrt(2 * seen.mean_variance * residual.persistence / (1 - residual.persistence) +
                   square(fit.at.uncertainty));
     return found;
 }
@@ -112,17 +101,17 @@ fitted_rows sample_follower::rows_of(const sample_window& window, const sample_e
 void sample_follower::begin(const sample_estimate& fit)
 {
     d_last = fitted_rows(fit);
-    d_calibrated = d_recent = leaves(fit);
+    d_calibrated = d_recent = residual_variance(fit);
     d_peak = d_below = d_above = 0;
-    d_explained = fit.left.is_white();
+    d_explained = fit.residual.is_white();
     d_length = block_periods;
     d_pause = d_wait = d_windows = 0;
 }
 
-bool sample_follower::is_as_usual(const sample_misfit& left, double factor) const
+bool sample_follower::is_as_usual(const sample_misfit& residual, double factor) const
 {
-    return left.variance() * square(d_last.fit.at.scale) <=
-           factor * (1 + 6 / std::sqrt(left.freedom)) * d_recent;
+    return residual.variance() * square(d_last.fit.at.scale) <=
+           factor * (1 + 6 / std::sqrt(residual.freedom)) * d_recent;
 }
 
 fitted_rows sample_follower::fit_part(const sample_window& window, const calibration& predicted,
@@ -146,11 +135,11 @@ fitted_rows sample_follower::fit_part(const sample_window& window, const calibra
         if (mended > 0)
             d_fitter.refit(part, fit, baseline_of(fit), true, 8);
     }
-    if (!is_as_usual(fit.left, 1.1) || d_windows % review_every == 1) {
+    if (!is_as_usual(fit.residual, 1.1) || d_windows % review_every == 1) {
         const term_set open = frozen ? set_of({term::carrier_bend, term::level_bend}) : drift_terms;
         d_fitter.select_terms(part, expected, fit, open);
-        if (fit.left.share() < tuning.swept_misfit &&
-            (!is_as_usual(fit.left, 1.5) || d_windows % (2 * review_every) == 1))
+        if (fit.residual.share() < tuning.swept_misfit &&
+            (!is_as_usual(fit.residual, 1.5) || d_windows % (2 * review_every) == 1))
             d_fitter.select_splines(part, expected, fit);
         solver.linearise(part, fit, free);
     }
@@ -164,9 +153,9 @@ void sample_follower::recalibrate(const sample_window& window)
     const sample_estimate& known = d_last.fit;
     const bool wider =
         known.at.coverage < tuning.whole_turn && d_last.coverage > 1.5 * known.at.coverage + 0.02;
-    const bool rough =
-        !d_explained && !known.left.is_white() && known.left.share() > tuning.slight_misfit / 20;
-    const bool risen = rough || leaves(known) > 2 * tuning.noise_margin * d_calibrated;
+    const bool rough = !d_explained && !known.residual.is_white() &&
+                       known.residual.share() > tuning.slight_misfit / 20;
+    const bool risen = rough || residual_variance(known) > 2 * tuning.noise_margin * d_calibrated;
     if (!(wider || (risen && --d_wait < 0)) || count < 2 * shortest_length)
         return;
     const sample_window part = part_for(window, count);
@@ -178,28 +167,28 @@ void sample_follower::recalibrate(const sample_window& window)
         return start;
     };
     sample_estimate fit = calibrated_from(known, baseline_of(known));
-    // Flaws that stood in for something else may hold the fit in a wrong valley.
-    if (!fit.left.is_white() && fit.at.any(p::drive, p::capacity)) {
+    // Flaws that stood in for something else may hold the fit in a wrong local minimum.
+    if (!fit.residual.is_white() && fit.at.any(p::drive, p::capacity)) {
         sample_estimate plain = known;
         plain.at.values.tail(p::capacity - p::drive).setZero();
         plain.at.stop_drift();
         plain.terms.reset();
         plain = calibrated_from(plain, std::nullopt);
-        if (leaves(plain) < leaves(fit) / 2 &&
+        if (residual_variance(plain) < residual_variance(fit) / 2 &&
             std::cos(plain.at[p::theta] - fit.at[p::theta]) > 0.7)
             fit = plain;
     }
-    d_explained = fit.left.is_white();
+    d_explained = fit.residual.is_white();
     fit.terms = carrier_terms | (fit.terms & drift_terms);
     d_fitter.refit(part, fit, baseline_of(fit), true, 8);
     fit.at.coverage = std::max(fit.at.coverage, d_last.coverage);
     const fitted_rows trial = rows_of(part, fit, count);
     const bool holds_depth =
-        d_last.coverage > tuning.swept || fit.left.is_white() ||
+        d_last.coverage > tuning.swept || fit.residual.is_white() ||
         fit.at.departure() < known.at.departure() / 4 ||
         std::abs(fit.at[p::depth] / known.at[p::depth] - 1) < tuning.repeated_depth;
-    const bool better =
-        trial.is_credible && holds_depth && leaves(fit) < (wider ? 1.2 : 0.5) * leaves(known);
+    const bool better = trial.is_credible && holds_depth &&
+                        residual_variance(fit) < (wider ? 1.2 : 0.5) * residual_variance(known);
     d_wait = d_pause = better ? 0 : std::min(2 * d_pause + 1, tuning.longest_coast);
     if (!better) {
         d_last.fit.at.coverage =
@@ -213,7 +202,7 @@ void sample_follower::recalibrate(const sample_window& window)
     d_step = std::arg(step);
     d_last = trial;
     d_below = d_above = 0;
-    d_calibrated = d_recent = leaves(fit);
+    d_calibrated = d_recent = residual_variance(fit);
 }
 
 // A sweep that takes many windows confirms a calibration too, if each of them fits as well.
@@ -221,16 +210,18 @@ void sample_follower::note_sweep(double phase_before)
 {
     const projection& seen = d_last.seen;
     sample_estimate& fit = d_last.fit;
-    if (!fit.left.is_white() ||
-        leaves(fit) > (1.2 + 6 / std::sqrt(fit.left.freedom)) * d_calibrated) {
+    const bool fits_as_well =
+        fit.residual.is_white() &&
+        residual_variance(fit) <= (1.2 + 6 / std::sqrt(fit.residual.freedom)) * d_calibrated;
+    if (!fits_as_well && !(fit.residual.share() < tuning.slight_misfit / 20)) {
         d_below = d_above = 0;
         return;
     }
     const double moved = wrap(seen.phase[seen.count - 1] - phase_before);
     d_below = std::max(d_below + moved, 0.0);
     d_above = std::max(d_above - moved, 0.0);
-    if (d_below + d_above > two_pi * tuning.whole_turn)
-        fit.at.coverage = 1;
+    if (const double visited = (d_below + d_above) / two_pi; visited > tuning.swept)
+        fit.at.coverage = std::clamp(visited, fit.at.coverage, 1.0);
 }
 
 // What one fit cannot follow, such as a knob or a fault, a shorter one may, or may end before.
@@ -243,10 +234,11 @@ const fitted_rows& sample_follower::follow(const sample_window& window,
     int length = std::min(count, d_length);
     fitted_rows best = fit_part(window, predicted, length, frozen);
     const auto holds = [](const fitted_rows& rows) { return rows.is_credible && rows.is_even; };
-    while (length >= 2 * shortest_length - 2 && !(holds(best) && is_as_usual(best.fit.left, 3))) {
+    while (length >= 2 * shortest_length - 2 &&
+           !(holds(best) && is_as_usual(best.fit.residual, 3))) {
         const fitted_rows trial = fit_part(window, predicted, length /= 2, frozen);
         if (!holds(best) ||
-            (holds(trial) && 3 * trial.fit.left.variance() < best.fit.left.variance()))
+            (holds(trial) && 3 * trial.fit.residual.variance() < best.fit.residual.variance()))
             best = trial;
     }
     best.is_credible = holds(best);
@@ -259,7 +251,7 @@ const fitted_rows& sample_follower::follow(const sample_window& window,
     if (d_windows > 1)
         note_sweep(phase_before);
     const calibration& at = d_last.fit.at;
-    d_recent = leaves(d_last.fit);
+    d_recent = residual_variance(d_last.fit);
     d_peak = std::max(d_peak * (1 - length / tuning.monitor_memory), at[p::amplitude] * at.scale);
     return d_last;
 }

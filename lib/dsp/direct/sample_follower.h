@@ -2,7 +2,7 @@
 // Follows a phase from window to window by the direct fit, and states its error.
 #pragma once
 
-#include "dsp/monitor/projected.h"
+#include "dsp/follow/projected.h"
 #include "sample_search.h"
 
 namespace gr::hpm::dsp
@@ -49,11 +49,10 @@ private:
     fitted_rows fit_part(const sample_window& window, const calibration& predicted, int count,
                          bool frozen);
     void note_sweep(double phase_before);
-    bool is_as_usual(const sample_misfit& left, double factor) const;
+    bool is_as_usual(const sample_misfit& residual, double factor) const;
 
     sample_calibrator& d_fitter;
     fitted_rows d_last;
-    double d_outlier_ratio;  // of a period's variance over the median one, for noise
     double d_calibrated = 0; // the variance that the calibration left, in the input's units
     double d_recent = 0;     // and the last window
     double d_peak = 0;       // Um lately, likewise

@@ -13,7 +13,7 @@ namespace p = parameter;
 constexpr term_set usual_flaws = set_of({term::power, term::drive_2_3, term::echo, term::rolloff});
 constexpr double sine_crest = 1.6, ramp_crest = 8;
 constexpr double plain_share =
-    0.01; // of the fringes' rms; a sketch that leaves less needs no flaws
+    0.01; // of the fringes' rms; a coarse fit that leaves less needs no flaws
 
 bool differ_in_depth(const calibration& a, const calibration& b)
 {
@@ -21,83 +21,24 @@ bool differ_in_depth(const calibration& a, const calibration& b)
     return std::abs(one - other) > std::min(0.2 * one, 1.0);
 }
 
-// A ramp drive can make a lone tone of a moving phase. Such a tone obeys a three-term recurrence.
-bool recurs(const sample_window& window, const sample_estimate& fit, double periods)
-{
-    const int lag = std::max(int(periods / window.step), 1);
-    const int count = window.count - 2 * lag;
-    const auto part = [&](int from) {
-        const auto values = Eigen::ArrayXd::Map(window.values + from, count);
-        return values - values.mean();
-    };
-    const auto middle = part(lag);
-    const auto sides = part(0) + part(2 * lag);
-    const double factor = (sides * middle).sum() / (middle.square().sum() + 1e-300);
-    return (sides - factor * middle).square().mean() < 1.5 * (2 + square(factor)) * leaves(fit);
-}
-
-bool is_one_tone(const sample_window& window, const sample_estimate& fit)
-{
-    return recurs(window, fit, 0.25 / (fit.at[p::depth] + 1)) && recurs(window, fit, 0.23) &&
-           recurs(window, fit, 0.37);
-}
-
-// A misfit that is no noise may be that of a wrong model. Only a deep chirp cannot be mistaken.
-double widest_misfit(const sample_window& window, const sample_estimate& fit)
-{
-    const bool is_coloured_noise = fit.left.persistence < 0.15 && window.step < 0.1;
-    if (fit.at[p::depth] > tuning.most_depth || is_coloured_noise)
-        return tuning.swept_misfit;
-    return fit.at[p::depth] < 2 * tuning.shallow_depth ? tuning.slight_misfit
-                                                       : tuning.direct_misfit;
-}
-
-bool misfits_by(const sample_window& window, const sample_estimate& fit, double share)
-{
-    const auto values = Eigen::ArrayXd::Map(window.values, window.count);
-    const double power = (values - values.mean()).square().mean() / square(fit.at.scale);
-    return !fit.left.is_white() &&
-           !(fit.left.variance() < square(share) * std::min(power, fit.left.signal));
-}
-
-// So few samples, at a whole N, are the same in every period.
-bool samples_repeat(double ratio)
-{
-    return std::abs(ratio - std::round(ratio)) < 0.02 && ratio < 6.5;
-}
-
-// `may_wait` is false if no sweep can follow this window.
-verdict judge(const sample_window& window, const sample_estimate& fit, const uncertainty& doubt,
-              bool may_wait)
-{
-    // Two splines and a wide model must leave enough of the samples over to be tested by.
-    if (!is_credible(window, fit) || fit.left.freedom < 5 || is_one_tone(window, fit) ||
-        misfits_by(window, fit, widest_misfit(window, fit)))
-        return verdict::no_sensor;
-    if ((is_unsteady(fit.at) && window.length() > block_periods / 4.0) ||
-        may_be_starting(fit.at, fit.at.coverage, doubt.phase))
-        return verdict::unsteady;
-    const bool doubtful =
-        samples_repeat(1 / window.step) || doubt.offset > tuning.resting_doubt ||
-        doubt.of[p::depth] > tuning.resting_doubt * fit.at[p::depth] ||
-        misfits_by(window, fit, may_wait ? tuning.slight_misfit : tuning.resting_misfit);
-    const double widest_doubt = fit.left.is_white() ? tuning.coarsest_error : tuning.resting_misfit;
-    return (fit.at.coverage <= tuning.swept && doubtful) || !(doubt.phase < widest_doubt)
-               ? verdict::needs_sweep
-               : verdict::accepted;
-}
-
 } // namespace
 
-bool is_credible(const sample_window& window, const sample_estimate& fit)
+bool fits_evenly(const sample_fit& solver, const sample_window& window, const sample_estimate& fit)
 {
-    // Where the splines take up much of the samples, a wrong fit leaves less.
-    const double left_over = fit.left.freedom / window.count;
-    const bool is_noise = fit.left.is_white() && window.step < 0.1 &&
-                          fit.left.share() * std::sqrt(window.step) < tuning.coarsest_error;
-    return fit.at[p::depth] > tuning.least_depth && fit.at.power_modulation() < 1 &&
-           std::abs(fit.at[p::theta + 1] + window.tuned.rate()) < two_pi * tuning.widest_detuning &&
-           (fit.left.share() < tuning.swept_misfit * square(left_over) || is_noise);
+    const auto [first, last] = whole_periods(window);
+    if (!std::isfinite(fit.residual.squares) || last <= first)
+        return false;
+    std::array<double, most_periods + 1> sorted{};
+    for (int t = first; t <= last; ++t)
+        sorted[t - first] = variance_in(solver.period_at(t));
+    const auto end = sorted.begin() + last - first + 1,
+               middle = sorted.begin() + (last - first) / 2;
+    std::nth_element(sorted.begin(), middle, end);
+    const double freedoms = std::min(solver.layout().samples_per_period, 32.0) - 1;
+    const double of_noise = tuning.noise_margin *
+                            chi_squared_threshold(freedoms, tuning.outlier_false_alarm) / freedoms;
+    return *std::max_element(middle, end) <
+           of_noise * *middle + square(tuning.uneven_misfit) * fit.residual.signal;
 }
 
 sample_window calibrated_part(const sample_window& window)
@@ -113,29 +54,29 @@ sample_search::sample_search(sample_calibrator& fitter)
     d_candidates.reserve(sample_seeder::most_seeds + 8);
 }
 
-sample_window sample_search::sketched_part(const sample_window& window) const
+sample_window sample_search::coarse_part(const sample_window& window) const
 {
     return window.until(window.start +
                         std::clamp(1500 * window.step, 10.0, std::max(160 * window.step, 20.0)));
 }
 
 // Fits the candidates from `from` on, and puts the best of all first.
-void sample_search::sketch(const sample_window& window, size_t from, const term_set& terms,
-                           bool anchored)
+void sample_search::coarse_fit(const sample_window& window, size_t from, const term_set& terms,
+                               bool anchored)
 {
-    const sample_window part = sketched_part(window);
+    const sample_window part = coarse_part(window);
     for (size_t i = from; i < d_candidates.size(); ++i) {
         sample_estimate& next = d_candidates[i];
         next.terms = terms | (anchored ? 0 : d_fitter.flaws_of(next.at));
         next.terms[term::rolloff] =
-            next.terms[term::rolloff] && next.at.rendered == rendering::pointwise;
+            next.terms[term::rolloff] && next.at.forward == forward_kind::pointwise;
         next.at.negligible = 1e-3;
-        if (!std::isfinite(next.left.squares))
+        if (!std::isfinite(next.residual.squares))
             d_fitter.refit(part, next, std::nullopt, anchored, 4);
         // A phase that was traced with a poor start may have slipped.
         sample_estimate again = next;
         d_fitter.refit(part, again, baseline_of(next), anchored, 10);
-        if (leaves(again) < leaves(next))
+        if (residual_variance(again) < residual_variance(next))
             next = again;
     }
     sort_candidates();
@@ -143,15 +84,16 @@ void sample_search::sketch(const sample_window& window, size_t from, const term_
 
 void sample_search::sort_candidates()
 {
-    std::sort(
-        d_candidates.begin(), d_candidates.end(),
-        [](const sample_estimate& a, const sample_estimate& b) { return leaves(a) < leaves(b); });
+    std::sort(d_candidates.begin(), d_candidates.end(),
+              [](const sample_estimate& a, const sample_estimate& b) {
+                  return residual_variance(a) < residual_variance(b);
+              });
 }
 
 // In steps, over each of which the carrier's rate is known well enough.
 void sample_search::grow(const sample_window& window, sample_estimate& fit, bool anchored)
 {
-    for (sample_window part = sketched_part(window); part.count < window.count;) {
+    for (sample_window part = coarse_part(window); part.count < window.count;) {
         part = window.until(window.start + 2.6 * part.length());
         fit.terms[term::level_bend] = true;
         fit.terms[term::carrier_bend] = fit.at[p::depth] > tuning.most_depth;
@@ -165,7 +107,7 @@ void sample_search::keep_distinct(size_t most)
     for (auto next = end; next != d_candidates.end() && size_t(end - d_candidates.begin()) < most;
          ++next) {
         const auto is_alike = [&](const sample_estimate& kept) {
-            return kept.at.ramp == next->at.ramp && kept.at.rendered == next->at.rendered &&
+            return kept.at.ramp == next->at.ramp && kept.at.forward == next->at.forward &&
                    std::abs(kept.at[p::depth] - next->at[p::depth]) <
                        0.03 * std::min(kept.at[p::depth], 10.0) &&
                    std::abs(std::sin(kept.at[p::theta] - next->at[p::theta])) < 0.05;
@@ -187,20 +129,20 @@ void sample_search::add_plain_seeds(const sample_window& window,
                                     const std::optional<calibration>& hint)
 {
     calibration plain(d_fitter.solver().layout());
-    plain.rendered = rendering::pointwise;
+    plain.forward = forward_kind::pointwise;
     const auto values = Eigen::ArrayXd::Map(window.values, window.count);
     plain.scale = (values.maxCoeff() - values.minCoeff()) / 2 + 1e-30;
     plain.origin = window.centre();
     if (hint) {
-        const bool as_it_is =
-            hint->any(p::response, p::skew) && d_fitter.solver().can_render(rendering::harmonics);
+        const bool as_it_is = hint->any(p::response, p::skew) &&
+                              d_fitter.solver().can_predict(forward_kind::harmonics);
         calibration start =
-            rendered_as(*hint, as_it_is ? rendering::harmonics : rendering::pointwise);
+            converted_to(*hint, as_it_is ? forward_kind::harmonics : forward_kind::pointwise);
         start.values.tail(p::capacity - p::gains).setZero();
         start.values.segment(p::drive_harmonic(6), p::echo - p::drive_harmonic(6)).setZero();
         start.values.segment(p::fringe_order(4), p::power - p::fringe_order(4)).setZero();
         start.weights = plain.weights;
-        start[p::ghost] = 0;
+        start[p::stray_beam] = 0;
         d_candidates.emplace_back(start);
     }
     d_chirps = d_chirp.survey(window, sine_crest);
@@ -234,7 +176,7 @@ void sample_search::add_ramp_seeds(const sample_window& window, double slack)
         }
         return;
     }
-    ramp.rendered = rendering::pointwise;
+    ramp.forward = forward_kind::pointwise;
     ramp.ramp = true;
     ramp.origin = window.centre();
     ramp[p::theta + 1] = 0;
@@ -245,13 +187,13 @@ void sample_search::add_ramp_seeds(const sample_window& window, double slack)
     }
 }
 
-// Flaws would otherwise stand in for a high tone, and the right sketch would lose to them.
+// Flaws would otherwise stand in for a high tone, and the right coarse fit would lose to them.
 void sample_search::try_finer_splines(const sample_window& window)
 {
-    const sample_window part = sketched_part(window);
+    const sample_window part = coarse_part(window);
     keep_distinct(4);
     for (sample_estimate& next : d_candidates)
-        if (next.left.share() < tuning.swept_misfit)
+        if (next.residual.share() < tuning.swept_misfit)
             d_fitter.select_density(part, d_fitter.solver().prior_of(next.at, part, false), next,
                                     0.1);
     sort_candidates();
@@ -266,30 +208,37 @@ void sample_search::try_other_depths(const sample_window& window, const calibrat
     for (int i = -steps; i <= steps; ++i)
         if (i != 0)
             d_candidates.emplace_back(nearly).at[p::depth] += i * step;
-    sketch(window, known, core_terms, false);
+    coarse_fit(window, known, core_terms, false);
 }
 
 sample_search::outcome sample_search::finish_the_best(const sample_window& window, bool may_wait)
 {
-    constexpr double hopeless = 2; // times the best sketch's variance
+    constexpr double hopeless = 2; // times the best coarse fit's variance
     constexpr double mendable = 4; // times the misfit that a lock may have
     const double effort_limit = d_fitter.solver().effort() + tuning.effort_per_search;
     // A flaw must earn its place against a rival too.
     const auto priced = [&](const sample_estimate& of) {
         const auto flaws = double(d_fitter.flaws_of(of.at).count());
-        return leaves(of) *
-               (1 + tuning.rival_cost * flaws * std::max(of.left.repeats(), 1.0) / of.left.freedom);
+        return residual_variance(of) *
+               (1 + tuning.rival_cost * flaws * std::max(of.residual.repeats(), 1.0) /
+                        of.residual.freedom);
     };
     const auto is_hopeless = [&](const sample_window& part, const sample_estimate& fit) {
-        return !std::isfinite(fit.left.squares) ||
+        return !std::isfinite(fit.residual.squares) ||
                misfits_by(part, fit,
                           std::min(mendable * widest_misfit(part, fit), 2 * tuning.swept_misfit));
+    };
+    // With flaws that only mimic a plainer fit's misfit, and less well.
+    const auto is_outclassed = [&](const sample_estimate& fit, const sample_estimate& best) {
+        return !best.residual.is_white() && residual_variance(fit) > residual_variance(best) &&
+               d_fitter.flaws_of(fit.at).count() > d_fitter.flaws_of(best.at).count();
     };
     outcome found;
     double rival = std::numeric_limits<double>::max(); // what the best at another depth leaves
     for (const sample_estimate& next : d_candidates) {
-        const bool settled = found.said == verdict::accepted && found.best->left.is_white();
-        if (leaves(next) > (settled ? 1 : 3) * hopeless * leaves(d_candidates[0]) ||
+        const bool settled = found.reason == refusal::none && found.best->residual.is_white();
+        if (residual_variance(next) >
+                (settled ? 1 : 3) * hopeless * residual_variance(d_candidates[0]) ||
             d_fitter.solver().effort() > effort_limit)
             break;
         if (is_hopeless(window, next))
@@ -297,26 +246,26 @@ sample_search::outcome sample_search::finish_the_best(const sample_window& windo
         sample_estimate fit = next;
         grow(window, fit, false);
         if (is_hopeless(window, fit) ||
-            (settled && leaves(fit) > 100 * hopeless * leaves(*found.best) &&
+            (settled && residual_variance(fit) > 100 * hopeless * residual_variance(*found.best) &&
              fit.terms == found.best->terms))
             continue;
         if (!found.best && may_wait && may_be_starting(fit.at, coverage_of(window, fit.path), 0))
-            return {verdict::unsteady, fit};
-        const uncertainty doubt = d_fitter.calibrate(window, fit);
-        const verdict said = judge(window, fit, doubt, may_wait);
-        if (found.best && said != verdict::no_sensor && found.said != verdict::no_sensor &&
-            differ_in_depth(found.best->at, fit.at))
+            return {refusal::drive_changing, fit};
+        const fit_uncertainty uncertainty = d_fitter.calibrate(window, fit);
+        const refusal reason = validate(window, fit, uncertainty, may_wait);
+        if (found.best && fits_a_sensor(reason) && fits_a_sensor(found.reason) &&
+            differ_in_depth(found.best->at, fit.at) && !is_outclassed(fit, *found.best))
             rival = std::min(rival, std::max(priced(fit), priced(*found.best)));
         if (!found.best || priced(fit) < priced(*found.best))
-            found = {said, fit};
+            found = {reason, fit};
     }
     if (!found.best)
         return found;
-    const sample_misfit& left = found.best->left;
+    const sample_misfit& residual = found.best->residual;
     const double lead = std::log(rival / priced(*found.best));
-    if (left.freedom * lead < tuning.rival_cost * std::max(left.repeats(), 1.0) ||
-        (found.said == verdict::needs_sweep && lead < std::log(hopeless)))
-        found.said = verdict::two_depths;
+    if (residual.freedom * lead < tuning.rival_cost * std::max(residual.repeats(), 1.0) ||
+        (found.reason == refusal::needs_sweep && lead < std::log(hopeless)))
+        found.reason = refusal::two_depths;
     return found;
 }
 
@@ -329,24 +278,24 @@ sample_search::outcome sample_search::start_afresh(const sample_window& whole,
     add_plain_seeds(window, hint);
     if (d_candidates.empty())
         return {};
-    sketch(window, 0, core_terms, false);
+    coarse_fit(window, 0, core_terms, false);
     const auto is_plain = [&] {
-        const sample_misfit& left = d_candidates[0].left;
-        return left.share() < plain_share || (left.is_white() && window.step < 0.1);
+        const sample_misfit& residual = d_candidates[0].residual;
+        return residual.share() < plain_share || (residual.is_white() && window.step < 0.1);
     };
-    if (!is_plain() || !d_candidates[0].left.is_white())
+    if (!is_plain() || !d_candidates[0].residual.is_white())
         try_finer_splines(window);
     const auto try_ramps = [&](double slack) {
         keep_distinct(4);
         const size_t known = d_candidates.size();
         add_ramp_seeds(window, slack);
-        sketch(window, known, core_terms, false);
+        coarse_fit(window, known, core_terms, false);
     };
     if (!is_plain() && (!std::isfinite(to_beat) || (hint && hint->any(p::drive, p::echo))))
         try_ramps(0);
     // Echoes and noise bias the chirp's depth.
     const sample_estimate best = d_candidates[0];
-    if (best.at[p::depth] > tuning.most_depth && best.left.share() > tuning.swept_misfit) {
+    if (best.at[p::depth] > tuning.most_depth && best.residual.share() > tuning.swept_misfit) {
         if (best.at.ramp)
             try_ramps(0.7 + best.at[p::depth] / 100);
         else
@@ -354,10 +303,10 @@ sample_search::outcome sample_search::start_afresh(const sample_window& whole,
     }
     if (!is_plain()) {
         keep_distinct(6);
-        sketch(window, 0, core_terms | usual_flaws, false);
+        coarse_fit(window, 0, core_terms | usual_flaws, false);
     }
     keep_distinct(3);
-    return leaves(d_candidates[0]) < to_beat
+    return residual_variance(d_candidates[0]) < to_beat
                ? finish_the_best(window, whole.length() > block_periods / 2.0 + window_margin)
                : outcome{};
 }
@@ -382,15 +331,15 @@ std::optional<sample_estimate> sample_search::resume(const sample_window& whole,
     if (known[p::depth] <= 2 * tuning.most_depth || known.ramp)
         d_seeder.add(window, start, start[p::depth], start[p::depth], tuning.widest_detuning, 2,
                      d_candidates);
-    sketch(window, 0, terms, true);
+    coarse_fit(window, 0, terms, true);
     sample_estimate fit = d_candidates[0];
     fit.at.negligible = known.negligible;
     grow(window, fit, true);
-    if (!std::isfinite(fit.left.squares))
+    if (!std::isfinite(fit.residual.squares))
         return std::nullopt;
     const prior expected = d_fitter.solver().prior_of(fit.at, window, true);
     d_fitter.select_splines(window, expected, fit);
-    if (!frozen && !fit.left.is_white())
+    if (!frozen && !fit.residual.is_white())
         d_fitter.select_terms(window, expected, fit, set_of({term::levels}));
     return is_credible(window, fit) ? std::optional(fit) : std::nullopt;
 }

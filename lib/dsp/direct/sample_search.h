@@ -3,15 +3,27 @@
 #pragma once
 
 #include "chirp_finder.h"
-#include "dsp/acquire/verdict.h"
+#include "dsp/acquire/validator.h"
 #include "sample_calibrator.h"
 #include "sample_seeder.h"
 
 namespace gr::hpm::dsp
 {
 
-// What any window's fit must pass for a lock to hold.
-bool is_credible(const sample_window& window, const sample_estimate& fit);
+// The first and the last period that a window holds whole.
+inline std::pair<int, int> whole_periods(const sample_window& window)
+{
+    return {int(std::ceil(window.start + 0.49)),
+            int(std::floor(window.end() + window.step - 0.49))};
+}
+
+inline double variance_in(const sample_fit::period& one)
+{
+    return one.squares / std::max(one.count, 1);
+}
+
+// Whether no period fits far worse than the others, in the fit that the solver last linearised.
+bool fits_evenly(const sample_fit& solver, const sample_window& window, const sample_estimate& fit);
 
 // The first part of a window, if it has more samples than a calibration needs.
 sample_window calibrated_part(const sample_window& window);
@@ -20,13 +32,13 @@ class sample_search
 {
 public:
     struct outcome {
-        verdict said = verdict::no_sensor;
+        refusal reason = refusal::poor_fit;
         std::optional<sample_estimate> best;
     };
 
     explicit sample_search(sample_calibrator& fitter);
 
-    // `hint` is a fit to the harmonics, however poor. No sketch is finished that leaves more
+    // `hint` is a fit to the harmonics, however poor. No coarse fit is finished that leaves more
     // than `to_beat`, a sample's variance in the input's units.
     outcome start_afresh(const sample_window& window, const std::optional<calibration>& hint,
                          double to_beat);
@@ -35,8 +47,8 @@ public:
                                           bool frozen);
 
 private:
-    sample_window sketched_part(const sample_window& window) const;
-    void sketch(const sample_window& window, size_t from, const term_set& terms, bool anchored);
+    sample_window coarse_part(const sample_window& window) const;
+    void coarse_fit(const sample_window& window, size_t from, const term_set& terms, bool anchored);
     void grow(const sample_window& window, sample_estimate& fit, bool anchored);
     void add_plain_seeds(const sample_window& window, const std::optional<calibration>& hint);
     void add_ramp_seeds(const sample_window& window, double slack);

@@ -37,11 +37,11 @@ void pure_fringes(double offset, double amplitude, const float* phase, const flo
 {
     const vector_tag<double> d;
     const hn::Rebind<float, decltype(d)> narrow;
-    const auto run = [&](size_t i, size_t left) HWY_ATTR {
-        const auto angle = hn::Add(hn::PromoteTo(d, load_first(narrow, phase + i, left)),
-                                   hn::PromoteTo(d, load_first(narrow, modulation + i, left)));
+    const auto run = [&](size_t i, size_t residual) HWY_ATTR {
+        const auto angle = hn::Add(hn::PromoteTo(d, load_first(narrow, phase + i, residual)),
+                                   hn::PromoteTo(d, load_first(narrow, modulation + i, residual)));
         const auto light = hn::MulAdd(hn::Set(d, amplitude), cosine(d, angle), hn::Set(d, offset));
-        store_first(hn::DemoteTo(narrow, light), narrow, out + i, left);
+        store_first(hn::DemoteTo(narrow, light), narrow, out + i, residual);
     };
     const size_t lanes = hn::Lanes(d);
     size_t i = 0;

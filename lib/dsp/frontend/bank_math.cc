@@ -204,8 +204,8 @@ HWY_INLINE floats add_across(const float* vectors)
     floats columns[max_lanes];
 #if HWY_TARGET == HWY_AVX2 || HWY_TARGET == HWY_SCALAR // where these shuffles are slow, or missing
     transpose(d, vectors, lanes, lanes, columns);
-    const auto halve = [&](size_t i, size_t left)
-                           HWY_ATTR { return hn::Add(columns[i], columns[i + left]); };
+    const auto halve = [&](size_t i, size_t residual)
+                           HWY_ATTR { return hn::Add(columns[i], columns[i + residual]); };
 #else
 #pragma GCC unroll 16
     for (size_t i = 0; i < lanes; ++i) {
@@ -217,10 +217,10 @@ HWY_INLINE floats add_across(const float* vectors)
     };
 #endif
 #pragma GCC unroll 4
-    for (size_t left = lanes / 2; left > 0; left /= 2)
+    for (size_t residual = lanes / 2; residual > 0; residual /= 2)
 #pragma GCC unroll 8
-        for (size_t i = 0; i < left; ++i)
-            columns[i] = halve(i, left);
+        for (size_t i = 0; i < residual; ++i)
+            columns[i] = halve(i, residual);
     return columns[0];
 }
 

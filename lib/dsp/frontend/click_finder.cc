@@ -76,7 +76,7 @@ click_finder::mark click_finder::likeliest_near(const harmonic_bank& bank, int c
         const int64_t centre = best;
         for (int64_t i = -reach; i <= reach; ++i) {
             const mark tried = mark_of(bank, centre + i * step);
-            const double explained = square(overlap(tried, d_left)) / overlap(tried, tried);
+            const double explained = square(overlap(tried, d_residual)) / overlap(tried, tried);
             if (explained > gain) {
                 gain = explained;
                 best = tried.sample;
@@ -105,7 +105,8 @@ bool click_finder::add_with_twin(const harmonic_bank& bank, const mark& next)
         shifted[2 + near + shift] = mark_of(bank, d_marks[j].sample + std::lround(shift * length));
     std::array<double, shifted.size()> share{};
     for (size_t a = 0; a < shifted.size(); ++a)
-        share[a] = overlap(shifted[a], d_left) + d_excesses[j] * overlap(shifted[a], d_marks[j]);
+        share[a] =
+            overlap(shifted[a], d_residual) + d_excesses[j] * overlap(shifted[a], d_marks[j]);
     double best = 0;
     d_marks[d_count] = next;
     for (size_t a = 0; a < shifted.size(); ++a)
@@ -136,13 +137,13 @@ void click_finder::fit_marks()
     }
     factorise(gram);
     solve(gram, d_excesses);
-    d_left = d_passed;
+    d_residual = d_passed;
     for (int j = 0; j < d_count; ++j)
         for (int i = 0; i < d_layout.dimensions; ++i)
             for (int t = d_marks[j].from; t < d_marks[j].to; ++t)
-                d_left[i][t] -=
+                d_residual[i][t] -=
                     float(d_excesses[j] * d_marks[j].of_row[i] * d_marks[j].of_column[t]);
-    measure_power(d_left, d_left_power);
+    measure_power(d_residual, d_residual_power);
 }
 
 void click_finder::measure_power(const harmonic_rows& rows, period_row& power) const
@@ -181,8 +182,8 @@ click_finder::findings click_finder::find(const harmonic_bank& bank, const perio
     if (!(*std::max_element(power.begin(), power.end()) > threshold))
         return found;
 
-    d_left = d_passed;
-    d_left_power = power;
+    d_residual = d_passed;
+    d_residual_power = power;
     d_count = 0;
     std::array<bool, block_periods> given_up{};
     const int densest = std::clamp(d_layout.dimensions / 4, 1, 3); // more would mimic a jump
@@ -192,12 +193,12 @@ click_finder::findings click_finder::find(const harmonic_bank& bank, const perio
     for (int misses = 0; d_count < most_clicks && misses < most_misses;) {
         int peak = 0; // where the power is 0
         for (int t = d_from; t < d_to; ++t)
-            peak = !given_up[t] && d_left_power[t] > d_left_power[peak] ? t : peak;
-        if (!(d_left_power[peak] > threshold))
+            peak = !given_up[t] && d_residual_power[t] > d_residual_power[peak] ? t : peak;
+        if (!(d_residual_power[peak] > threshold))
             break;
         double gain = 0;
         const mark next = likeliest_near(bank, peak, gain);
-        if (gain > 0.25 * sum_near(d_left_power, peak) &&
+        if (gain > 0.25 * sum_near(d_residual_power, peak) &&
             std::count_if(d_marks.begin(), d_marks.begin() + d_count, is_near(next.column)) <
                 densest) {
             if (!add_with_twin(bank, next))
@@ -217,7 +218,7 @@ click_finder::findings click_finder::find(const harmonic_bank& bank, const perio
     for (int j = 0; j < d_count; ++j) {
         const int column = d_marks[j].column;
         const double before = sum_near(power, column);
-        const double after = sum_near(d_left_power, column);
+        const double after = sum_near(d_residual_power, column);
         const bool stands_out =
             square(d_excesses[j]) * overlap(d_marks[j], d_marks[j]) > std::max(threshold, after);
         if (stands_out && after < 0.01 * before + 2 * (2 * near + 1) * usual)

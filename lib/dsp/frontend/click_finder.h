@@ -55,8 +55,8 @@ private:
     double d_outlier_ratio;
     int64_t d_first = 0;
     int d_from = 0, d_to = 0; // columns that the high-pass has
-    harmonic_rows d_passed{}, d_left{};
-    period_row d_left_power{};
+    harmonic_rows d_passed{}, d_residual{};
+    period_row d_residual_power{};
     std::array<mark, most_clicks> d_marks{};
     bounded_vector<most_clicks> d_excesses;
     int d_count = 0;

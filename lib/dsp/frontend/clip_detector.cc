@@ -69,4 +69,11 @@ bool clip_detector::any_clipped(const float* samples, int64_t count) const
            -found.lowest >= std::min(d_low_rail, d_level);
 }
 
+int64_t clip_detector::count_clipped(const float* samples, int64_t count) const
+{
+    const float highest = std::min(d_high_rail, d_level), lowest = -std::min(d_low_rail, d_level);
+    const auto is_clipped = [&](float sample) { return sample >= highest || sample <= lowest; };
+    return any_clipped(samples, count) ? std::count_if(samples, samples + count, is_clipped) : 0;
+}
+
 } // namespace gr::hpm::dsp

@@ -18,6 +18,7 @@ public:
     void survey(const float* samples, int64_t count);
 
     bool any_clipped(const float* samples, int64_t count) const;
+    int64_t count_clipped(const float* samples, int64_t count) const;
 
 private:
     static constexpr float unknown = std::numeric_limits<float>::infinity();

@@ -86,6 +86,20 @@ bool high_pass::jumps_at(int t) const
                                               largest_within(t + smear, t + neighbourhood));
 }
 
+std::optional<int> high_pass::next_jump(int from) const
+{
+    for (int t = from; t < d_count; ++t)
+        if (jumps_at(t))
+            return t;
+    return std::nullopt;
+}
+
+int high_pass::middle_of_jump(int column) const
+{
+    const auto from = d_rough.begin() + column;
+    return column + int(std::max_element(from, from + std::min(smear, d_count - column)) - from);
+}
+
 bool high_pass::starts_roughly() const
 {
     return largest_within(0, 2 * reach) >

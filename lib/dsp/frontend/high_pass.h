@@ -27,22 +27,26 @@ public:
     // By which noise alone hardly ever lifts a period's sum of squares over the usual one.
     static double outlier_ratio(const harmonic_layout& layout);
 
-    // `floor` is a sum of squares over the rows that rounding may explain.
+    // `floor` is a sum of squares over the I/Q components that rounding may explain.
     void measure(const period_span& span, double floor);
 
-    // The variance of the median row, in the input's units.
+    // The variance of the median component, in the input's units.
     double noise() const { return d_noise; }
     double least_noise() const { return d_least_noise; }
     double most_noise() const { return d_most_noise; }
-    // Whether some rows hold far more than noise: the phase is too quick for the bank, or harmonics
-    // alias.
+    // Whether some components hold far more than noise: the phase is too quick for the bank, or
+    // harmonics alias.
     bool is_lively() const;
-    bool jumps_at(int t) const;
+    // The first column from there on that stands out from its neighbours.
+    std::optional<int> next_jump(int from) const;
+    // For a jump that is first seen at this column.
+    int middle_of_jump(int column) const;
     // A filter that is settling leaves less than a jump does, but far more than the span's other
     // periods hold.
     bool starts_roughly() const;
 
 private:
+    bool jumps_at(int t) const;
     float largest_within(int from, int to) const;
 
     int d_dimensions, d_count = 0;

@@ -33,20 +33,21 @@ void image_rejecter::learn(const harmonic_block& block, const harmonic_block& mi
     std::complex<double> share = 0;
     double best_weight = 0;
     for (int round = 0; round < 4; ++round) {
-        std::array<double, max_harmonics> left{};
+        std::array<double, max_harmonics> residual{};
         std::complex<double> slope = 0;
         double weights = 1e-300;
         best_weight = 0;
         for (int k = 0; k < d_harmonics; ++k) {
             const moments& sums = d_moments[k];
-            left[k] = std::abs(sums.own - 2 * (std::conj(share) * sums.shared).real() +
-                               std::norm(share) * sums.mirrored) +
-                      1e-12 * sums.mirrored + 1e-300;
+            residual[k] = std::abs(sums.own - 2 * (std::conj(share) * sums.shared).real() +
+                                   std::norm(share) * sums.mirrored) +
+                          1e-12 * sums.mirrored + 1e-300;
             // Bessel functions fall faster than geometrically, so this bounds what is its own.
             const double bound =
                 k < 2 ? sums.own
-                      : left[k - 2] * (k < 4 ? 1 : std::min(left[k - 2] / left[k - 4], 1.0));
-            const double own = std::max(left[k], bound);
+                      : residual[k - 2] *
+                            (k < 4 ? 1 : std::min(residual[k - 2] / residual[k - 4], 1.0));
+            const double own = std::max(residual[k], bound);
             slope += sums.shared / own;
             weights += sums.mirrored / own;
             best_weight = std::max(best_weight, sums.mirrored / own);

@@ -76,7 +76,7 @@ public:
 private:
     static constexpr int most_harmonics = 4, size = 2 * most_harmonics;
     static constexpr int stride = 3, count = block_periods / stride + 1;
-    static constexpr double blur = 1e-5; // of the power; finer detail would only narrow the valley
+    static constexpr double blur = 1e-5; // of the power; finer detail would only narrow the minimum
     using points = Eigen::Matrix<double, size, count>;
     using moments = Eigen::Matrix<double, size, size>;
 

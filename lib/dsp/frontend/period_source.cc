@@ -145,8 +145,7 @@ period_faults period_source::peek(int64_t from, int count, bool with_baseband, h
         const int64_t period = from + t;
         if (with_baseband)
             rows[d_layout.baseband_row()][t] = d_bank.baseband(d_signal, period);
-        const int64_t oldest = start_of(double(period - reach));
-        if (d_clipping.any_clipped(d_signal.at(oldest), start_of(double(period + reach)) - oldest))
+        if (clips_heavily(int(period - d_first)))
             faults[t] = fault::clipping;
         for (size_t i = 0; i < d_gap_count; ++i)
             if (std::abs(d_gaps[i].period - double(period)) < reach)
@@ -372,14 +371,26 @@ void period_source::look_for_rails()
     mark_clipping();
 }
 
+// With half the samples on the rails, a third of the fringes' swing is cut off.
+bool period_source::clips_heavily(int column) const
+{
+    constexpr int reach = 2; // periods; one alone may have only four samples
+    const int64_t from = edge(column - reach), count = edge(column + reach + 1) - from;
+    return 2 * d_clipping.count_clipped(d_signal.at(from), count) > count;
+}
+
 void period_source::mark_clipping()
 {
     if (!d_clipping.any_clipped(d_signal.at(edge(0)), edge(d_count) - edge(0)))
         return;
     for (int t = 0; t < d_count; ++t)
-        if (d_marks.faults[t] != fault::not_finite &&
-            d_clipping.any_clipped(d_signal.at(edge(t)), edge(t + 1) - edge(t)))
+        if (d_marks.faults[t] != fault::not_finite && clips_heavily(t))
             mark_input(t, fault::clipping);
+}
+
+int64_t period_source::clipped_within(int count) const
+{
+    return d_clipping.count_clipped(d_signal.at(edge(0)), edge(count) - edge(0));
 }
 
 void period_source::drop(int periods)

@@ -49,8 +49,10 @@ public:
 
     // Measures whatever periods the block lacks. False if samples must come first.
     bool fill();
-    // Marks clipping at rails that were not known yet. A block that fits well needs no look.
+    // Marks heavy clipping at rails that were not known yet. A block that fits well needs no look.
     void look_for_rails();
+    // How many samples of the first `count` periods are on a rail.
+    int64_t clipped_within(int count) const;
     // Mends single bad samples. The block may end early, before one that it cannot see whole.
     void mend_clicks();
     int64_t mended_samples() const { return d_mended; }
@@ -75,6 +77,8 @@ public:
     // Fills the baseband's row, which fill() leaves out because most signals do not need it.
     void measure_baseband();
     void drop(int periods);
+    // The periods from this column on are measured again for the next block.
+    void end_before(int column) { d_count = column; }
 
     // The rms of the block's harmonics. It is 0 if they are not clear of the noise.
     double carrier_level() const;
@@ -134,6 +138,7 @@ private:
     void measure_again();
     double leakage(int from, int to) const;
     void mark_unusable(int from);
+    bool clips_heavily(int column) const;
     void mark_clipping();
     void mark_gaps();
 

@@ -152,8 +152,8 @@ void calibration::stop_drift()
 
 void calibration::keep_in_range()
 {
-    if (values[p::ghost] != 0)
-        values[p::ghost] = std::clamp(values[p::ghost], 0.01, 4.0);
+    if (values[p::stray_beam] != 0)
+        values[p::stray_beam] = std::clamp(values[p::stray_beam], 0.01, 4.0);
     values[p::depth] = std::clamp(values[p::depth], 0.05, deepest());
     values[p::rise] = std::clamp(values[p::rise], 1e-6, 1 - 1e-6);
     for (const int index : {p::echo, p::feedback})

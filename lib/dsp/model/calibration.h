@@ -30,9 +30,10 @@ enum : int {
     drifting = baseline + drift_powers,
 
     // The light.
-    ghost = drifting, // a stray beam's depth over the sensor's; 0 if there is none
-    rise,             // share of a period in which a ramp rises
-    drive,            // complex d_h from h = 2, in w(x)
+    stray_beam = drifting, // a stray beam's depth over the sensor's; 0 if there is none
+    rise,                  // share of a period in which a ramp rises
+    drive,                 // complex d_h from h = 2, in w(x)
+    // A strong echo or feedback has over twenty orders, which two numbers fit far more exactly.
     echo = drive + 2 * (max_drive_harmonic - 1), // complex: each round trip over the one before
     feedback = echo + 2,                         // complex: Acket's C, at the angle atan(alpha)
     fringe = feedback + 2,                       // complex f_m from m = 2: the rest of F
@@ -46,7 +47,7 @@ enum : int {
     receiver_edge = receiver + 3,
     gains = receiver + 10,   // for each harmonic, the complex rest of log H; then the baseband's
     skew = gains + max_rows, // share of the cosine's column that the sine's gains
-    rolloff,                 // 1 / H as a polynomial from s^2 to s^5, for pointwise rendering
+    rolloff,                 // 1 / H as a polynomial from s^2 to s^5, for pointwise forward model
     pattern = rolloff + 4,   // added to the constant's, the cosine's and the sine's columns
     capacity = pattern + 3 * max_rows,
 };
@@ -61,7 +62,7 @@ using parameters = Eigen::Matrix<double, parameter::capacity, 1>;
 using row_vector = bounded_vector<max_rows>;
 
 // How the direct fit turns a calibration into samples.
-enum class rendering : uint8_t {
+enum class forward_kind : uint8_t {
     harmonics,  // those that the rate holds, as the bank measures them
     pointwise,  // the light at each sample's instant
     unfiltered, // 16 harmonics, however they alias
@@ -73,15 +74,17 @@ struct calibration {
 
     parameters values = parameters::Zero();
     bool ramp = false; // w(x) starts from a ramp, of which a triangle is one, and not a sine
-    rendering rendered = rendering::harmonics;
-    double scale = 1;         // the input level that counts as 1
-    double origin = 0;        // the period that is t = 0
-    row_vector weights;       // of the rows in use: the usual row's noise over each one's own
-    double negligible = 1e-7; // size of an order of the fringe that is left out
-    double uncertainty = 0;   // rad rms that the fit left in the phase
-    double offset_doubt = 0;  // rad rms that it left in the mean phase
-    double coverage = 0;      // the largest share of a turn that it was fitted to
-    double ghost_level = 0;   // the stray beam's fringes over Um, as last seen
+    // The pattern was measured as the harmonics' principal plane, and no model explains it.
+    bool is_plane = false;
+    forward_kind forward = forward_kind::harmonics;
+    double scale = 1;              // the input level that counts as 1
+    double origin = 0;             // the period that is t = 0
+    row_vector weights;            // of the rows in use: the usual row's noise over each one's own
+    double negligible = 1e-7;      // size of an order of the fringe that is left out
+    double uncertainty = 0;        // rad rms that the fit left in the phase
+    double offset_uncertainty = 0; // rad rms that it left in the mean phase
+    double coverage = 0;           // the largest share of a turn that it was fitted to
+    double stray_beam_level = 0;   // the stray beam's fringes over Um, as last seen
 
     double& operator[](int index) { return values[index]; }
     double operator[](int index) const { return values[index]; }
@@ -91,7 +94,7 @@ struct calibration {
 
     int rows() const { return int(weights.size()); }
     int orders() const; // the highest multiple of the phase in the harmonics
-    double deepest() const { return rendered == rendering::pointwise ? 200 : 16; } // rad
+    double deepest() const { return forward == forward_kind::pointwise ? 200 : 16; } // rad
     double power_modulation() const;
     // The flaws' mean square over Um squared, roughly.
     double departure() const;

@@ -128,7 +128,7 @@ calibration_record to_record(calibration current, double samp_rate, double mod_f
                               {"scale", {current.scale}},
                               {"offset", {offset}},
                               {"uncertainty", {std::min(current.uncertainty, pi)}},
-                              {"offset_uncertainty", {std::min(current.offset_doubt, pi)}},
+                              {"offset_uncertainty", {std::min(current.offset_uncertainty, pi)}},
                               {"coverage", {current.coverage}}};
     const auto put = [&](const char* name, const double* values, int count) {
         record[name].assign(values, values + count);
@@ -140,10 +140,12 @@ calibration_record to_record(calibration current, double samp_rate, double mod_f
     for (const field& next : fields)
         next.required ? put(next.name, &current[next.first], next.count)
                       : put_if_any(next.name, next.first, next.count);
-    if (current[p::ghost] != 0)
-        record["stray_beam"] = {current[p::ghost], current.ghost_level};
-    if (current.rendered != rendering::harmonics)
-        record["rendering"] = {double(current.rendered)};
+    if (current[p::stray_beam] != 0)
+        record["stray_beam"] = {current[p::stray_beam], current.stray_beam_level};
+    if (current.forward != forward_kind::harmonics)
+        record["rendering"] = {double(current.forward)};
+    if (current.is_plane)
+        record["principal_plane"] = {1};
     if (current.ramp)
         record["rise"] = {current[p::rise]};
 
@@ -186,21 +188,23 @@ calibration from_record(const calibration_record& record, double samp_rate, doub
         const double code = reader.number("rendering", 0, 2);
         if (code != std::round(code))
             throw std::invalid_argument("rendering must be 0, 1 or 2, not " + to_text(code));
-        restored.rendered = rendering(code);
+        restored.forward = forward_kind(code);
     }
     require_between("depth", restored[p::depth], 0, restored.deepest());
+    restored.is_plane = reader.size("principal_plane") > 0 && !layout.needs_sweep() &&
+                        reader.number("principal_plane", 0, 1) != 0;
     restored.ramp = reader.size("rise") > 0;
     if (restored.ramp)
         restored[p::rise] = reader.number("rise", 0, 1);
     if (reader.size("uncertainty") > 0)
         restored.uncertainty = reader.number("uncertainty", 0, pi);
     if (reader.size("offset_uncertainty") > 0)
-        restored.offset_doubt = reader.number("offset_uncertainty", 0, pi);
+        restored.offset_uncertainty = reader.number("offset_uncertainty", 0, pi);
     restored.coverage = reader.size("coverage") > 0 ? reader.number("coverage", 0, 1) : 1;
-    if (reader.size("stray_beam") > 0 && has_room_for_ghost(layout)) {
+    if (reader.size("stray_beam") > 0 && has_room_for_stray_beam(layout)) {
         const auto& beam = reader.list("stray_beam", 2, 0, 1e6);
-        restored[p::ghost] = beam[0];
-        restored.ghost_level = beam[1];
+        restored[p::stray_beam] = beam[0];
+        restored.stray_beam_level = beam[1];
     }
     read_rows(reader, harmonic_layout(require_carrier(saved_rate, saved_freq)), layout, restored);
     restored.keep_in_range();

@@ -57,7 +57,7 @@ int count_above(double value, int most)
     return value >= 0 && value < most ? int(value) + 1 : most;
 }
 
-ghost_plane orthonormal(ghost_plane columns)
+stray_beam_plane orthonormal(stray_beam_plane columns)
 {
     for (int j = 0; j < columns.cols(); ++j) {
         if (j > 0)
@@ -67,7 +67,7 @@ ghost_plane orthonormal(ghost_plane columns)
     return columns;
 }
 
-void take_out(const ghost_plane& plane, harmonic_pattern& pattern)
+void take_out(const stray_beam_plane& plane, harmonic_pattern& pattern)
 {
     for (int j = 0; j < plane.cols(); ++j)
         for (auto column : pattern.colwise())
@@ -287,12 +287,12 @@ void signal_model::observe(const calibration& at, harmonic_pattern& light) const
 }
 
 // A stray beam shares the drive, the laser and the detector, and has cosine fringes.
-ghost_plane signal_model::ghost_columns(const calibration& at)
+stray_beam_plane signal_model::stray_beam_columns(const calibration& at)
 {
-    if (at[p::ghost] == 0)
-        return ghost_plane(at.rows(), 0);
+    if (at[p::stray_beam] == 0)
+        return stray_beam_plane(at.rows(), 0);
     calibration beam = at;
-    beam[p::depth] *= at[p::ghost];
+    beam[p::depth] *= at[p::stray_beam];
     beam.values.segment(p::echo, p::power - p::echo).setZero();
     beam.values.segment<2>(p::compression).setZero();
     beam.values.tail(p::capacity - p::skew).setZero();
@@ -302,24 +302,24 @@ ghost_plane signal_model::ghost_columns(const calibration& at)
     return light.rightCols(2);
 }
 
-Eigen::Vector2d signal_model::ghost_fringes(const row_vector& rows,
-                                            const bounded_vector<max_columns>& basis) const
+Eigen::Vector2d signal_model::stray_beam_fringes(const row_vector& rows,
+                                                 const bounded_vector<max_columns>& basis) const
 {
     const row_vector rest = rows - d_whole.lazyProduct(basis);
-    const Eigen::Matrix2d triangle = d_ghost.transpose().lazyProduct(d_ghost_columns);
+    const Eigen::Matrix2d triangle = d_stray_beam.transpose().lazyProduct(d_stray_beam_columns);
     return triangle.triangularView<Eigen::Upper>().solve(
-        Eigen::Vector2d(d_ghost.transpose().lazyProduct(rest)));
+        Eigen::Vector2d(d_stray_beam.transpose().lazyProduct(rest)));
 }
 
 const harmonic_pattern& signal_model::evaluate(const calibration& at, int orders)
 {
-    const int deepest = std::max(orders, int(std::ceil(at[p::ghost])));
+    const int deepest = std::max(orders, int(std::ceil(at[p::stray_beam])));
     d_bandwidth = bandwidth(at, deepest);
     d_ramp_swing = 2 * deepest * std::abs(at[p::depth]);
     transform_light(at, orders, d_light);
     observe(at, d_whole = d_light);
-    d_ghost = orthonormal(d_ghost_columns = ghost_columns(at));
-    take_out(d_ghost, d_pattern = d_whole);
+    d_stray_beam = orthonormal(d_stray_beam_columns = stray_beam_columns(at));
+    take_out(d_stray_beam, d_pattern = d_whole);
     return d_pattern;
 }
 
@@ -340,12 +340,12 @@ void signal_model::differentiate(const calibration& at, int index, matrix_view s
             transform_light(nearby, int(d_light.cols() / 2), moved);
         observe(nearby, moved);
     }
-    if (index == p::ghost) {
-        const ghost_plane tilted = orthonormal(ghost_columns(nearby));
-        d_ghost_slope = (tilted - d_ghost) / step;
+    if (index == p::stray_beam) {
+        const stray_beam_plane tilted = orthonormal(stray_beam_columns(nearby));
+        d_stray_beam_slope = (tilted - d_stray_beam) / step;
         take_out(tilted, moved);
     } else { // the beam is faint, so its plane's tilt hardly steers a step
-        take_out(d_ghost, moved);
+        take_out(d_stray_beam, moved);
     }
     slope = (moved - d_pattern) / step;
     d_effort += 5000;
@@ -375,7 +375,7 @@ void signal_model::evaluate(const calibration& at, double reach, double toleranc
         calibration then = at;
         then.move_origin(at.origin + reach * instants[i]);
         result.terms[i] = evaluate(then);
-        result.ghost[i] = d_ghost;
+        result.stray_beam[i] = d_stray_beam;
     }
     const auto interpolate = [&](auto& terms) {
         for (int gap = 1; gap < count; ++gap)
@@ -386,7 +386,7 @@ void signal_model::evaluate(const calibration& at, double reach, double toleranc
                 terms[i] -= instants[from] * terms[i + 1];
     };
     interpolate(result.terms);
-    interpolate(result.ghost);
+    interpolate(result.stray_beam);
 }
 
 } // namespace gr::hpm::dsp

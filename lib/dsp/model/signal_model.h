@@ -13,10 +13,10 @@ inline constexpr int max_columns = 2 * max_order + 1;
 using harmonic_pattern = bounded_matrix<max_rows, max_columns>;
 
 // Two orthonormal columns that span a stray beam's rows; none if there is no such beam.
-using ghost_plane = bounded_matrix<max_rows, 2>;
+using stray_beam_plane = bounded_matrix<max_rows, 2>;
 
 // The beam takes two rows and the sensor two; more must be left to show a misfit.
-inline bool has_room_for_ghost(const harmonic_layout& layout)
+inline bool has_room_for_stray_beam(const harmonic_layout& layout)
 {
     return !layout.aliased && layout.dimensions >= 8;
 }
@@ -24,7 +24,7 @@ inline bool has_room_for_ghost(const harmonic_layout& layout)
 // A pattern that drifts: the sum of terms[n] (t / reach)^n.
 struct drifting_pattern {
     std::array<harmonic_pattern, drift_powers> terms;
-    std::array<ghost_plane, drift_powers> ghost;
+    std::array<stray_beam_plane, drift_powers> stray_beam;
     int count = 1;
     double reach = 1; // periods
 };
@@ -70,11 +70,11 @@ public:
 
     // These three go with that pattern too. The second is by the beam's depth, once the pattern has
     // been differentiated by it.
-    const ghost_plane& ghost() const { return d_ghost; }
-    const ghost_plane& ghost_slope() const { return d_ghost_slope; }
+    const stray_beam_plane& stray_beam() const { return d_stray_beam; }
+    const stray_beam_plane& stray_beam_slope() const { return d_stray_beam_slope; }
     // The stray beam's Um cos(phase) and Um sin(phase), from rows and the sensor's basis.
-    Eigen::Vector2d ghost_fringes(const row_vector& rows,
-                                  const bounded_vector<max_columns>& basis) const;
+    Eigen::Vector2d stray_beam_fringes(const row_vector& rows,
+                                       const bounded_vector<max_columns>& basis) const;
 
     // Within `reach` periods of the origin. A drift under `tolerance` is left out.
     void evaluate(const calibration& at, double reach, double tolerance, drifting_pattern& result);
@@ -105,7 +105,7 @@ private:
     void transform_light(const calibration& at, int orders, harmonic_pattern& light);
     void observe(const calibration& at, harmonic_pattern& light) const;
 
-    ghost_plane ghost_columns(const calibration& at);
+    stray_beam_plane stray_beam_columns(const calibration& at);
 
     harmonic_layout d_layout;
     std::array<harmonic_factors, shapes> d_shapes{}, d_dispersions{};
@@ -123,7 +123,7 @@ private:
 
     fringe_shape d_fringe;
     harmonic_pattern d_light, d_whole, d_pattern; // the second is with the stray beam's plane
-    ghost_plane d_ghost_columns, d_ghost, d_ghost_slope;
+    stray_beam_plane d_stray_beam_columns, d_stray_beam, d_stray_beam_slope;
     double d_effort = 0;
 };
 

@@ -52,8 +52,8 @@ std::array<range, 4> ranges_of(int which, const calibration& at, const harmonic_
         return {{{p::depth, p::depth + 1}, {baseband_gain, baseband_gain + baseband}}};
     case term::rise:
         return {{{p::rise, p::rise + at.ramp}}};
-    case term::ghost:
-        return {{{p::ghost, p::ghost + (at[p::ghost] != 0)}}};
+    case term::stray_beam:
+        return {{{p::stray_beam, p::stray_beam + (at[p::stray_beam] != 0)}}};
     case term::levels:
         return of_levels(0, 1);
     case term::carrier_rate:
@@ -172,7 +172,7 @@ bool may_join(int which, const term_set& present, const calibration& at,
         return follows(which - 1);
     case term::rise:
         return at.ramp;
-    case term::ghost:
+    case term::stray_beam:
     case term::levels:
     case term::rolloff:
         return false;
@@ -205,7 +205,7 @@ prior::prior(const calibration& start, const harmonic_layout& layout, double rea
         expect_drift(quantity, 0.3, 0.1);
     expect_drift(p::amplitude, 3 * level, 0.1 * level);
     expect_drift(p::baseline, 10 * level, 0.1 * level);
-    spread[p::ghost] = 0.1;
+    spread[p::stray_beam] = 0.1;
     spread[p::rise] = 0.2;
     if (!layout.aliased)
         mean[p::theta + 1] = start[p::theta + 1];

@@ -16,8 +16,8 @@ enum : int {
     carrier, // theta, Um and the baseline, which every fit has
     depth,
     rise,
-    ghost,  // see calibrate/ghost.h
-    levels, // of known power modulation and crosstalk
+    stray_beam, // see calibrate/stray_beam.h
+    levels,     // of known power modulation and crosstalk
     carrier_rate,
     depth_rate,
     power_rate,

@@ -10,7 +10,7 @@ namespace gr::hpm::dsp
 {
 
 // Of a fit's parameters, one standard deviation each.
-struct uncertainty {
+struct fit_uncertainty {
     parameters of = parameters::Zero();
     double phase = 0;       // rad rms, less its mean over the window
     double offset = 0;      // rad, of that mean
@@ -73,14 +73,14 @@ public:
     }
 
     // After an undamped step. Each row of `sensitivity` holds one phase's slopes by its parameters.
-    uncertainty uncertainty_of(const const_matrix_view& sensitivity) const
+    fit_uncertainty uncertainty_of(const const_matrix_view& sensitivity) const
     {
         const auto variance_of = [&](const step_vector& slopes) {
             step_vector solved = slopes.cwiseProduct(d_spreads);
             solve(d_factor(), solved);
             return solved.dot(slopes.cwiseProduct(d_spreads));
         };
-        uncertainty found;
+        fit_uncertainty found;
         for (int i = 0; i < d_free.size() && d_free[i] < parameter::amplitude; ++i)
             found.of[d_free[i]] = std::sqrt(variance_of(step_vector::Unit(d_free.size(), i)));
         const step_vector mean = sensitivity.colwise().mean();

@@ -15,8 +15,7 @@ template <typename Problem, typename Window, typename Estimate>
 stop_reason levenberg_marquardt(Problem& problem, const Window& window, const prior& expected,
                                 const parameter_list& free, Estimate& best, int rounds)
 {
-    constexpr int most_raises = 30;  // of the damping, by 1e23 in all, which shortens any step
-    constexpr int most_failures = 3; // in a row; with 100 times the damping, the slopes are wrong
+    constexpr int most_raises = 30;      // of the damping, by 1e23 in all, which shortens any step
     constexpr double warm_length = 0.3;  // of the trusted length; further, a phase may be lost
     constexpr double most_curved = 1e12; // a step of the phases alone would seem infinitely so
     if (!problem.evaluate(window, expected, best, false))
@@ -57,7 +56,7 @@ stop_reason levenberg_marquardt(Problem& problem, const Window& window, const pr
             damping = damping < 1 ? 0 : damping / 10;
         } else if (level || !finite || ++uphill > Problem::steps_uphill || round + 1 == rounds) {
             problem.evaluate(window, expected, best, true);
-            if (level || ++failures == most_failures)
+            if (level || ++failures == Problem::most_failures)
                 return level ? stop_reason::converged : stop_reason::no_descent;
             now = best;
             uphill = 0;

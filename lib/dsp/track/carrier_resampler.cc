@@ -81,7 +81,8 @@ void carrier_resampler::begin_baseband(const segment& next)
         const bool known = t < next.demodulated && !std::isnan(next.phase[t]);
         unknown = known ? 0 : std::min(unknown + 1, lead_in);
         if (known)
-            *value = float(share) * next.amplitude[t] * std::cos(next.phase[t] - next.bridge);
+            *value =
+                float(share) * next.amplitude[t] * std::cos(next.phase[t] - next.continuity_offset);
         else // A window that starts in the last valid period ends in the next: a parabola leads on.
             *value = unknown < lead_in ? 3 * (value[-1] - value[-2]) + value[-3] : 0;
         if (t == next.count - 1)

@@ -16,13 +16,15 @@ static_assert(projector::most_columns == max_columns && projector::most_terms ==
 
 } // namespace
 
-void demodulator::load(const calibration& at, const misfit& left)
+void demodulator::load(const calibration& at, const misfit& residual)
 {
     d_loaded = at;
-    d_noise = std::min(left.outward, left.noise_limit());
-    d_phase_noise = d_narrows ? left.noise_gain * d_noise : 0;
-    d_tolerance = (std::sqrt(left.noise_gain * left.outward) + tuning.rounding) / 30;
+    d_noise = std::min(residual.normal, residual.noise_limit());
+    d_phase_noise = d_narrows ? residual.noise_gain * d_noise : 0;
+    d_tolerance = (std::sqrt(residual.noise_gain * residual.normal) + tuning.rounding) / 30;
     d_current = false;
+    // A normal residual exceeds this in under one period of 10 000, even if it has one direction.
+    d_outlier = 16 * std::max(residual.normal_rows, 2) * (residual.normal + residual.floor);
 }
 
 void demodulator::tabulate(double reach)
@@ -35,7 +37,7 @@ void demodulator::tabulate(double reach)
     to.turned_rows = d_model.layout().aliased ? 0 : d_model.layout().dimensions;
     to.orders = int(middle.cols() / 2);
     to.terms = d_pattern.count;
-    to.with_ghost = d_pattern.ghost[0].cols() > 0;
+    to.with_stray_beam = d_pattern.stray_beam[0].cols() > 0;
     to.with_oscillator = d_model.layout().is_from_receiver();
     to.noise = float(d_noise);
     to.covariance = {float(d_noise * weights.row(0).squaredNorm()),
@@ -43,8 +45,8 @@ void demodulator::tabulate(double reach)
                      float(d_noise * weights.row(1).squaredNorm())};
     for (int i = 0; i < to.rows; ++i) {
         for (int n = 0; n < to.terms; ++n)
-            for (int column = 0; column < d_pattern.ghost[n].cols(); ++column)
-                to.ghost[column][i][n] = float(d_pattern.ghost[n](i, column));
+            for (int column = 0; column < d_pattern.stray_beam[n].cols(); ++column)
+                to.stray_beam[column][i][n] = float(d_pattern.stray_beam[n](i, column));
         to.gains[i] = float(d_loaded.weights[i] / d_loaded.scale);
         to.weights[i] = {float(weights(0, i)), float(weights(1, i))};
         for (int n = 0; n < to.terms; ++n)
@@ -64,6 +66,33 @@ const harmonic_rows& demodulator::equalised(const period_span& span)
                         &d_equalised[2 * k]);
     d_equalised[d_model.layout().baseband_row()] = rows[d_model.layout().baseband_row()];
     return d_equalised;
+}
+
+// The block's usual misfit is in its stated error, but a period's own may be far larger.
+void demodulator::weigh_outliers()
+{
+    constexpr float along_curve = 0.25; // of the misfit off it
+    for (int t = 0; t < d_result.count; ++t)
+        if (d_result.misfit[t] > d_outlier && d_noise > 0)
+            d_result.variance[t] *= float(1 + along_curve * d_result.misfit[t] / d_noise);
+}
+
+// AC coupling lets a resting point sink to the origin, where any wiggle would count as a fringe.
+// So the last direction makes up what the radius lacks.
+void demodulator::steady_near_origin()
+{
+    float last = d_last_phase.value_or(d_result.phase[0]);
+    for (int t = 0; t < d_result.count; last = d_result.phase[t++])
+        if (const float lack = float(tuning.least_radius) - d_result.amplitude[t]; lack > 0)
+            d_result.phase[t] =
+                std::arg(std::polar(std::abs(d_result.amplitude[t]), d_result.phase[t]) +
+                         std::polar(2 * lack, last));
+}
+
+void demodulator::release(int count)
+{
+    d_last_phase = count > 0 ? std::optional(d_result.phase[count - 1]) : std::nullopt;
+    d_smoother.keep(count);
 }
 
 const projection& demodulator::run(const calibration& at, const period_span& span, int64_t first)
@@ -92,7 +121,11 @@ const projection& demodulator::run(const calibration& at, const period_span& spa
                          float((theta[2] + 3 * t * theta[3]) * square(reach)),
                          float(theta[3] * reach * square(reach))};
     project(d_projector, {d_disperses ? &equalised(span) : span.rows, span.count}, d_result);
-    d_narrower.run(d_result, first, d_phase_noise);
+    if (at.is_plane)
+        steady_near_origin();
+    d_smoother.run(d_result, first, d_phase_noise);
+    if (d_result.most_misfit > d_outlier && d_narrows)
+        weigh_outliers();
     return d_result;
 }
 

@@ -5,8 +5,8 @@
 
 #include "dsp/calibrate/estimate.h"
 #include "dsp/model/signal_model.h"
-#include "narrower.h"
 #include "projection.h"
+#include "smoother.h"
 
 namespace gr::hpm::dsp
 {
@@ -19,17 +19,19 @@ public:
     {
     }
 
-    // `left` is what the calibration leaves.
-    void load(const calibration& at, const misfit& left);
+    // `residual` is the calibration's.
+    void load(const calibration& at, const misfit& residual);
 
     // For a span that starts at period `first`. Only what drifts may differ from the last load().
     const projection& run(const calibration& at, const period_span& span, int64_t first);
     // The first `count` periods of the last run are done with.
-    void release(int count) { d_narrower.keep(count); }
+    void release(int count);
     const projection& last() const { return d_result; }
 
 private:
     void tabulate(double reach);
+    void weigh_outliers();
+    void steady_near_origin();
     const harmonic_rows& equalised(const period_span& span);
 
     signal_model& d_model;
@@ -37,12 +39,14 @@ private:
     double d_noise = 0;       // a row's variance
     double d_phase_noise = 0; // the phase's
     double d_tolerance = 0;   // rad of drift that may be left out
+    double d_outlier = 0;     // a period's misfit that is far above the usual
     bool d_narrows, d_current = false, d_disperses = false;
     signal_model::harmonic_factors d_dispersion{};
     drifting_pattern d_pattern;
     projector d_projector{};
     harmonic_rows d_equalised{};
-    narrower d_narrower;
+    smoother d_smoother;
+    std::optional<float> d_last_phase; // of the period before the span
     projection d_result{};
 };
 

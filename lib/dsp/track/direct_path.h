@@ -1,47 +1,56 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// What a tracker needs to fit the samples themselves.
+// Follows a lock by the direct fit of the samples, and takes one over from the harmonics or hands
+// it back in mid-stream. See "Two paths" in docs/estimator.md.
 #pragma once
 
-#include "dsp/acquire/search_schedule.h"
+#include "dsp/acquire/effort_budget.h"
+#include "dsp/acquire/snapshot.h"
+#include "dsp/acquire/workspace.h"
 #include "dsp/direct/sample_follower.h"
-#include "segment.h"
+#include "lock.h"
 
 namespace gr::hpm::dsp
 {
 
-// The misfit as a row of harmonics would have it, in the input's units.
-inline double row_variance(const sample_window& window, const sample_estimate& fit)
+class direct_path
 {
-    return std::min(fit.left.variance(), 2 * fit.left.level + fit.left.floor) *
-           square(fit.at.scale) * window.step / 2;
-}
+public:
+    direct_path(workspace& tools, snapshot& block, lock& held, effort_budget& budget);
 
-struct direct_path {
-    static constexpr int end_periods = 32; // that are fitted at each end of a stream
+    // A lock begins with this fit. Returns its first rows.
+    fitted_rows begin(const sample_estimate& fit);
+    followed_block follow();
+    sample_follower& follower() { return d_follower; }
+    const fitted_rows& last() const { return d_follower.last(); }
+    int64_t mended_samples() const { return d_follower.mended_samples(); }
 
-    direct_path(const harmonic_layout& layout, double longest_pause)
-        : store(layout.samples_per_period, most_periods),
-          head_store(layout.samples_per_period, end_periods + 1), fitter(layout), search(fitter),
-          follower(fitter), schedule(layout.harmonics, longest_pause)
-    {
-    }
+    // From a lock on the harmonics, with no break. `of_harmonics` is their fit to this block, or
+    // null where they have just failed.
+    bool take_over(const estimate* of_harmonics);
+    // A search has just tried the samples, so the next take_over() waits.
+    void postpone() { d_wait = d_pause = std::max(d_pause, 1); }
+    // The harmonics cost less, and reject tones and stray beams. Gives their fit, if they will do.
+    std::optional<calibrated> hand_back();
 
-    sample_store store, head_store;
-    sample_calibrator fitter;
-    sample_search search;
-    sample_follower follower;
-    search_schedule schedule;
-    double allowed = 0; // effort, up to period paid_until
-    int64_t paid_until = -1;
+    // The lock's calibration, with only its drift and the splines fitted to this window.
+    std::optional<sample_estimate> fit_calibration(const sample_window& window, bool is_following);
 
-    int pause = 0, wait = 0; // blocks between tries to change paths
-    int calm_blocks = 0;
-    double usual_share = 0; // the last lock's misfit, over the fringes' rms
-    double rough_depth = 0; // rad; of a lock that waits to be found again
+private:
+    sample_estimate fit_as(const sample_window& window, forward_kind how, bool is_following);
+    std::optional<sample_estimate> fit_for_take_over(const estimate* of_harmonics);
+    void mark_break(const sample_window& window);
+    void describe(const sample_window& window, const fitted_rows& rows);
+    void lengthen_pause();
 
-    // The stream's first periods wait for the calibration.
-    std::optional<sample_window> head_samples;
-    segment head;
+    workspace& d_tools;
+    sample_calibrator& d_fitter;
+    snapshot& d_block;
+    lock& d_lock;
+    effort_budget& d_budget;
+    sample_follower d_follower;
+    int d_pause = 0, d_wait = 0; // blocks between tries to change paths
+    int d_calm_blocks = 0;
+    bool d_was_fast = false; // the phase, when last seen
 };
 
 } // namespace gr::hpm::dsp

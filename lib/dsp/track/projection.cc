@@ -70,9 +70,9 @@ HWY_INLINE phasor weigh_rows(const projector& with, const harmonic_rows& measure
 }
 
 // The sums are blind to a stray beam already, but the misfit is not.
-HWY_INLINE void take_out_ghost(const projector& with, floats time, floats* rows)
+HWY_INLINE void take_out_stray_beam(const projector& with, floats time, floats* rows)
 {
-    for (const auto& direction : with.ghost) {
+    for (const auto& direction : with.stray_beam) {
         floats unit[max_rows];
         floats share = all(0);
         for (int i = 0; i < with.rows; ++i) {
@@ -178,18 +178,17 @@ HWY_INLINE floats step_along(const projector& with, const floats* rows, floats t
         reduce(rr, ro, ro);
     }
     const floats determinant = hn::Max(hn::NegMulAdd(fs, fs, hn::Mul(ff, ss)), all(1e-30f));
-    const floats outward = hn::Div(hn::NegMulAdd(fs, sr, hn::Mul(ss, fr)), determinant);
+    const floats normal = hn::Div(hn::NegMulAdd(fs, sr, hn::Mul(ss, fr)), determinant);
     const floats sideways = hn::Div(hn::NegMulAdd(fs, fr, hn::Mul(ff, sr)), determinant);
-    misfit = hn::Abs(hn::NegMulAdd(outward, fr, hn::NegMulAdd(sideways, sr, rr)));
+    misfit = hn::Abs(hn::NegMulAdd(normal, fr, hn::NegMulAdd(sideways, sr, rr)));
     variance = hn::Div(hn::Mul(ff, all(with.noise)),
                        hn::MulAdd(determinant, hn::Mul(amplitude, amplitude), all(1e-30f)));
     if constexpr (with_oscillator)
-        oscillator->angle =
-            hn::Div(hn::NegMulAdd(outward, of, hn::NegMulAdd(sideways, os, ro)), oo);
+        oscillator->angle = hn::Div(hn::NegMulAdd(normal, of, hn::NegMulAdd(sideways, os, ro)), oo);
     const floats most = hn::Mul(amplitude, all(0.5f));
     const auto limited = [&](floats change)
                              HWY_ATTR { return hn::Min(hn::Max(change, hn::Neg(most)), most); };
-    point = times(unit, {hn::Add(amplitude, limited(outward)), limited(sideways)});
+    point = times(unit, {hn::Add(amplitude, limited(normal)), limited(sideways)});
     return hn::Div(hn::Abs(sideways), amplitude);
 }
 
@@ -212,9 +211,9 @@ HWY_INLINE floats step_with_oscillator(const projector& with, floats* rows, floa
         oscillator.turning[i] = hn::Neg(harmonic_at(i).im);
         oscillator.turning[i + 1] = harmonic_at(i).re;
     }
-    if (with.with_ghost) {
-        take_out_ghost(with, time, sensor);
-        take_out_ghost(with, time, oscillator.turning);
+    if (with.with_stray_beam) {
+        take_out_stray_beam(with, time, sensor);
+        take_out_stray_beam(with, time, oscillator.turning);
     }
     const floats size = step_along<true>(with, sensor, time, point, misfit, variance, &oscillator);
     const floats norm = length({all(1), oscillator.angle});
@@ -284,8 +283,8 @@ void project_rows(const projector& with, const period_span& span, projection& re
         const phasor back{load(re, t), load(im, t)};
         phasor point = with.terms > 1 ? weigh_rows<true>(with, *span.rows, t, time, back, rows)
                                       : weigh_rows<false>(with, *span.rows, t, time, back, rows);
-        if (with.with_ghost && !with.with_oscillator)
-            take_out_ghost(with, time, rows);
+        if (with.with_stray_beam && !with.with_oscillator)
+            take_out_stray_beam(with, time, rows);
         floats misfit = all(0), variance = all(0), turned_back = all(0);
         if (with.orders == 1 && with.terms == 1 &&
             !with.with_oscillator) { // the weights were exact

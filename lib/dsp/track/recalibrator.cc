@@ -14,18 +14,18 @@ namespace p = parameter;
 
 constexpr int full_window = 3 * max_observations / 4;
 
-double in_input_units(const estimate& fit) { return fit.left.outward * square(fit.at.scale); }
+double in_input_units(const estimate& fit) { return fit.residual.normal * square(fit.at.scale); }
 
 size_t flaws_among(const term_set& terms)
 {
-    return (terms >> term::power).count() + terms[term::ghost];
+    return (terms >> term::power).count() + terms[term::stray_beam];
 }
 
 } // namespace
 
-recalibrator::recalibrator(calibrator& fitter, search& searcher)
-    : d_fitter(fitter), d_search(searcher), d_history(fitter.layout()), d_latest(fitter.layout()),
-      d_allowed(tuning.effort_reserve)
+recalibrator::recalibrator(calibrator& fitter, search& searcher, effort_budget& budget)
+    : d_fitter(fitter), d_search(searcher), d_budget(budget), d_history(fitter.layout()),
+      d_latest(fitter.layout())
 {
 }
 
@@ -37,9 +37,9 @@ void recalibrator::begin(const estimate& fit, bool confirmed)
     d_restless = false;
     d_confirmed = confirmed;
     d_recording = true;
-    d_searched_coverage = d_coverage = confirmed ? tuning.swept : fit.left.coverage;
-    d_count = confirmed ? max_observations : fit.left.count;
-    d_rough = !confirmed && !fit.left.is_noise();
+    d_searched_coverage = d_coverage = confirmed ? tuning.swept : fit.residual.coverage;
+    d_count = confirmed ? max_observations : fit.residual.count;
+    d_fits_poorly = !confirmed && !fit.residual.is_noise();
     d_resume_at = d_plain_at = d_plain_pause = d_attempts = 0;
     d_proposal.reset();
 }
@@ -69,25 +69,8 @@ void recalibrator::record(const period_span& span, int count, int64_t first, dou
     const bool longer = d_restless && window().reach() > 1.9 * d_reach;
     // A part of the fringe can only spoil what the whole has shown.
     const bool informative = !d_confirmed || coverage > tuning.whole_turn;
-    d_review_due = (wider || longer || (filled && (d_count < full_window || d_rough))) &&
-                   informative && double(first) >= d_resume_at && can_afford(first);
-}
-
-bool recalibrator::can_afford(int64_t period, double share)
-{
-    const double spent = d_fitter.solver().problem().effort();
-    const auto samples =
-        double(period - std::exchange(d_paid_until, period)) * d_fitter.layout().samples_per_period;
-    d_allowed =
-        std::min(d_allowed + tuning.effort_per_sample * samples, spent + tuning.effort_reserve);
-    d_allowed = std::max(d_allowed, spent - tuning.effort_reserve / 10); // drift is never refused
-    return d_allowed - spent > share * tuning.effort_reserve;
-}
-
-void recalibrator::top_up(double share)
-{
-    d_allowed =
-        std::max(d_allowed, d_fitter.solver().problem().effort() + share * tuning.effort_reserve);
+    d_review_due = (wider || longer || (filled && (d_count < full_window || d_fits_poorly))) &&
+                   informative && double(first) >= d_resume_at && d_budget.has(first);
 }
 
 calibrated recalibrator::calibrate(const observations& window, const calibration& start)
@@ -104,20 +87,23 @@ calibrated recalibrator::calibrate(const observations& window, const calibration
     return found;
 }
 
-// A calibration that grew from a short arc, or from other equipment, may sit in the wrong valley.
+// A calibration that grew from a short arc, or from other equipment, may sit in the wrong local
+// minimum.
 void recalibrator::try_afresh(const observations& window, calibrated& best)
 {
-    if (!can_afford(int64_t(window.period[window.count - 1]), 0.3))
+    if (!d_budget.has(int64_t(window.period[window.count - 1]), 0.3))
         return;
     const calibration& at = best.fit.at;
     const bool with_baseband = at.rows() > d_fitter.layout().dimensions;
     search::outcome fresh = d_search.start_afresh(
         window, at[p::theta + 1], with_baseband ? search::scope::baseband : search::scope::flawed);
-    if (fresh.said != verdict::accepted)
+    if (fresh.reason != refusal::none)
         return;
+    d_search.choose_alias(window, at[p::theta], *fresh.best);
     const bool comparable = !d_confirmed && fresh.best->fit.at.rows() == at.rows();
     if (comparable ? fresh.best->score > best.score - 1
-                   : fresh.best->fit.left.phase_error(true) > 0.7 * best.fit.left.phase_error(true))
+                   : fresh.best->fit.residual.phase_error(true) >
+                         0.7 * best.fit.residual.phase_error(true))
         return;
     if (std::cos(fresh.best->fit.at[p::theta] - at[p::theta]) < 0)
         fresh.best->fit.at.mirror(d_fitter.layout());
@@ -130,7 +116,7 @@ void recalibrator::try_afresh(const observations& window, calibrated& best)
 std::optional<calibrated> recalibrator::try_plain_sensor(const report& latest)
 {
     const double period = latest.block.period[0];
-    if (!is_tentative() || latest.now.left.is_noise() || period < d_plain_at ||
+    if (!is_tentative() || latest.now.residual.is_noise() || period < d_plain_at ||
         latest.block.count < block_periods / 2 || d_fitter.layout().needs_sweep())
         return std::nullopt;
     d_plain_at = period + d_plain_pause;
@@ -138,7 +124,7 @@ std::optional<calibrated> recalibrator::try_plain_sensor(const report& latest)
                              double(tuning.longest_coast * block_periods));
     const double rate = d_search.find_carrier(latest.block, 0).theta_rate;
     search::outcome plain = d_search.start_afresh(latest.block, rate, search::scope::plain);
-    if (plain.said != verdict::accepted || !plain.best->fit.left.is_explained())
+    if (plain.reason != refusal::none || !plain.best->fit.residual.is_explained())
         return std::nullopt;
     if (std::cos(plain.best->fit.at[p::theta] - latest.now.at[p::theta]) < 0)
         plain.best->fit.at.mirror(d_fitter.layout());
@@ -180,14 +166,14 @@ std::optional<calibrated> recalibrator::review(const report& latest)
                        (coverage > tuning.whole_turn && d_searched_coverage <= tuning.whole_turn) ||
                        (d_restless && window().reach() > 1.9 * d_searched_reach);
     const bool patched = best.fit.terms[term::pattern] && !best.fit.at.ramp;
-    // Where the misfit is slight, another valley would gain nothing.
-    const bool misfits =
-        best.fit.left.outward_error() > tuning.settled_error / 3 && !best.fit.left.is_noise();
+    // Where the misfit is slight, another local minimum would gain nothing.
+    const bool misfits = best.fit.residual.normal_error() > tuning.settled_error / 3 &&
+                         !best.fit.residual.is_noise();
     // Where one calibration used to explain as much of the fringe, the equipment has changed.
-    const bool may_be_rough =
-        grown || d_rough || best.fit.left.outward_error() < tuning.settled_error / 30;
+    const bool may_fit_poorly =
+        grown || d_fits_poorly || best.fit.residual.normal_error() < tuning.settled_error / 30;
     if (wider &&
-        (patched || (misfits && (may_be_rough || is_tentative())) || !is_credible(best.fit))) {
+        (patched || (misfits && (may_fit_poorly || is_tentative())) || !is_credible(best.fit))) {
         try_afresh(window(), best);
         d_searched_coverage = coverage;
         d_searched_reach = window().reach();
@@ -197,7 +183,7 @@ std::optional<calibrated> recalibrator::review(const report& latest)
     d_reach = window().reach();
     d_review_due = d_restless = false;
 
-    const bool fits = best.fit.left.is_noise();
+    const bool fits = best.fit.residual.is_noise();
     pause(!fits && !latest.asked, latest.block.period[0]);
     const double so_far =
         std::max(latest.usual * square(latest.now.at.scale), in_input_units(latest.now));
@@ -206,23 +192,28 @@ std::optional<calibrated> recalibrator::review(const report& latest)
         d_reach = window().reach();
     }
     // Over a long window, drift that is no cubic passes for small flaws.
-    const bool adds_flaws = !grown && latest.now.left.is_explained() &&
+    const bool adds_flaws = !grown && latest.now.residual.is_explained() &&
                             flaws_among(best.fit.terms) > flaws_among(d_terms);
     const bool adds_freedom =
-        (best.fit.terms & set_of({term::ghost, term::ripple, term::pattern})).any() &&
-        !d_fitter.layout().needs_sweep() && latest.now.left.is_noise() && flaws_among(d_terms) == 0;
+        (best.fit.terms & set_of({term::stray_beam, term::ripple, term::pattern})).any() &&
+        !d_fitter.layout().needs_sweep() && latest.now.residual.is_noise() &&
+        flaws_among(d_terms) == 0;
     const bool needless = !d_confirmed && !latest.asked && (adds_flaws || adds_freedom);
-    if (!needless && is_credible(best.fit) && !is_cancelled(best.fit) &&
-        (fits || (may_be_rough && in_input_units(best.fit) < 4 * so_far)))
+    // A misfit that no flaw explains is a disturbance, and would only bias the depth.
+    const bool only_disturbed =
+        !fits && !grown && flaws_among(best.fit.terms) + flaws_among(d_terms) == 0;
+    if (!needless && !only_disturbed && is_credible(best.fit) && !is_cancelled(best.fit) &&
+        (fits || (may_fit_poorly && in_input_units(best.fit) < 4 * so_far)))
         return best;
-    if (needless && latest.now.left.is_explained()) // or the same review would recur for ever
-        confirm_if_whole(best.fit.left);
+    if (needless && latest.now.residual.is_explained()) // or the same review would recur for ever
+        confirm_if_whole(best.fit.residual);
     return std::nullopt;
 }
 
-void recalibrator::confirm_if_whole(const misfit& left)
+void recalibrator::confirm_if_whole(const misfit& residual)
 {
-    if (left.is_noise() && left.coverage > tuning.whole_turn && left.count >= full_window) {
+    if (residual.is_noise() && residual.coverage > tuning.whole_turn &&
+        residual.count >= full_window) {
         d_confirmed = true;
         d_recording = false;
     }
@@ -232,7 +223,7 @@ void recalibrator::confirm_if_whole(const misfit& left)
 void recalibrator::propose(const observations& block, const estimate& now)
 {
     d_proposal = calibrate(block, now.at);
-    if (!d_proposal->fit.left.is_noise() && d_attempts % 3 == 2)
+    if (!d_proposal->fit.residual.is_noise() && d_attempts % 3 == 2)
         try_afresh(block, *d_proposal);
 }
 
@@ -248,10 +239,12 @@ std::optional<calibrated> recalibrator::test_proposal(const observations& block,
     tried.terms = d_fitter.core() | set_of({term::depth_rate, term::level_bend});
     d_fitter.solver().minimise(block, prior(tried.at, d_fitter.layout(), block.reach(), true),
                                tried, 4);
-    if (!is_credible(tried) || !(tried.left.is_explained() ||
-                                 tried.left.phase_error(true) < now.left.phase_error(true) / 4))
+    if (!is_credible(tried) ||
+        !(tried.residual.is_explained() ||
+          tried.residual.phase_error(true) < now.residual.phase_error(true) / 4))
         return std::nullopt;
-    d_searched_coverage = std::min(d_searched_coverage, d_coverage = proposal.fit.left.coverage);
+    d_searched_coverage =
+        std::min(d_searched_coverage, d_coverage = proposal.fit.residual.coverage);
     d_count = block.count;
     forget_history();
     return proposal;
@@ -259,15 +252,23 @@ std::optional<calibrated> recalibrator::test_proposal(const observations& block,
 
 std::optional<calibrated> recalibrator::run(const report& latest)
 {
-    constexpr double longest_trend = 0.1; // rad of depth that one window can follow exactly
     if (std::optional<calibrated> plain = try_plain_sensor(latest))
         return plain;
+    const double before = d_fitter.solver().problem().effort();
+    std::optional<calibrated> better = improve(latest);
+    d_budget.spend(d_fitter.solver().problem().effort() - before);
+    return better;
+}
+
+std::optional<calibrated> recalibrator::improve(const report& latest)
+{
+    constexpr double longest_trend = 0.1; // rad of depth that one window can follow exactly
     const double period = latest.block.period[0];
     d_restless = d_restless || latest.surprised || latest.asked;
     if ((!is_tentative() && !latest.steady) ||
         (!latest.asked && d_history.depth_trend() > longest_trend))
         forget_history();
-    const bool asked = latest.asked && !(d_confirmed && latest.now.left.is_noise());
+    const bool asked = latest.asked && !(d_confirmed && latest.now.residual.is_noise());
     if (!(asked || d_review_due) || !(latest.steady || is_tentative()))
         return std::nullopt;
 
@@ -276,20 +277,21 @@ std::optional<calibrated> recalibrator::run(const report& latest)
         better = test_proposal(latest.block, latest.now);
         pause(!better, period);
     }
-    if (!better && (period < d_resume_at || !can_afford(int64_t(period))))
+    if (!better && (period < d_resume_at || !d_budget.has(int64_t(period))))
         return std::nullopt;
     const bool learning = !d_confirmed || d_count < full_window || d_review_due;
     if (!better && learning && window().reach() > latest.block.reach() / 2)
         better = review(latest);
     if (!better) {
-        if (asked && latest.steady && (!d_rough || latest.now.left.outward > 10 * latest.usual))
+        if (asked && latest.steady &&
+            (!d_fits_poorly || latest.now.residual.normal > 10 * latest.usual))
             propose(latest.block, latest.now);
         return std::nullopt;
     }
     d_latest = better->fit.at;
     d_terms = better->fit.terms;
-    d_rough = !better->fit.left.is_noise();
-    confirm_if_whole(better->fit.left);
+    d_fits_poorly = !better->fit.residual.is_noise();
+    confirm_if_whole(better->fit.residual);
     return better;
 }
 

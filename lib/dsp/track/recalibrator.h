@@ -3,6 +3,7 @@
 // changes. See "Recalibration" in docs/estimator.md.
 #pragma once
 
+#include "dsp/acquire/effort_budget.h"
 #include "dsp/acquire/search.h"
 
 namespace gr::hpm::dsp
@@ -11,7 +12,7 @@ namespace gr::hpm::dsp
 class recalibrator
 {
 public:
-    recalibrator(calibrator& fitter, search& searcher);
+    recalibrator(calibrator& fitter, search& searcher, effort_budget& budget);
 
     // A lock begins with this. A calibration that is `confirmed` stands until it is contradicted.
     void begin(const estimate& fit, bool confirmed);
@@ -29,10 +30,6 @@ public:
 
     // Whether the history shows clearly more than the calibration was fitted to.
     bool is_review_due() const { return d_review_due; }
-    void grant(double effort) { d_allowed += effort; }
-    void top_up(double share); // of the reserve
-    // Whether the fits so far have left some of the effort that the samples up to `period` allow.
-    bool can_afford(int64_t period, double share = 0);
 
     struct report {
         const observations& block;
@@ -49,24 +46,25 @@ public:
     void reopen();
 
 private:
+    std::optional<calibrated> improve(const report& latest);
     calibrated calibrate(const observations& window, const calibration& start);
     void try_afresh(const observations& window, calibrated& best);
     std::optional<calibrated> try_plain_sensor(const report& latest);
     calibration start_of_review(const calibration& tracked);
     std::optional<calibrated> review(const report& latest);
-    void confirm_if_whole(const misfit& left);
+    void confirm_if_whole(const misfit& residual);
     void propose(const observations& block, const estimate& now);
     std::optional<calibrated> test_proposal(const observations& block, const estimate& now);
     void pause(bool in_vain, double period);
 
     calibrator& d_fitter;
     search& d_search;
+    effort_budget& d_budget;
     history d_history;
     calibration d_latest; // as it was calibrated, before any drift
     term_set d_terms;
-    std::optional<calibrated>
-        d_proposal; // for changed equipment, until the next block has tried it
-    bool d_confirmed = false, d_recording = true, d_review_due = false, d_rough = false,
+    std::optional<calibrated> d_proposal; // for changed equipment, until a block has tried it
+    bool d_confirmed = false, d_recording = true, d_review_due = false, d_fits_poorly = false,
          d_restless = false;
     double d_coverage = 0; // of the window that was last fitted, as is the next
     int d_count = 0;
@@ -75,8 +73,6 @@ private:
     int d_attempts = 0;                       // since the last one that was of use
     double d_resume_at = 0;                   // period
     double d_plain_at = 0, d_plain_pause = 0; // periods
-    double d_allowed;                         // effort, up to period d_paid_until
-    int64_t d_paid_until = 0;
 };
 
 } // namespace gr::hpm::dsp

@@ -2,8 +2,8 @@
 #include "row_writer.h"
 
 #include "dsp/checks.h"
+#include "dsp/follow/projected.h"
 #include "dsp/frontend/row_math.h"
-#include "dsp/monitor/projected.h"
 
 #include <stdexcept>
 

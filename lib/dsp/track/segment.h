@@ -15,6 +15,7 @@ struct tracker_settings {
     double clip_level = 0;       // 0 if unknown
     bool harmonics_only = false; // no direct fit
     bool short_delay = false;    // likewise; the rows come ahead of the blocks
+    bool quick = false;          // a search seeks no flaws, and does not fit the samples
 };
 
 // The latest estimates. All 0 before the first lock.
@@ -26,13 +27,15 @@ struct signal_state {
     double power_modulation = 0;      // share of the laser's power
     double noise_error = 0;           // rad rms, in one period
     double steady_error = 0; // likewise, from the misfit and the calibration; it does not average
-    double bandwidth = 0;    // carriers, at half power
+    double scale_error = 0;  // share by which a resting phase's scale is uncertain
+    double resting_variance = 0;  // rad^2 of that phase's motion, beyond its noise
+    double bandwidth = 0;         // carriers, at half power
     double noise = 0, misfit = 0; // rms in a sample, over Um
     double roughness = 0;         // rms departure from eq. 1, over Um
     double carrier_level = 0;     // rms of the harmonics as measured, even with no lock
     double reference_lead = 0;    // rad
     bool unconfirmed = false;     // the calibration needs large flaws, and has seen no sweep
-    int64_t mended_samples = 0, sign_guesses = 0; // so far
+    int64_t mended_samples = 0, clipped_samples = 0, sign_guesses = 0; // so far
 
     double carrier_offset() const { return 1e6 * theta_rate / two_pi; } // ppm
     double phase_error() const { return std::hypot(noise_error, steady_error); }
@@ -47,9 +50,9 @@ struct segment {
     std::array<float, block_periods> amplitude{}; // Um, in the input's units
     std::array<float, block_periods> variance{};  // of the phase, from noise
     period_faults faults{};
-    bool tracked = false;       // under a lock
-    std::optional<double> leap; // rad since the last tracked period, where a break allows a count
-    float bridge = 0; // rad that were added to the phase, to hide a new calibration's step
+    bool tracked = false;        // under a lock
+    std::optional<double> leap;  // rad since the last tracked period, where a break allows a count
+    float continuity_offset = 0; // rad added to the phase, to hide a new calibration's step
     signal_state state;
 };
 

@@ -64,7 +64,7 @@ std::optional<bool> sign_resolver::is_reversed_by_flaws(const calibration& known
     };
     const auto before = odd_part(known);
     const auto after = odd_part(found.at);
-    const double clear = 5e-3 + 5 * std::sqrt(found.left.outward) / found.at[p::amplitude];
+    const double clear = 5e-3 + 5 * std::sqrt(found.residual.normal) / found.at[p::amplitude];
     if (std::min(before.norm(), after.norm()) < clear ||
         std::abs(before.dot(after)) < 0.9 * before.norm() * after.norm())
         return std::nullopt;
@@ -99,12 +99,13 @@ sign_resolver::join sign_resolver::join_with(const motion& next, double sign) co
     const double advance =
         gap * (slope + last.slope) / 2 - square(gap) * (curvature - last.curvature) / 12;
     const double phase_miss = std::remainder(sign * next.phase - last.phase - advance, d_turn);
-    const double slope_doubt = 0.2 * gap * std::hypot(curvature, last.curvature) + 1e-5;
+    const double slope_uncertainty = 0.2 * gap * std::hypot(curvature, last.curvature) + 1e-5;
     // A few periods may have gone with the lost samples.
-    const double phase_doubt = 1e-3 + 3 * std::hypot(slope, last.slope) + gap * slope_doubt / 4;
+    const double phase_uncertainty =
+        1e-3 + 3 * std::hypot(slope, last.slope) + gap * slope_uncertainty / 4;
     return {advance + phase_miss,
-            std::abs(phase_miss) + gap * (slope_doubt + std::abs(slope_miss)) / 4,
-            square(slope_miss / slope_doubt) + square(phase_miss / phase_doubt)};
+            std::abs(phase_miss) + gap * (slope_uncertainty + std::abs(slope_miss)) / 4,
+            square(slope_miss / slope_uncertainty) + square(phase_miss / phase_uncertainty)};
 }
 
 std::optional<double> sign_resolver::leap_to(const float* phase, int64_t period, double lost) const
@@ -114,7 +115,7 @@ std::optional<double> sign_resolver::leap_to(const float* phase, int64_t period,
     motion next = motion_at(phase, period);
     next.period += lost;
     const join joined = join_with(next, 1);
-    if (!(joined.doubt < d_turn / 4))
+    if (!(joined.uncertainty < d_turn / 4))
         return std::nullopt;
     return joined.advance - baseline * (d_last->slope + next.slope);
 }
@@ -190,6 +191,15 @@ sign_resolver::crossing sign_resolver::cross_break(const calibration& before,
     // An unbroken carrier most likely means that nothing was lost, but half a period may be.
     const bool turns = seen.carrier_unbroken ? seen.overrules_clock() : seen.kept > seen.changed;
     return {seen.reversed != turns, !seen.settles()};
+}
+
+// Where the two disagree, a jump that was not seen may have fooled the clock.
+sign_resolver::crossing sign_resolver::with_flaws(const crossing& by_clock, bool reversed,
+                                                  bool jumped, bool exact)
+{
+    if (by_clock.guessed || by_clock.reversed == reversed)
+        return {reversed, false, by_clock.lost};
+    return {jumped ? reversed : by_clock.reversed, !(jumped && exact), by_clock.lost};
 }
 
 } // namespace gr::hpm::dsp

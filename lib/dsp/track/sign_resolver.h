@@ -56,6 +56,10 @@ public:
     crossing cross_break(const calibration& before, const calibration& found, double lost,
                          bool jumped, const float* phase, int64_t period);
 
+    // The same, where flaws say whether the sign is `reversed`. A fit that is not `exact` may have
+    // the wrong ones.
+    static crossing with_flaws(const crossing& by_clock, bool reversed, bool jumped, bool exact);
+
     // By how much the phase has moved from the last one noted to this, if that is known to well
     // within a turn.
     std::optional<double> leap_to(const float* phase, int64_t period, double lost) const;
@@ -68,8 +72,8 @@ private:
 
     static motion motion_at(const float* phase, int64_t period);
     struct join {
-        double advance, doubt; // rad
-        double cost;           // a chi-squared
+        double advance, uncertainty; // rad
+        double cost;                 // a chi-squared
     };
     join join_with(const motion& next, double sign) const;
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The bank cannot see a stream's first and last periods whole, so their samples are fitted.
-#include "tracker.h"
+#include "stream_ends.h"
 
+#include "dsp/acquire/path_choice.h"
 #include "dsp/tuning.h"
 
 #include <utility>
@@ -16,52 +16,52 @@ constexpr int overlap = 8; // rows that both ways give, by which they are compar
 
 } // namespace
 
-bool tracker::is_short() const
+stream_ends::stream_ends(sample_workspace& tools, snapshot& block, direct_path& direct)
+    : d_tools(tools), d_block(block), d_direct(direct),
+      d_head_store(block.layout.samples_per_period, fitted_periods + 1)
 {
-    return d_source.is_last_block() && d_source.first() == 0 &&
-           d_source.count() < least_to_lock + 3 * edge;
 }
 
-void tracker::hold_head()
+void stream_ends::hold_head()
 {
-    const auto [from, to] = d_source.samples_around(direct_path::end_periods, 0);
-    d_direct->head_samples =
-        d_direct->head_store.gather(d_source.samples(), from, to, 0, d_source.tuned());
-    d_source.drop(edge);
-    d_cause = fault::stream_edge;
+    const auto [from, to] = d_block.source.samples_around(fitted_periods, 0);
+    d_head_samples =
+        d_head_store.gather(d_block.source.samples(), from, to, 0, d_block.source.tuned());
+    d_block.source.drop(edge);
 }
 
 // The bank's flaws may only stand in for aliases, which a plain sensor explains better.
-void tracker::drop_stand_ins(const sample_window& window, sample_estimate& fit)
+void stream_ends::prefer_plain_sensor(const sample_window& window, sample_estimate& fit)
 {
     sample_estimate plain = fit;
     plain.at.values.tail(parameter::capacity - parameter::drive).setZero();
-    plain.at.rendered = rendering::pointwise;
+    plain.at.forward = forward_kind::pointwise;
     plain.terms = core_terms;
-    d_direct->fitter.refit(window, plain, baseline_of(plain), false, 8);
-    if (plain.left.variance() < fit.left.variance() / 2)
+    d_tools.fitter.refit(window, plain, baseline_of(plain), false, 8);
+    if (plain.residual.variance() < fit.residual.variance() / 2)
         fit = plain;
-    d_direct->fitter.solver().linearise(window, fit, {});
+    d_tools.fitter.solver().linearise(window, fit, {});
 }
 
 // Gives `into` the `edge` rows from its column `column` on, which is row `row` of the window. The
-// rows that the segment shares with the window start `shared` rows after that one.
-void tracker::fit_end(const sample_window& window, int row, int shared, segment& into, int column)
+// rows that `beside` shares with the window start `shared` rows after that one.
+void stream_ends::fit_end(const sample_window& window, int row, int shared, const segment& beside,
+                          bool is_direct, segment& into, int column)
 {
-    const int known = int(window.base + row + shared - d_segment.first);
+    const int known = int(window.base + row + shared - beside.first);
     const auto is_valid = [](fault cause) { return cause == fault::none; };
-    if (known < 0 || known + overlap > d_segment.count ||
-        !std::all_of(d_segment.faults.begin() + known, d_segment.faults.begin() + known + overlap,
+    if (known < 0 || known + overlap > beside.count ||
+        !std::all_of(beside.faults.begin() + known, beside.faults.begin() + known + overlap,
                      is_valid))
         return;
-    std::optional<sample_estimate> fit = render_calibration(window);
+    std::optional<sample_estimate> fit = d_direct.fit_calibration(window, is_direct);
     if (!fit)
         return;
-    if (d_state == state::tracking && !fit->left.is_white() && may_exceed_the_bank(fit->at))
-        drop_stand_ins(window, *fit);
-    const fitted_rows rows = d_direct->follower.rows_of(window, *fit, int(window.end()) + 1);
+    if (!is_direct && !fit->residual.is_white() && may_exceed_the_bank(d_block.layout, fit->at))
+        prefer_plain_sensor(window, *fit);
+    const fitted_rows rows = d_direct.follower().rows_of(window, *fit, int(window.end()) + 1);
     const auto apart = [&](int i) {
-        return d_segment.phase[known + i] - rows.seen.phase[row + shared + i];
+        return beside.phase[known + i] - rows.seen.phase[row + shared + i];
     };
     double offset = 0, scatter = 0, inside = 0;
     for (int i = 0; i < overlap; ++i)
@@ -69,14 +69,15 @@ void tracker::fit_end(const sample_window& window, int row, int shared, segment&
     offset += apart(0);
     for (int i = 0; i < overlap; ++i) {
         scatter += square(wrap(apart(i) - offset)) / overlap;
-        inside += d_segment.variance[known + i] / overlap;
+        inside += beside.variance[known + i] / overlap;
     }
-    const double steady = square(d_segment.state.steady_error);
+    const double steady = square(beside.state.steady_error);
     const double largest =
         std::max(square(tuning.end_error_ratio) * (inside + steady), square(tuning.end_error));
     const int way = shared > 0 ? -1 : 1;
     for (int done = 0, i = way > 0 ? 0 : edge - 1; done < edge && rows.is_even; ++done, i += way) {
-        const double variance = rows.seen.variance[row + i] / (1 - fit->left.persistence) + scatter;
+        const double variance =
+            rows.seen.variance[row + i] / (1 - fit->residual.persistence) + scatter;
         if (rows.faults[row + i] != fault::none || !(variance < largest))
             break;
         into.phase[column + i] = float(wrap(rows.seen.phase[row + i] + offset));
@@ -86,36 +87,37 @@ void tracker::fit_end(const sample_window& window, int row, int shared, segment&
     }
 }
 
-const segment* tracker::release_head()
+const segment& stream_ends::release_head(const segment& beside, bool has_model, bool is_direct)
 {
-    segment& head = d_direct->head;
+    segment& head = d_head;
     head = {};
     head.count = head.demodulated = edge;
     head.phase.fill(std::numeric_limits<float>::quiet_NaN());
     head.faults.fill(fault::stream_edge);
-    head.state = d_segment.state;
+    head.state = beside.state;
     head.state.theta = wrap(head.state.theta - edge * head.state.theta_rate);
-    sample_window window = *std::exchange(d_direct->head_samples, std::nullopt);
-    window.tuned = d_source.tuned();
-    if (d_segment.tracked)
-        fit_end(window.until(edge + d_segment.count), 0, edge, head, 0);
-    return &head;
+    sample_window window = *std::exchange(d_head_samples, std::nullopt);
+    window.tuned = d_block.source.tuned();
+    if (has_model)
+        fit_end(window.until(edge + beside.count), 0, edge, beside, is_direct, head, 0);
+    return head;
 }
 
-void tracker::release_tail()
+void stream_ends::append_tail(segment& last)
 {
-    const int count = d_segment.count;
-    if (!d_source.is_last_block() || count + edge != d_source.count() ||
-        d_source.sound_periods() < d_source.count())
+    const int count = last.count;
+    if (!d_block.source.is_last_block() || count + edge != d_block.source.count() ||
+        d_block.source.sound_periods() < d_block.source.count())
         return;
-    const int first = std::max(d_source.count() - direct_path::end_periods, 0);
-    const auto [from, to] = d_source.samples_around(d_source.count(), window_margin, first);
-    const sample_window window = d_direct->store.gather(d_source.samples(), from, to,
-                                                        d_source.first() + first, d_source.tuned());
-    std::fill_n(d_segment.phase.begin() + count, edge, std::numeric_limits<float>::quiet_NaN());
-    std::fill_n(d_segment.amplitude.begin() + count, edge, 0.0f);
-    fit_end(window, count - first, -overlap, d_segment, count);
-    d_segment.count += edge;
+    const int first = std::max(d_block.source.count() - fitted_periods, 0);
+    const auto [from, to] =
+        d_block.source.samples_around(d_block.source.count(), window_margin, first);
+    const sample_window window = d_tools.store.gather(
+        d_block.source.samples(), from, to, d_block.source.first() + first, d_block.source.tuned());
+    std::fill_n(last.phase.begin() + count, edge, std::numeric_limits<float>::quiet_NaN());
+    std::fill_n(last.amplitude.begin() + count, edge, 0.0f);
+    fit_end(window, count - first, -overlap, last, false, last, count);
+    last.count += edge;
 }
 
 } // namespace gr::hpm::dsp

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "tracker.h"
 
-#include "dsp/calibrate/tone_fit.h"
+#include "dsp/acquire/path_choice.h"
 #include "dsp/checks.h"
 #include "dsp/tuning.h"
 
@@ -28,46 +28,81 @@ double longest_pause(const tracker_settings& settings)
     return std::max(tuning.longest_pause * settings.mod_freq, 4096.0); // periods
 }
 
+double shallowest_for(const calibration& at)
+{
+    return std::min(tuning.shallow_depth, 0.8 * at[p::depth]);
+}
+
+bool awaits_sweep(refusal reason) { return reason != refusal::none && fits_a_sensor(reason); }
+
+fault fault_for(refusal reason)
+{
+    return reason == refusal::no_carrier   ? fault::no_carrier
+           : reason == refusal::too_fast   ? fault::too_fast
+           : reason == refusal::two_depths ? fault::ambiguous_depth
+                                           : fault::acquiring;
+}
+
+std::optional<drive_phase> drive_in(const period_source& source)
+{
+    return source.reference() ? measure_drive(*source.reference(), source.count()) : std::nullopt;
+}
+
+// As much of it as the choice of the sign needs.
+estimate as_harmonics(const sample_estimate& fit, const harmonic_layout& layout)
+{
+    estimate like(fit.at);
+    like.residual.normal = fit.residual.variance() / (2 * layout.samples_per_period);
+    like.residual.noise = fit.residual.is_white() ? like.residual.normal : 0;
+    return like;
+}
+
 } // namespace
 
 tracker::tracker(const tracker_settings& settings)
-    : d_settings(settings), d_layout(checked_layout(settings)),
-      d_source(d_layout, settings.with_reference, settings.clip_level), d_high_pass(d_layout),
-      d_block(d_layout), d_fitter(d_layout), d_search(d_fitter),
-      d_schedule(d_layout.harmonics, longest_pause(settings)), d_recalibrator(d_fitter, d_search),
-      d_drift(d_fitter.solver()), d_demodulator(d_fitter.solver().problem().model()),
-      d_sign(settings.reference_phase)
+    : d_settings(settings),
+      d_block(checked_layout(settings), settings.with_reference, settings.clip_level),
+      d_tools(layout(), !settings.short_delay && !settings.harmonics_only),
+      d_schedule(layout(), longest_pause(settings)),
+      d_budget(tuning.effort_reserve, layout().samples_per_period), d_demodulator(d_tools.model()),
+      d_sign(settings.reference_phase), d_output(d_block, d_lock),
+      d_harmonics(d_tools, d_block, d_lock, d_demodulator, d_monitor, d_budget),
+      d_plane(d_tools, d_block, d_lock, d_demodulator, d_monitor)
 {
     if (settings.short_delay)
-        d_forerunner = std::make_unique<forerunner>(d_source, d_monitor, d_layout);
-    else if (!settings.harmonics_only)
-        d_direct = std::make_unique<direct_path>(d_layout, longest_pause(settings));
+        d_low_latency_path = std::make_unique<low_latency_path>(source(), d_monitor, layout());
+    if (d_tools.samples) {
+        d_direct = std::make_unique<direct_path>(d_tools, d_block, d_lock, d_budget);
+        d_ends = std::make_unique<stream_ends>(*d_tools.samples, d_block, *d_direct);
+    }
 }
 
 // The rebuilt samples hold nothing that the harmonics do not.
 void tracker::expect_receiver(const receiver_band& band)
 {
-    if (d_layout.needs_sweep())
+    if (layout().needs_sweep())
         return;
-    d_layout.receiver = band;
-    d_fitter.solver().problem().model().expect_receiver(band);
+    d_block.layout.receiver = band;
+    d_tools.model().expect_receiver(band);
     d_sign.expect_half_turns();
+    d_ends.reset();
     d_direct.reset();
-    if (d_forerunner)
-        d_forerunner->expect_receiver(band);
+    d_tools.samples.reset();
+    if (d_low_latency_path)
+        d_low_latency_path->expect_receiver(band);
 }
 
 void tracker::freeze(bool frozen)
 {
-    d_frozen = frozen;
-    d_coast_left = 0;
-    if (frozen && d_calibration)
-        d_calibration->stop_drift();
+    d_lock.frozen = frozen;
+    d_harmonics.stop_coasting();
+    if (frozen && d_lock.at)
+        d_lock.at->stop_drift();
 }
 
 std::optional<calibration> tracker::current_calibration() const
 {
-    std::optional<calibration> current = d_calibration;
+    std::optional<calibration> current = d_lock.at;
     if (current)
         (*current)[p::theta] = wrap(d_first_theta);
     return current;
@@ -75,306 +110,492 @@ std::optional<calibration> tracker::current_calibration() const
 
 void tracker::restore(const calibration& saved)
 {
-    d_calibration = saved;
+    d_lock.at = saved;
+    d_lock.shallowest = shallowest_for(saved);
     d_first_theta = saved[p::theta];
-    trust_depth(saved[p::depth]);
     d_state = state::searching;
-    d_cause = fault::acquiring;
+    d_output.cause = fault::acquiring;
     d_schedule.restart();
-    if (d_direct)
-        d_direct->schedule.restart();
 }
 
 bool tracker::has_seen_enough() const
 {
-    return is_locked() && d_cause == fault::none && d_calibration->coverage > tuning.whole_turn &&
-           (d_state == state::fitting || !d_recalibrator.is_tentative());
+    return is_locked() && d_output.cause == fault::none &&
+           d_lock.at->coverage > tuning.whole_turn &&
+           (d_state != state::harmonics || !d_harmonics.learner().is_tentative());
+}
+
+refusal tracker::main_refusal() const
+{
+    return refusal(std::max_element(d_refused_periods.begin(), d_refused_periods.end()) -
+                   d_refused_periods.begin());
 }
 
 const segment* tracker::next()
 {
+    segment& latest = d_output.latest;
     if (std::exchange(d_segment_waits, false))
-        return &d_segment;
-    if (d_segment.count > 0) {
-        d_source.drop(d_segment.count);
-        d_segment.count = 0;
-    }
-    if (!d_source.fill())
+        return &latest;
+    if (latest.count > 0)
+        source().drop(std::exchange(latest.count, 0));
+    if (!source().fill())
         return nullptr;
-    if (d_direct && d_source.first() == 0 && !is_short()) {
-        d_source.look_for_rails();
-        if (d_source.sound_periods() > direct_path::end_periods)
-            hold_head();
-        if (!d_source.fill())
+    if (d_ends && source().first() == 0 && !d_block.is_short_record()) {
+        source().look_for_rails();
+        if (source().sound_periods() > stream_ends::fitted_periods) {
+            d_ends->hold_head();
+            d_output.cause = fault::stream_edge;
+        }
+        if (!source().fill())
             return nullptr;
     }
-    for (bool released = false; !released;) {
-        d_segment.demodulated = 0;
-        d_extent = block_periods;
-        switch (d_state) {
-        case state::searching:
-            released = seek();
-            break;
-        case state::tracking:
-            released = track();
-            break;
-        case state::fitting:
-            released = fit_samples();
-            break;
-        case state::holdover:
-            released = hold_over();
-            break;
-        }
+    while (!step()) {
     }
-    if (d_direct && d_state == state::tracking)
-        release_tail();
-    d_segment_waits = d_direct && d_direct->head_samples;
-    return d_segment_waits ? release_head() : &d_segment;
+    if (!d_ends)
+        return &latest;
+    if (d_state == state::harmonics)
+        d_ends->append_tail(latest);
+    d_segment_waits = d_ends->holds_head();
+    return d_segment_waits ? &d_ends->release_head(latest, is_locked() && d_state != state::plane,
+                                                   d_state == state::samples)
+                           : &latest;
 }
 
-// The last few wait, in case a fault just beyond them spreads back.
-int tracker::releasable() const
-{
-    return d_source.count() - (d_source.is_last_block() ? 0 : period_source::guard);
-}
+// ---- The states ----
 
-// Beside nothing, the corner at which a fade ends looks like a jump.
-bool tracker::is_faint(int t) const
+bool tracker::step()
 {
-    double power = 0;
-    for (int i = 0; i < d_layout.dimensions; ++i)
-        power += square(d_source.harmonics()[i][t]);
-    return d_state == state::tracking &&
-           power < square(tuning.deepest_fade * d_calibration->scale) * d_left.signal / 4;
-}
-
-// Looks for what needs no model: clicks, the converter's rails, the noise, and jumps.
-void tracker::inspect()
-{
-    d_source.mend_clicks();
-    d_source.look_for_rails();
-    const int clean = leading(false);
-    if (clean < high_pass::least_count)
-        return;
-    d_high_pass.measure(span(clean), d_source.leakage());
-    for (int t = 0; t < clean; ++t)
-        if (d_high_pass.jumps_at(t)) {
-            d_source.mark(t, is_faint(t) ? fault::fading : fault::lost_samples);
-            d_jumped = true;
-        }
-    // Where a stretch begins anyway, a few periods are a small price for a clean fit.
-    if (d_state != state::tracking && d_high_pass.starts_roughly())
-        d_source.mark(0, is_at_start() ? fault::stream_edge : fault::acquiring);
-    if (const int left = leading(false); left < clean && left >= high_pass::least_count)
-        d_high_pass.measure(span(left), d_source.leakage());
-}
-
-void tracker::observe(int count)
-{
-    if (d_state != state::tracking || d_calibration->rows() > d_layout.dimensions)
-        d_source.measure_baseband();
-    d_block.assign(span(leading(false)), count, d_source.first(), d_high_pass.noise());
-}
-
-// Returns whether the block has changed by more than its noise.
-bool tracker::revise_tones(estimate& fit, bool may_add)
-{
-    tone_set tones = d_source.tones();
-    const bool suspect = may_add && (fit.left.outward > 1.1 * fit.left.noise + fit.left.floor ||
-                                     !fit.at.weights.isOnes(0));
-    if ((tones.count == 0 && !suspect) || d_layout.needs_sweep() || d_block.count < least_to_lock)
-        return false;
-    residuals& problem = d_fitter.solver().problem();
-    problem.project(d_block, fit, false);
-    const tone_fit fitter(problem, d_block, fit);
-    const bool changed = fitter.refine(tones) || (suspect && fitter.add_one(tones));
-    d_source.cancel(tones);
-    observe(d_block.count);
-    return changed;
-}
-
-// Theta is counted from the bank's oscillator, so its rate changes with that.
-void tracker::retune(double share)
-{
-    if (d_calibration && d_state != state::searching) {
-        d_calibration->move_origin(double(d_source.first()));
-        (*d_calibration)[p::theta + 1] -= two_pi * (share - d_source.tuned().share);
+    switch (d_state) {
+    case state::searching:
+        return seek();
+    case state::harmonics:
+        return follow_harmonics();
+    case state::plane:
+        return follow_plane();
+    case state::samples:
+        return follow_samples();
+    default:
+        return hold_over();
     }
-    d_source.retune(share);
-}
-
-const projection& tracker::demodulate()
-{
-    const int clean = leading(false);
-    if (d_calibration->rows() > d_layout.dimensions)
-        d_source.measure_baseband();
-    d_segment.demodulated = std::min(clean > 0 ? clean : d_source.count(), d_extent);
-    return d_demodulator.run(*d_calibration, span(d_segment.demodulated), d_source.first());
 }
 
 bool tracker::seek()
 {
-    d_source.look_for_rails();
-    if (try_to_lock())
+    if (search_if_due())
         return false;
-    const fault cause = d_refusal == verdict::no_carrier   ? fault::no_carrier
-                        : d_refusal == verdict::too_fast   ? fault::too_fast
-                        : d_refusal == verdict::two_depths ? fault::ambiguous_depth
-                                                           : fault::acquiring;
-    const bool searched_whole = d_direct && is_short() && d_source.count() >= shortest_record;
+    const fault cause = fault_for(d_refusal);
+    const bool searched_whole =
+        d_direct && d_block.is_short_record() && source().count() >= shortest_record;
     if (searched_whole)
-        d_source.forget_suspicions();
-    const int clean = leading(false);
-    if ((clean >= least_to_lock || searched_whole) && d_cause != fault::none)
-        d_cause = cause;
-    release(std::min(clean > 0 ? clean : leading(true), releasable()), cause);
-    return true;
+        source().forget_suspicions();
+    const int clean = d_block.clean();
+    if ((clean >= least_to_lock || searched_whole) && d_output.cause != fault::none) {
+        d_output.cause = cause;
+        d_refused_periods[size_t(d_refusal)] += clean;
+    }
+    return release_unlocked(clean, nullptr, cause);
+}
+
+bool tracker::follow_harmonics()
+{
+    const followed_block found = d_harmonics.follow();
+    const estimate* fit = d_harmonics.fitted();
+    if ((fit || found.broken) && on_poor_fit(fit))
+        return false;
+    if (fit && found.count > 0 && d_direct && invites_samples(d_block, *fit) &&
+        on_beyond_the_bank(fit))
+        return false;
+    if (d_block.clean() == 0 && d_direct && source().faults()[0] != fault::fading &&
+        on_beyond_the_bank(nullptr))
+        return false;
+    return release(found);
+}
+
+bool tracker::follow_plane() { return !try_model_again() && release(d_plane.follow()); }
+
+bool tracker::follow_samples()
+{
+    source().look_for_rails();
+    source().forget_suspicions();
+    if (const std::optional<calibrated> found = d_direct->hand_back()) {
+        on_model_fits(*found, d_lock.at->coverage > tuning.whole_turn);
+        return false;
+    }
+    return release(d_direct->follow());
 }
 
 bool tracker::hold_over()
 {
-    if (d_calibration->rendered == rendering::harmonics) {
-        const projection& seen = demodulate();
-        for (int t = 0; t < seen.count; ++t)
-            if (d_monitor.is_dark(seen, t) && d_source.faults()[t] != fault::not_finite)
-                d_source.mark(t, fault::fading);
+    const bool by_harmonics = d_lock.at->forward == forward_kind::harmonics;
+    if (by_harmonics) {
+        const projection& seen = demodulate(*d_lock.at);
+        if (d_lock.at->is_plane)
+            d_plane.mark_darkness(seen);
+        for (int t = 0; t < seen.count && !d_lock.at->is_plane; ++t)
+            if (d_monitor.is_dark(seen, t) && source().faults()[t] != fault::not_finite)
+                source().mark(t, fault::fading);
     }
-    d_source.look_for_rails();
-    if (try_to_lock())
+    if (search_if_due())
         return false;
-    const int clean = leading(false);
+    const int clean = d_block.clean();
     const bool long_gone =
-        double(d_source.first() - d_last_valid) > tuning.longest_fade * d_settings.mod_freq;
+        double(source().first() - d_last_valid) > tuning.longest_fade * d_settings.mod_freq;
     if (long_gone &&
-        (clean > 0 ? d_refusal == verdict::no_carrier : d_source.faults()[0] == fault::fading))
-        d_cause = fault::no_carrier;
-    if (clean == 0) // a fault may have ended whatever was in the way
+        (clean > 0 ? d_refusal == refusal::no_carrier : source().faults()[0] == fault::fading))
+        d_output.cause = fault::no_carrier;
+    // A fault may have ended whatever was in the way.
+    if ((by_harmonics ? clean : source().sound_periods()) == 0)
         d_schedule.restart();
-    if (d_direct && d_source.sound_periods() == 0)
-        d_direct->schedule.restart();
-    release(std::min(clean > 0 ? std::min(clean, block_periods / 2) : leading(true), releasable()),
-            fault::acquiring);
+    return release_unlocked(std::min(clean, block_periods / 2),
+                            by_harmonics ? &d_demodulator.last() : nullptr, fault::acquiring);
+}
+
+// ---- The events ----
+
+void tracker::on_acquired(acquisition found)
+{
+    const bool is_first = d_state == state::searching;
+    const bool continues =
+        !is_first && d_lock.at->forward == forward_kind::harmonics && !d_lock.at->is_plane;
+    const double lost = source().take_lost_samples() / layout().samples_per_period; // periods
+    recalibrator& learner = d_harmonics.learner();
+    // A lock that a poor calibration broke keeps its history, which a better one will need.
+    const bool keeps_history = continues && found.of_harmonics && lost == 0 && !d_block.has_jumped;
+    if (found.of_samples) {
+        const fitted_rows rows = d_direct->begin(*found.of_samples);
+        const calibration& at = rows.fit.at;
+        const bool is_symmetric = !at.any(p::drive, p::compression) && !at.ramp;
+        if (choose_sign(as_harmonics(rows.fit, layout()), is_symmetric, rows.seen.phase, lost))
+            d_direct->follower().mirror();
+        d_lock.at = d_direct->last().fit.at;
+        source().forget_suspicions();
+        d_state = state::samples;
+    } else {
+        estimate& fit = found.of_harmonics->fit;
+        if (!fit.at.is_plane)
+            d_harmonics.begin(*found.of_harmonics, found.is_known, continues);
+        fit.at.carry_to(d_block.window.centre());
+        if (choose_sign(fit, found.of_harmonics->fits_turned, phases_by(fit), lost))
+            fit.at.mirror(layout());
+        adopt(fit);
+        if (fit.at.is_plane)
+            begin_plane(is_first && found.is_known);
+        else
+            d_state = state::harmonics;
+        if (d_direct)
+            d_direct->postpone();
+    }
+    if (!keeps_history || !learner.is_tentative())
+        learner.forget_history();
+    if (!found.is_known)
+        d_lock.shallowest = shallowest_for(*d_lock.at);
+    d_block.has_jumped = false;
+    d_schedule.restart();
+}
+
+void tracker::on_lock_lost()
+{
+    d_state = state::holdover;
+    d_schedule.restart();
+}
+
+// The plane continues the model's phase, so the stretch goes on.
+bool tracker::on_poor_fit(const estimate* fitted)
+{
+    estimate fit(*d_lock.at);
+    fit.residual = fitted ? fitted->residual : d_lock.residual;
+    const int count = std::min(d_block.clean(), d_block.releasable());
+    if (d_lock.frozen || count < least_to_lock || !(fit.at[p::depth] > d_lock.shallowest) ||
+        !fits_poorly(fit, d_block.noise_meter))
+        return false;
+    d_block.observe(count);
+    fit.at.move_origin(d_block.window.centre());
+    d_tools.problem().project(d_block.window, fit, false);
+    const std::optional<estimate> plane = acquire_plane(d_tools, d_block.window, &fit);
+    if (!plane)
+        return false;
+    adopt(*plane);
+    begin_plane(false);
     return true;
 }
 
+bool tracker::on_beyond_the_bank(const estimate* fit)
+{
+    if (!d_direct->take_over(fit))
+        return false;
+    source().forget_suspicions();
+    d_harmonics.learner().forget_history();
+    d_state = state::samples;
+    return true;
+}
+
+void tracker::on_model_fits(const calibrated& found, bool is_known)
+{
+    d_harmonics.begin(found, is_known, false);
+    d_harmonics.learner().forget_history();
+    adopt(found.fit);
+    d_demodulator.release(0);
+    d_state = state::harmonics;
+}
+
+// A saved plane was the best that a whole record gave, so it looks for a model much later.
+void tracker::begin_plane(bool was_saved)
+{
+    d_plane.begin();
+    d_model_pause = int64_t{tuning.plane_pause} * (was_saved ? 8 : 1);
+    d_model_due = source().first() + d_model_pause;
+    d_state = state::plane;
+}
+
+// ---- Searches ----
+
+acquisition tracker::search(acquisition_request request)
+{
+    const int64_t now = source().first();
+    request.frozen = d_lock.frozen;
+    request.shallowest = d_lock.shallowest;
+    request.unconfirmed_depth = d_unconfirmed_depth;
+    request.is_thorough = !d_settings.quick && d_schedule.allows_thorough(now);
+    request.may_take_plane = request.is_thorough || d_settings.quick || d_flaws_failed;
+    request.may_search_samples = request.may_search_samples && request.is_thorough;
+    if (const auto drive = drive_in(source()))
+        request.drive_theta = drive->theta + d_sign.lead();
+    const detuning tuned = source().tuned();
+    const double before = d_tools.effort();
+    acquisition found = acquire(d_tools, d_block, request);
+    d_schedule.note_effort(now, d_tools.effort() - before, request.is_thorough);
+    if (d_state != state::searching)
+        follow_retuning(*d_lock.at, tuned, source());
+    if (found.changed_front_end)
+        d_harmonics.learner().forget_history();
+    d_unconfirmed_depth = found.unconfirmed_depth;
+    if (request.is_thorough)
+        d_flaws_failed = found.reason != refusal::none && found.reason != refusal::no_carrier &&
+                         found.reason != refusal::too_fast &&
+                         found.reason != refusal::drive_changing;
+    return found;
+}
+
+bool tracker::search_if_due()
+{
+    source().look_for_rails();
+    const int64_t now = source().first();
+    const bool is_first = d_state == state::searching;
+    const bool is_short = d_direct && d_block.is_short_record();
+    recalibrator& learner = d_harmonics.learner();
+    const int clean = d_block.clean();
+    if (is_first && clean >= least_to_lock && awaits_sweep(d_refusal)) {
+        source().measure_baseband();
+        learner.record(d_block.span(clean), std::min(clean, d_block.releasable()), now,
+                       d_block.noise_meter.noise(), nullptr, nullptr);
+    }
+    const int usable = d_direct ? source().sound_periods() : clean;
+    if (!is_short && (usable < least_to_lock || !d_schedule.is_due(d_block.span(usable), now)))
+        return false;
+
+    acquisition_request request{d_lock.at, is_first};
+    request.usual = is_first ? 0 : d_monitor.usual();
+    if (const observations& past = learner.window();
+        is_first && past.count > 0 && past.reach() > block_periods)
+        request.history = &past;
+    // Most faults pass, and leave the equipment as it was.
+    request.may_search_samples = is_first || now - d_last_valid >= 2 * int64_t{block_periods};
+    const bool is_last_word = d_schedule.allows_thorough(now) && request.may_search_samples;
+    const acquisition found = search(request);
+    if (found.reason == refusal::none) {
+        on_acquired(found);
+        return true;
+    }
+    if (std::min(d_block.clean(), d_block.releasable()) < least_to_lock && !is_short &&
+        found.reason == refusal::poor_fit)
+        return false; // a fault left the harmonics too few periods
+    d_refusal = found.reason;
+    if (!awaits_sweep(d_refusal))
+        learner.forget_history();
+    d_schedule.note_failure(d_block.span(usable), now, d_block.noise_meter.least_noise(),
+                            !is_last_word || d_refusal == refusal::drive_changing);
+    return false;
+}
+
+// The signal may have become cleaner since the plane took over.
+bool tracker::try_model_again()
+{
+    const int64_t now = source().first();
+    if (now < d_model_due || d_lock.frozen || d_settings.quick || d_block.clean() < block_periods ||
+        d_block.inspect())
+        return false;
+    d_model_pause = std::min(2 * d_model_pause, int64_t{tuning.plane_pause} * 64);
+    d_model_due = now + d_model_pause;
+    d_block.observe(d_block.releasable());
+    acquisition_request request;
+    request.is_thorough = true;
+    const detuning tuned = source().tuned();
+    std::optional<calibrated> found = acquire_model(d_tools, d_block, request).of_harmonics;
+    follow_retuning(*d_lock.at, tuned, source());
+    if (!found || !(found->fit.residual.phase_error(true) < d_lock.fit_error / 4) ||
+        d_block.clean() < least_to_lock)
+        return false;
+    d_demodulator.load(*d_lock.at, d_lock.residual);
+    const period_row before = demodulate(*d_lock.at).phase, after = phases_by(found->fit);
+    std::array<std::complex<double>, 2> steps{}; // with the same sign, and with the other
+    for (int t = 0; t < d_block.window.count; ++t)
+        for (const int reversed : {0, 1})
+            steps[reversed] +=
+                std::polar(1.0, double(before[t] - (reversed ? -after[t] : after[t])));
+    const bool reversed = std::abs(steps[1]) > std::abs(steps[0]);
+    if (reversed)
+        found->fit.at.mirror(layout());
+    d_lock.step += std::arg(steps[reversed]);
+    d_lock.shallowest = shallowest_for(found->fit.at);
+    on_model_fits(*found, false);
+    return true;
+}
+
+// ---- The sign ----
+
+// For a lock that begins with these phases. Returns whether it must be mirrored.
+bool tracker::choose_sign(const estimate& fit, bool fits_turned, period_row phase, double lost)
+{
+    const calibration& at = fit.at;
+    const std::optional<bool> by_flaws =
+        d_lock.at && !fits_turned ? sign_resolver::is_reversed_by_flaws(*d_lock.at, fit, layout())
+                                  : std::nullopt;
+    if (d_state == state::searching) {
+        const double first_theta =
+            at[p::theta] - at.origin * at[p::theta + 1] + source().tuned().phase_at(0);
+        const bool reversed = by_flaws.value_or(std::cos(first_theta) < 0);
+        d_first_theta = first_theta + (reversed ? pi : 0);
+        d_output.restart(std::nullopt);
+        return reversed;
+    }
+    const bool jumped = d_block.has_jumped || d_output.cause == fault::lost_samples;
+    // The device's count of lost samples also turns the bank's oscillator.
+    sign_resolver::crossing sign =
+        d_sign.cross_break(*d_lock.at, at, lost * (1 + source().tuned().share), jumped,
+                           phase.data(), source().first());
+    if (by_flaws)
+        sign = sign_resolver::with_flaws(sign, *by_flaws, jumped, fit.residual.is_noise());
+    if (sign.reversed)
+        std::transform(phase.begin(), phase.end(), phase.begin(), std::negate());
+    d_lock.state.sign_guesses += sign.guessed && !source().reference();
+    d_output.restart(d_sign.leap_to(phase.data(), source().first(), sign.lost));
+    return sign.reversed;
+}
+
 // The drive settles the sign, whatever was thought before.
-void tracker::follow_reference(int count)
+void tracker::follow_reference(segment& next)
 {
-    const harmonic_rows& reference = *d_source.reference();
-    const std::optional<drive_phase> drive = measure_drive(reference, count);
-    mark_missing_drive(reference, drive, count, d_segment.faults);
-    const double theta =
-        d_calibration->at(p::theta, double(d_source.first()) - d_calibration->origin);
-    if (!drive || !d_sign.is_reversed_by_drive(theta, drive->theta))
+    const harmonic_rows& reference = *source().reference();
+    const std::optional<drive_phase> drive = measure_drive(reference, next.count);
+    mark_missing_drive(reference, drive, next.count, next.faults);
+    calibration& at = *d_lock.at;
+    if (!drive ||
+        !d_sign.is_reversed_by_drive(at.at(p::theta, double(next.first) - at.origin), drive->theta))
         return;
-    d_calibration->mirror(d_layout);
+    at.mirror(layout());
     d_first_theta += pi;
-    d_bridge = pi; // which starts a new stretch
-    d_leap.reset();
-    if (d_state == state::fitting)
-        return d_direct->follower.mirror();
-    d_recalibrator.forget_history();
-    d_demodulator.load(*d_calibration, d_left);
+    d_lock.breaks_stretch = true;
+    if (d_state == state::samples)
+        return d_direct->follower().mirror();
+    if (d_state == state::plane)
+        d_plane.begin();
+    d_harmonics.learner().forget_history();
+    d_demodulator.load(at, d_lock.residual);
     d_demodulator.release(0); // and its past, which has the other sign
-    demodulate();
+    d_demodulator.run(at, d_block.span(d_demodulator.last().count), next.first);
 }
 
-// A stretch keeps the name of what began it, unless the input itself says otherwise.
-void tracker::name_faults(int count, fault otherwise)
+// ---- Rows ----
+
+void tracker::adopt(const estimate& fit)
 {
-    for (int t = 0; t < count; ++t) {
-        fault& cause = d_segment.faults[t];
-        if (cause == fault::none)
-            cause = otherwise;
-        // Through these the fringe count has a chance of surviving.
-        const bool followed = is_locked() || cause == fault::clipping ||
-                              d_cause == fault::too_fast || cause == fault::too_fast;
-        if (!followed || t >= d_segment.demodulated || cause == fault::not_finite)
-            d_segment.phase[t] = std::numeric_limits<float>::quiet_NaN();
-        const bool certain = cause == fault::none || cause == fault::no_reference ||
-                             cause == fault::clipping || cause == fault::not_finite ||
-                             cause == fault::stream_edge;
-        if (certain || d_cause == fault::none || d_cause == fault::stream_edge)
-            d_cause = cause;
-        cause = d_cause;
-    }
+    d_lock.at = fit.at;
+    d_lock.residual = fit.residual;
+    d_demodulator.load(fit.at, fit.residual);
 }
 
-// The source's own faults stand; the other periods get `otherwise`.
-void tracker::release(int count, fault otherwise)
+const projection& tracker::demodulate(const calibration& at)
 {
-    const int64_t first = d_source.first();
-    d_segment.first = first;
-    d_segment.count = count;
-    d_segment.faults = d_source.faults();
-    if (d_state == state::fitting)
-        std::copy_n(d_direct->follower.last().faults.begin(), count, d_segment.faults.begin());
-    if (is_locked() && d_source.reference())
-        follow_reference(count);
-    // So large a correction is not hidden: it starts a new valid stretch.
-    if (std::abs(d_bridge) > std::max(tuning.longest_bridge, d_segment.state.phase_error())) {
-        d_bridge = 0;
-        d_excursion.restart();
-        if (d_cause == fault::none)
-            d_segment.faults[0] = fault::acquiring;
-    }
+    const int clean = d_block.clean();
+    if (at.rows() > layout().dimensions)
+        source().measure_baseband();
+    return d_demodulator.run(at, d_block.span(clean > 0 ? clean : source().count()),
+                             source().first());
+}
 
-    const projection& seen = last_seen();
-    const auto scale = float(d_calibration ? d_calibration->scale : 0);
-    d_segment.bridge = float(d_bridge);
-    for (int t = 0; t < d_segment.demodulated; ++t) {
-        d_segment.phase[t] = seen.phase[t] + d_segment.bridge;
-        d_segment.amplitude[t] = scale * seen.amplitude[t];
-        d_segment.variance[t] = seen.variance[t];
-    }
-    std::fill(d_segment.amplitude.begin() + d_segment.demodulated, d_segment.amplitude.end(), 0.0f);
-    const bool is_troubled =
-        otherwise != fault::none || d_cause != fault::none || any_fault(d_segment.faults);
-    if (is_troubled)
-        name_faults(count, otherwise);
-    if (is_troubled || first >= d_next_level) { // it costs a third of a plain block
-        d_segment.state.carrier_level = d_source.carrier_level();
-        d_next_level = first + 16 * int64_t{block_periods};
-    }
+period_row tracker::phases_by(const estimate& fit)
+{
+    d_demodulator.load(fit.at, fit.residual);
+    return demodulate(fit.at).phase;
+}
 
-    d_segment.tracked = is_locked();
-    d_segment.leap = d_segment.tracked ? d_leap : std::nullopt;
-    d_leap.reset();
-    d_demodulator.release(d_state == state::tracking ? count : 0);
+bool tracker::release(const followed_block& found)
+{
+    if (found.broken) {
+        source().mark(found.broken->column, found.broken->cause);
+        return false;
+    }
+    if (found.count == 0) {
+        if (d_block.clean() == 0 && (d_state != state::samples || source().sound_periods() == 0))
+            on_lock_lost();
+        return false;
+    }
+    const bool is_direct = d_state == state::samples;
+    const projection& seen = is_direct ? d_direct->last().seen : d_demodulator.last();
+    segment& next = d_output.begin(found.count);
+    if (is_direct)
+        std::copy_n(d_direct->last().faults.begin(), found.count, next.faults.begin());
+    if (source().reference())
+        follow_reference(next);
+    d_sign.note(seen.phase.data(), found.count, next.first);
+    d_output.fill(seen, found.cause, is_direct);
+    d_demodulator.release(is_direct ? 0 : found.count);
+    d_last_valid = next.first + found.count;
+    finish_segment();
+    if (d_state == state::harmonics && std::abs(seen.mean_oscillator) > tuning.stray_oscillator)
+        source().turn_back(seen.mean_oscillator);
+    return true;
+}
 
-    signal_state& state = d_segment.state;
+// The clean periods that lead the block, up to `clean`, or else the faulty ones.
+bool tracker::release_unlocked(int clean, const projection* seen, fault otherwise)
+{
+    d_output.begin(
+        std::min(clean > 0 ? clean : source().next_column(0, false), d_block.releasable()));
+    d_output.fill_unlocked(seen, otherwise);
+    d_demodulator.release(0);
+    finish_segment();
+    return true;
+}
+
+// States the carrier and the depth, and carries the calibration on to the next segment.
+void tracker::finish_segment()
+{
+    segment& latest = d_output.latest;
+    const auto first = double(latest.first), count = double(latest.count);
+    signal_state& state = d_lock.state;
     const auto take_carrier = [&](double theta, double rate) {
-        state.theta = wrap(theta + d_source.tuned().phase_at(double(first)));
-        state.theta_rate = rate + d_source.tuned().rate();
+        state.theta = wrap(theta + source().tuned().phase_at(first));
+        state.theta_rate = rate + source().tuned().rate();
     };
-    state.mended_samples =
-        d_source.mended_samples() + (d_direct ? d_direct->follower.mended_samples() : 0);
+    state.mended_samples = source().mended_samples() + (d_direct ? d_direct->mended_samples() : 0);
     if (d_state != state::searching) {
-        calibration& at = *d_calibration;
-        const double theta = at.at(p::theta, double(first) - at.origin);
-        take_carrier(theta, (at.at(p::theta, double(first + count) - at.origin) - theta) / count);
-        state.depth = at.at(p::depth, double(first) + count / 2.0 - at.origin);
+        calibration& at = *d_lock.at;
+        const double theta = at.at(p::theta, first - at.origin);
+        take_carrier(theta, (at.at(p::theta, first + count - at.origin) - theta) / count);
+        state.depth = at.at(p::depth, first + count / 2 - at.origin);
         state.depth_rate = at[p::depth + 1];
         state.power_modulation = at.power_modulation();
         state.reference_lead = d_sign.lead();
-        at.carry_to(double(first + count));
+        at.carry_to(first + count);
         // A rate that nothing confirms would carry the depth away.
         if (d_state == state::holdover)
             at.stop_drift();
     }
-    if (d_segment.tracked) {
-        d_last_valid = first + count;
-        state.noise_error = std::sqrt(seen.mean_variance);
-        state.steady_error = std::hypot(d_fit_error, resting_error(count));
-        state.bandwidth = seen.bandwidth;
-    } else if (const auto drive = d_source.reference()
-                                      ? measure_drive(*d_source.reference(), d_source.count())
-                                      : std::nullopt) {
+    if (const auto drive = is_locked() ? std::nullopt : drive_in(source()))
         take_carrier(drive->theta + d_sign.lead(), drive->theta_rate);
-    }
-    d_monitor.advance(count);
-    if (d_state == state::tracking && std::abs(seen.mean_oscillator) > tuning.stray_oscillator)
-        d_source.turn_back(seen.mean_oscillator);
+    d_monitor.advance(latest.count);
+    latest.state = state;
 }
 
 } // namespace gr::hpm::dsp

@@ -35,6 +35,7 @@ def _estimator(request: Request, channels: int, decimation: int = 1, highpass: f
         highpass,
         None if settings.reference_channel is None else settings.reference_phase,
         request.recording.clip_level,
+        quick=False,
     )
     if request.receiver_band:
         made.expect_receiver(*request.receiver_band)
@@ -91,7 +92,12 @@ class AutoChain:
         self._array.restore(0, self._known[place], False)
 
     def cautions(self) -> list[str]:
-        return []
+        if self.signed or len(self.summaries) == 1 or self._request.samples_per_period != 4:
+            return []
+        return [
+            "at 4 samples a period the channels' signs may differ from each other; "
+            "--reference-channel settles them"
+        ]
 
     def calibrations(self) -> list[_calibration.Record]:
         """For each channel; empty if it has had no lock."""
@@ -152,7 +158,9 @@ class AutoChain:
             gain = request.gain(request.channels[place])
             tones = [(hertz, level / gain) for hertz, level in sorted(self._array.tones(place))]
             mended = self._array.mended_samples(place)
-            summary.findings = Findings(mended, tones, guesses[place], guessed_at[place])
+            clipped = self._array.clipped_samples(place)
+            summary.findings = Findings(mended, clipped, tones, guesses[place], guessed_at[place])
+            summary.refusal = self._array.refusal(place)
 
     def _named(self, place: int, figures: Any, error: Any) -> dict[str, Any]:
         named = {**dict(zip(_native.figure_names, figures)), "phase_error": error}

@@ -150,6 +150,36 @@ def chirp_candidates(samples: NDArray[Any]) -> list[float]:
     return [line / 2, line]  # a sine's, and a ramp's
 
 
+def hump_candidates(samples: NDArray[Any]) -> list[float]:
+    """For a signal whose lines are buried under those of interference, which the slope favours.
+
+    The strongest hump of the spectrum is the first harmonic, if there is a hollow below it. It is
+    symmetric about its centre, so its square has a line at twice that.
+    """
+    width = 0.12  # of a frequency, to each side
+    count, spectrum = len(samples), np.fft.rfft(samples * np.hanning(len(samples)))
+    below = np.r_[0, np.cumsum(abs(spectrum) ** 2)]
+
+    def power_around(bins: NDArray[Any]) -> NDArray[Any]:
+        return np.asarray(
+            below[((1 + width) * bins).astype(int)] - below[((1 - width) * bins).astype(int)]
+        )
+
+    lowest = max(LEAST_PERIODS, count / _native.max_samples_per_period)
+    if lowest >= count / 2.5:
+        return []
+    bins = np.geomspace(lowest, count / 2.5, 400)
+    # The baseband is stronger still, but only falls.
+    hump = bins[np.argmax(power_around(bins) - 2 * power_around(0.65 * bins) / 0.65)]
+    if below[int(0.76 * hump)] - below[int(0.2 * hump)] > power_around(hump) / 10:
+        return []
+    first = int((1 - 2 * width) * hump)
+    band = spectrum[first : int((1 + 2 * width) * hump)]
+    square = np.fft.fft(np.fft.ifft(band, 2 * len(band)) ** 2)
+    centre = first + int(abs(square).argmax()) / 2
+    return [centre / count] if lowest <= centre <= count / LEAST_SAMPLES_PER_PERIOD else []
+
+
 def candidates(samples: NDArray[Any]) -> list[float]:
     """In cycles for each sample, the likeliest first. The samples are finite, with no offset."""
     count, spectrum = len(samples), _Spectrum(samples)

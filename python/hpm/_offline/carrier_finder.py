@@ -7,11 +7,11 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from gnuradio import gr
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _native
 from . import carrier_candidates, carrier_repeats
+from .reasons import explain
 
 TRIAL_PERIODS = 600
 RIVALS = 4  # candidates that are tried even after one has locked
@@ -21,47 +21,108 @@ HANDICAP = 3
 LEAST_ERROR = 1e-4  # rad; smaller errors do not tell locks apart
 
 
-class _Lock(NamedTuple):
-    cost: float  # a logarithm
-    turns: float  # the carrier as the tracker measured it, in cycles for each sample
+# No thorough search can overturn these.
+RULED_OUT = ("one_tone", "other_carrier")
+MOST_FAILURES = 3  # of thorough trials, among each kind of candidate; each takes about a second
 
 
-def _try(samples: NDArray[Any], turns: float) -> _Lock | None:
-    from gnuradio import blocks
-
-    graph = gr.top_block()
-    demodulator = _native.auto_demod(1.0, turns)
-    graph.connect(blocks.vector_source_f(samples), demodulator, blocks.null_sink(gr.sizeof_float))
-    graph.connect((demodulator, 1), flags := blocks.vector_sink_f())
-    graph.run()
-    if not any(flags.data()):
-        return None
-    error = max(LEAST_ERROR, demodulator.phase_error())
-    cost = math.log(error) - 2 * math.log(np.mean(flags.data()))
-    return _Lock(cost, turns * (1 + 1e-6 * demodulator.carrier_offset()))
+class Trial(NamedTuple):
+    turns: float  # the carrier in cycles for each sample, as the tracker measured it if it locked
+    refusal: str  # "none" with a lock
+    cost: float = math.inf  # a logarithm
+    swept: bool = False  # a whole fringe has confirmed the lock
+    is_plane: bool = False  # it needs no model
 
 
-def _locks(signal: NDArray[Any], proposed: list[float]) -> list[_Lock]:
-    locks: list[_Lock] = []
+class NoCarrierError(ValueError):
+    pass
+
+
+def try_carrier(samples: NDArray[Any], turns: float, quick: bool = False) -> Trial:
+    """A `quick` trial looks only for a plain sensor or a principal plane."""
+    estimator = _native.recorded_array(1.0, turns, 1, 1, 1, 0.0, None, 0.0, quick)
+    for start in range(0, len(samples), estimator.most_frames()):
+        estimator.feed(samples[start : start + estimator.most_frames()], None)
+    estimator.feed(None, None)
+    rows = estimator.rows_by_fault(0)
+    if not (valid := rows[0]):
+        refusal = estimator.refusal(0)  # "none" with too few samples, or if a lock broke at once
+        return Trial(turns, "poor_fit" if refusal == "none" else refusal)
+    sums, variance = estimator.sums(0)
+    offset = sums[_native.figure_names.index("carrier_offset")] / valid
+    error = max(LEAST_ERROR, math.sqrt(variance / valid))
+    cost = math.log(error) - 2 * math.log(valid / sum(rows))
+    found = estimator.calibration(0)
+    swept = found["coverage"][0] > 0.85 and valid > sum(rows) / 2
+    return Trial(turns * (1 + 1e-6 * offset), "none", cost, swept, "principal_plane" in found)
+
+
+def _trials(signal: NDArray[Any], proposed: list[float], quick: bool) -> list[Trial]:
+    """Of the first few candidates, each with its handicap."""
+    trials: list[Trial] = []
     for place, turns in enumerate(proposed):
         handicap = place * math.log(HANDICAP)
-        if locks and (place >= RIVALS or min(locks).cost <= math.log(LEAST_ERROR) + handicap):
+        best = min((trial.cost for trial in trials), default=math.inf)
+        failures = sum(trial.refusal not in ("none", *RULED_OUT) for trial in trials)
+        if best <= math.log(LEAST_ERROR) + handicap or (best < math.inf and place >= RIVALS):
             break
-        if lock := _try(signal[: round(TRIAL_PERIODS / turns)], turns):
-            locks.append(lock._replace(cost=lock.cost + handicap))
-    return locks
+        hurried = quick or failures >= MOST_FAILURES
+        trial = try_carrier(signal[: round(TRIAL_PERIODS / turns)], turns, hurried)
+        trials.append(trial._replace(cost=trial.cost + handicap))
+    return trials
 
 
-def _best_lock(signal: NDArray[Any]) -> _Lock | None:
+def _best(trials: list[Trial]) -> Trial:
+    """The best lock, or else the likeliest candidate's refusal."""
+    return min(trials, key=lambda t: (t.cost, t.refusal in ("other_carrier", "no_carrier")))
+
+
+def _is_settled(trials: list[Trial]) -> bool:
+    """Quick trials suffice unless a likelier candidate than the best may need a thorough one."""
+    if not trials:
+        return False
+    best = _best(trials)
+    likelier = {trial.refusal for trial in trials[: trials.index(best)]}
+    has_no_rival = likelier <= {"none", "no_carrier", *RULED_OUT}
+    return best.refusal == "one_tone" or (best.swept and has_no_rival)
+
+
+def _best_trial(signal: NDArray[Any], quick: bool) -> Trial | None:
     few = carrier_candidates.LEAST_PERIODS
-    proposed = carrier_candidates.candidates(signal) if len(signal) >= 4 * few else []
-    repeats = carrier_repeats.candidates(signal, 1.1 * few)
-    if locks := _locks(signal, proposed) + _locks(signal, repeats):
-        return min(locks)
-    if locks := _locks(signal, carrier_candidates.chirp_candidates(signal)):
-        return min(locks)
-    # The paper's regime, where the lines alias away; then a sensor that starts late.
-    return next(filter(None, (_try(signal, turns) for turns in (1 / 4, *proposed[:1]))), None)
+    # On a rough signal the lines take far longer to find than a plane does, and tell no more.
+    humps = _trials(signal, carrier_candidates.hump_candidates(signal), quick=True)
+    if humps and humps[0].is_plane and humps[0].swept:
+        return humps[0]
+    lines = carrier_candidates.candidates(signal) if len(signal) >= 4 * few else []
+    trials = _trials(signal, lines, quick=True)
+    unseen = [turns for turns, trial in zip(lines, trials) if trial.refusal == "no_carrier"]
+    humps = [] if _is_settled(trials) else humps
+    if _is_settled(trials + humps):
+        best = _best(trials + humps)
+        if quick or best.is_plane or not best.swept or best.cost <= math.log(LEAST_ERROR):
+            return best
+        return _best([best, *_trials(signal, [best.turns], quick)])  # flaws bias its frequency
+    if not quick:
+        trials = _trials(signal, [turns for turns in lines if turns not in unseen], quick)
+    trials += [trial._replace(cost=trial.cost + math.log(HANDICAP)) for trial in humps]
+
+    def is_decided() -> bool:
+        return bool(trials) and _best(trials).refusal in ("none", "one_tone")
+
+    def try_whole_signal(turns: float, quick: bool) -> None:
+        if not is_decided() and (trial := try_carrier(signal, turns, quick)).refusal == "none":
+            trials.append(trial)
+
+    for turns in lines[:1]:  # a sensor that starts late
+        try_whole_signal(turns, quick=True)
+    trials += _trials(signal, carrier_repeats.candidates(signal, 1.1 * few), quick)
+    if not is_decided():
+        trials += _trials(signal, carrier_candidates.chirp_candidates(signal), quick)
+    if not is_decided():  # a deep and fast modulation may show no carrier in its first harmonics
+        trials += _trials(signal, unseen[:1], quick)
+    for turns in (1 / 4, *lines[:1]):  # at the first, the paper's, the lines alias away
+        try_whole_signal(turns, quick)
+    return _best(trials) if trials else None
 
 
 def _without_spikes(samples: NDArray[Any], finite: NDArray[Any]) -> NDArray[Any]:
@@ -92,6 +153,25 @@ def _tidied(samples: NDArray[Any]) -> NDArray[Any] | None:
     return np.asarray(signal - signal.mean())
 
 
+def search(samples: NDArray[Any], samp_rate: float, quick: bool = False) -> float:
+    """Raises NoCarrierError with the reason alone."""
+    if (signal := _tidied(samples)) is None:
+        raise NoCarrierError("the signal is constant, or under 5 periods long")
+    trial = _best_trial(signal, quick)
+    # Any slow signal nearly repeats over a few periods, so a poor fit to those tells nothing.
+    is_guess = trial is not None and len(signal) * trial.turns < carrier_candidates.LEAST_PERIODS
+    unfounded = ("no_carrier", "other_carrier", *(["poor_fit"] if is_guess else []))
+    if trial is None or trial.refusal in unfounded:
+        raise NoCarrierError(
+            "the signal holds only noise or slow changes; check the drive and the light"
+        )
+    frequency = trial.turns * samp_rate
+    if trial.refusal == "none":
+        return float(frequency)
+    cause = explain(trial.refusal, signal, samp_rate, frequency)
+    raise NoCarrierError(f"at the likeliest frequency, {frequency:.6g} Hz, {cause}")
+
+
 def find_carrier(samples: ArrayLike, samp_rate: float) -> float:
     """The frequency in Hz of the carrier on which `auto_demod` locks best.
 
@@ -101,6 +181,7 @@ def find_carrier(samples: ArrayLike, samp_rate: float) -> float:
     given = np.asarray(samples, dtype=float)
     if given.ndim != 1:
         raise ValueError(f"samples must be one channel, not an array of shape {given.shape}")
-    if (signal := _tidied(given)) is not None and (lock := _best_lock(signal)):
-        return float(lock.turns * samp_rate)
-    raise ValueError("no carrier was found: the signal is silent, too short or not a sensor's")
+    try:
+        return search(given, samp_rate)
+    except NoCarrierError as cause:
+        raise ValueError(f"no carrier was found: {cause}") from None

@@ -73,7 +73,7 @@ class Job:
                 yield sheet
                 show(sheet.time[-1] / seconds)
         if not any(summary.valid for summary in self.summaries):
-            raise NoPhaseError.of(self.request, self.summaries[0].main_fault())
+            raise NoPhaseError.of(self.request, self.summaries[0])
 
     def displacement(self, phase: NDArray[np.float64]) -> NDArray[np.float64] | None:
         if not (wavelength := self.settings.wavelength):

@@ -4,7 +4,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,6 +15,7 @@ from ..recordings import Recording
 from ..recordings._recording import as_iq
 from . import carrier_finder
 from .arrays import ScaledRecording
+from .carrier_finder import NoCarrierError
 from .overflow import without_overflow
 from .settings import Settings
 from .spikes import without_thick_spikes
@@ -52,23 +52,23 @@ class Request:
                 pipeline.graph.connect((source, len(blocks)), (block, 1))
 
 
-class NoCarrierError(ValueError):
-    pass
-
-
-def find_carrier(recording: Recording, channels: Sequence[int]) -> float:
+def find_carrier(recording: Recording, channels: Sequence[int], quick: bool = False) -> float:
     """That of the first of them that has one, so that a dead channel stops no other."""
-    for frames in (2**17, 2**20):
+    causes: dict[int, NoCarrierError] = {}
+    # A short excerpt saves time only if it is much shorter than the whole.
+    for frames in (2**17, 2**20) if recording.frames > 2**18 else (2**20,):
         samples = recording.between(0, min(frames, 2**24 // recording.channels))
         for channel in channels:
-            with suppress(ValueError):
-                return carrier_finder.find_carrier(samples[:, channel], recording.samp_rate)
+            try:
+                signal = samples[:, channel].astype(float)
+                return carrier_finder.search(signal, recording.samp_rate, quick)
+            except NoCarrierError as cause:
+                causes[channel] = cause
         if len(samples) < frames:
             break
-    tried = f"channel {channels[0]}" if len(channels) == 1 else "each channel"
     raise NoCarrierError(
-        f"no carrier was found at the start of {recording.name}: {tried} is silent, "
-        "too short or not a sensor's; give --mod-freq or another --channel"
+        f"no carrier was found at the start of {recording.name}: in channel {channels[0]}, "
+        f"{causes[channels[0]]}. If you know the carrier, give --mod-freq"
     )
 
 

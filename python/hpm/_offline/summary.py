@@ -27,9 +27,16 @@ FIGURES = {
     "amplitude": "fringe amplitude {:.4g}",
     "phase_error": "noise and flaws in the signal cost about {:.1e} rad rms",
 }
+SLIGHT_SCALE_ERROR, LARGE_SCALE_ERROR = 0.01, 0.25  # worth a line, and a warning
+STILL = 2  # the phase's variance over its error's, below which it shows no motion
+SWEEP = "sweep the phase through a fringe once"
 DETUNED = 2000  # ppm
 NARROWED = 0.9  # of the bandwidth that the rows' rate allows
 FULL_BANDWIDTH = 0.45  # of the rows' rate
+
+
+def _uncertain_scale(share: float) -> str:
+    return f"the scale of the phase is uncertain by about {share:.0%}, since the phase rests"
 
 
 @dataclass(frozen=True)
@@ -37,6 +44,7 @@ class Findings:
     """What auto_demod did about a channel, beyond its rows."""
 
     mended_samples: int
+    clipped_samples: int
     tones: list[tuple[float, float]]  # Hz and amplitude of those cancelled at the end
     sign_guesses: int
     sign_guessed_at: list[float]  # s; the first of them
@@ -46,6 +54,7 @@ class Summary:
     def __init__(self, mod_freq: float, row_rate: float) -> None:
         self._mod_freq, self._row_rate = mod_freq, row_rate
         self.findings: Findings | None = None
+        self.refusal: str | None = None  # the validator's reason, where the chain can tell it
         self.rows = self.valid = 0
         self.first_time = 0.0
         self.faults: Counter[str] = Counter()
@@ -90,12 +99,16 @@ class Summary:
         means = self.means()
         if (error := means.get("phase_error", 0.0)) > COARSE:
             yield f"the result is coarse: noise and flaws cost about {error:.2g} rad rms"
-        if share := means.get("unconfirmed"):
+        scale = means.get("scale_error", 0.0)
+        is_plain = not means.get("unconfirmed") and scale < SLIGHT_SCALE_ERROR
+        motion = means.get("resting_variance", 0.0)
+        if not is_plain and scale and motion < STILL * (error**2 - scale**2 * motion):
             yield (
-                f"the calibration is unconfirmed in {share:.0%} of the valid rows: it needs large "
-                "flaws, and the phase never moved enough to check them, so this may be no "
-                "sensor's signal; sweep the phase through a fringe once"
+                "this may be no sensor's signal: the phase moves by no more than its error, as "
+                f"that of a steady tone with harmonics would; {SWEEP}"
             )
+        elif scale > LARGE_SCALE_ERROR:
+            yield f"{_uncertain_scale(scale)}; {SWEEP}"
         if self.findings and self.findings.sign_guesses:
             first = ", ".join(f"{time:.6g} s" for time in self.findings.sign_guessed_at[:3])
             yield (
@@ -113,6 +126,10 @@ class Summary:
             yield f"the carrier was found at {means['carrier_freq']:.7g} Hz"
         if means.get("bandwidth", np.inf) < NARROWED * FULL_BANDWIDTH * self._row_rate:
             yield f"noise narrowed the bandwidth to {means['bandwidth']:.3g} Hz"
+        if SLIGHT_SCALE_ERROR < (scale := means.get("scale_error", 0.0)) <= LARGE_SCALE_ERROR:
+            yield _uncertain_scale(scale)
+        if self.findings and self.findings.clipped_samples:
+            yield f"{self.findings.clipped_samples} sample(s) were clipped; lower the gain"
         if self.findings and self.findings.mended_samples:
             yield f"{self.findings.mended_samples} bad sample(s) were mended"
         if self.findings and self.findings.tones:

@@ -107,6 +107,16 @@ public:
         return d_array[checked(channel)].mark_at(INT64_MAX).state.mended_samples;
     }
 
+    int64_t clipped_samples(int channel) const
+    {
+        return d_array[checked(channel)].mark_at(INT64_MAX).state.clipped_samples;
+    }
+
+    const char* refusal(int channel) const
+    {
+        return dsp::refusal_names[size_t(d_array[checked(channel)].follower().main_refusal())];
+    }
+
     auto tones(int channel) const
     {
         const dsp::period_source& source = d_array[checked(channel)].follower().source();
@@ -174,15 +184,15 @@ void bind_arrays(py::module& module)
 {
     const auto make = [](double samp_rate, double mod_freq, int channels, int threads,
                          int decimation, double highpass, std::optional<double> reference_phase,
-                         double clip_level) {
+                         double clip_level, bool quick) {
         return std::make_unique<recorded_array>(
             dsp::tracker_settings{samp_rate, mod_freq, reference_phase.has_value(),
-                                  reference_phase.value_or(0), clip_level},
+                                  reference_phase.value_or(0), clip_level, false, false, quick},
             dsp::row_settings{decimation, highpass}, channels, threads);
     };
     py::class_<recorded_array>(module, "recorded_array")
         .def(py::init(make), "samp_rate"_a, "mod_freq"_a, "channels"_a, "threads"_a, "decimation"_a,
-             "highpass"_a, "reference_phase"_a, "clip_level"_a)
+             "highpass"_a, "reference_phase"_a, "clip_level"_a, "quick"_a)
         .def("most_frames", &recorded_array::most_frames)
         .def("expect_receiver", &recorded_array::expect_receiver)
         .def("restore", &recorded_array::restore)
@@ -192,6 +202,8 @@ void bind_arrays(py::module& module)
         .def("sums", &recorded_array::sums)
         .def("rows_by_fault", &recorded_array::rows_by_fault)
         .def("mended_samples", &recorded_array::mended_samples)
+        .def("clipped_samples", &recorded_array::clipped_samples)
+        .def("refusal", &recorded_array::refusal)
         .def("tones", &recorded_array::tones)
         .def("calibration", &recorded_array::calibration);
     py::class_<dsp::shared_clock>(module, "shared_clock")

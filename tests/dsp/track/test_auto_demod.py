@@ -117,9 +117,7 @@ def disturbed(cause):
         bench.phase = lambda t: 1 + 0.01 * t + 600 * np.tanh((t - 1000) / 150)
     samples = bench.samples()
     if cause == "clipping":
-        samples = np.minimum(
-            1.25 + (samples - 1.25) * np.interp(abs(t - 1000), [200, 400], [2, 1]), 2.6
-        )
+        samples = np.clip((samples - 1.25) * np.where(middle(t), 9, 1), -1.3, 1.3)
     elif cause == "not_finite":
         samples[middle(t)] = np.nan
     return bench, samples
@@ -207,14 +205,16 @@ def test_a_drive_that_changes_fast_gives_no_wrong_phase(level, length, power):
     assert found.peak_error() < 0.02
 
 
-def test_fringes_are_counted_while_unsettled():
+def test_a_passing_misfit_raises_the_error_and_keeps_the_count():
     """The light of a second sensor, whose drive has another phase, comes and goes."""
     bench = Bench(periods=2500, swing=10, tone=0.01)
     stray = replace(bench, depth=1.5, theta=bench.theta + 1, swing=1)
     stray.fringe_level = lambda t: 0.1 * np.exp(-((t / 60 - 15) ** 2))
     found = Demodulated(bench, bench.samples() + stray.samples())
-    assert "unsettled" in found.faults
-    assert np.ptp((found.phase - found.truth)[6:-7]) < 0.5
+    error, stated = found.phase - found.truth, found.result.outputs[3]
+    assert found.valid[6:-7].all()
+    assert np.ptp(error[6:-7]) < 0.5
+    assert stated[850:950].mean() > error[850:950].std() / 2 > 100 * stated[100:500].mean()
 
 
 @pytest.mark.parametrize("power_phase", range(6))

@@ -28,7 +28,7 @@ def test_saving_and_loading_costs_no_accuracy(tmp_path, flaws, key):
     first = Demodulated(bench)
     first.block.save_calibration(path)
     saved = yaml.safe_load(path.read_text())
-    assert saved["version"] == 2
+    assert saved["version"] == 3
     assert np.any(saved[key])
     again = with_saved(path, bench)
     assert again.valid.mean() > 0.98
@@ -97,7 +97,7 @@ def test_version_1_opens_and_frozen_holds_it(tmp_path):
     "old, new, cause",
     [("1000.0", "1200", "mod_freq"), ("1.25", ".nan", "depth"), ("1.25", "999", "depth"),
      ("[1.0, 1.0, 1.0]", "[1.0]", "harmonic_gains"), ("calibration", "algorithm", "format"),
-     ("version: 1", "version: 3", "upgrade"), ("skew", "echo: [2, 0]\nskew", "echo"),
+     ("version: 1", "version: 4", "upgrade"), ("skew", "echo: [2, 0]\nskew", "echo"),
      ("skew", "drive_harmonics: [0.1]\nskew", "drive_harmonics"), ("skew", "rise: 2\nskew", "rise"),
      ("skew", "weights: [1, 1, 0, 1, 1, 1]\nskew", "weights")],
 )  # fmt: skip

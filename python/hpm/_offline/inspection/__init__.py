@@ -14,9 +14,10 @@ import numpy as np
 from ..._plots.inspection import Fitted, Page
 from ...recordings import Recording
 from .. import harmonics
+from ..carrier_finder import NoCarrierError
 from ..job import Job
 from ..refusal import NoPhaseError, likely_cause
-from ..request import NoCarrierError, Request, settle
+from ..request import Request, settle
 from ..rows import Rows
 from ..settings import Settings
 from . import equipment, observed
@@ -79,9 +80,7 @@ def _with_carrier(request: Request) -> Inspection:
     findings = list(observed.level(samples, recording))
     if rows is None:
         findings += observed.spectrum(seen, request)
-        return Inspection(
-            "no lock", findings, likely_cause(request, summary.main_fault()), [], page
-        )
+        return Inspection("no lock", findings, likely_cause(request, summary), [], page)
 
     valid, record = rows.valid, job.calibrations()[0]
     findings += observed.motion(rows, request)
