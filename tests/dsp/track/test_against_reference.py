@@ -1,10 +1,10 @@
-"""The C++ estimator, held to reference_estimator.py through auto_demod and its calibration."""
+"""The C++ estimator's model and fit, held to reference/ through auto_demod and its calibration."""
 
 import numpy as np
 import pytest
-import reference_estimator as reference
 from flowgraphs import run
 from gnuradio import hpm
+from reference import bank, fit, model
 from signals import wrap
 
 RATIO, HARMONICS = 25, 12
@@ -37,9 +37,9 @@ def true_phase(t):
 def samples_of(calibration):
     """256 periods that join up, so that an FFT can apply H and the converter's filter."""
     t = np.arange(256 * 2048) / 2048
-    spectrum = np.fft.rfft(reference.detected(calibration, t, true_phase(t)))[: 128 * RATIO]
+    spectrum = np.fft.rfft(model.detected(calibration, t, true_phase(t)))[: 128 * RATIO]
     k = np.arange(1, len(spectrum)) / 256
-    spectrum[1:] *= reference.response(calibration, np.maximum(k, 0.5))
+    spectrum[1:] *= model.response(calibration, np.maximum(k, 0.5))
     return np.fft.irfft(spectrum, 256 * RATIO) * RATIO / 2048
 
 
@@ -52,7 +52,7 @@ def demodulated(block, samples):
 @pytest.mark.parametrize("term", TERMS)
 def test_each_term_of_the_model(term):
     calibration = PLAIN | TERMS[term]
-    gains = reference.response(calibration, np.arange(1, HARMONICS + 1))
+    gains = model.response(calibration, np.arange(1, HARMONICS + 1))
     calibration |= {"harmonic_gains": list(abs(gains)), "harmonic_phases": list(np.angle(gains))}
     block = hpm.auto_demod(RATIO * 1000, 1000, float64=True, frozen=True)
     block.set_calibration(calibration)
@@ -80,19 +80,16 @@ def test_the_fit_is_least_squares_with_priors(flaws, seed):
     found = block.calibration()
     found["crosstalk"] += found["offset"][0] * np.array(found["power_modulation"])
 
-    lag = np.arange(-6 * RATIO, 6 * RATIO + 1) / RATIO
-    taps = np.sinc(lag) * np.kaiser(len(lag), 12.3) / RATIO
-    mixers = taps * np.exp(-2j * np.pi * np.arange(1, HARMONICS + 1)[:, None] * lag)
-    measured = np.lib.stride_tricks.sliding_window_view(samples, len(lag))[::RATIO] @ mixers.T
-    measured = np.c_[measured.real, measured.imag]
-    start = true_phase(6 + np.arange(len(measured)))
+    window = bank.measure(samples, RATIO)
+    start = true_phase(window.time)
     freed = {
         key: truth[key] for key in (truth.keys() - {"power_modulation", "crosstalk"}) | {*flaws}
     }
-    wanted, deviations = reference.fit(freed, measured, start, noise / np.sqrt(2 * RATIO))
+    wanted = fit.fit(freed, window, start)
 
     for key in ["depth", *flaws]:
-        apart = (np.array(found[key])[: len(wanted[key])] - wanted[key]) / deviations[key]
-        assert abs(apart).max() < 1, key
-    wanted_phase = reference.demodulate(wanted, measured, start)
+        deviations = wanted.deviations[key]
+        apart = np.array(found[key])[: len(deviations)] - wanted.calibration[key]
+        assert abs(apart / deviations).max() < 1, key
+    wanted_phase = fit.demodulate(wanted.calibration, window, start)
     assert np.std(wrap(phase - wanted_phase)) < 0.2 * np.std(wanted_phase - start)
