@@ -11,6 +11,7 @@ import deep_fm
 import files
 import flaws
 import release
+import rough
 import scaling
 import speed
 import whole_range
@@ -22,6 +23,7 @@ PARTS = {
     "flaws": flaws,
     "range": whole_range,
     "release": release,
+    "rough": rough,
     "deepfmkit": deep_fm,
     "scaling": scaling,
     "accuracy": accuracy,

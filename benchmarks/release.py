@@ -40,4 +40,4 @@ def main(folder: Path) -> None:
     ours, theirs = np.min([[cpu_seconds(p, path) for p in packages] for _ in range(REPEATS)], 0)
     table("Clean signal, N = 16", "This build", "The release", "Ratio", "Target")
     cells = (f"{1e9 * seconds / COUNT:.2f}" for seconds in (ours, theirs))
-    row("CPU time, ns for each sample", *cells, f"{ours / theirs:.2f}", "at most 1.25")
+    row("CPU time, ns for each sample", *cells, f"{ours / theirs:.2f}", "at most 1.15")
