@@ -354,10 +354,11 @@ refusal validate(const calibrated& found, const observations& window, const harm
         return refusal::poor_fit;
 
     // The carrier. A steady waveform at another frequency turns its harmonics as a ramp's sweeping
-    // phase does.
+    // phase does. At half the true one, a fit may silence the harmonic that moves.
+    const bool weighs_all = fit.at.weights.head(layout.dimensions).minCoeff() > 0.1;
     if ((!plain && swept && is_steady_in_size(powers, layout.harmonics, window.noise)) ||
         (window.is_consecutive() && alternates(fit)) ||
-        is_sparse(powers, layout.harmonics, window.noise, plain && !swept))
+        is_sparse(powers, layout.harmonics, window.noise, plain && !swept && weighs_all))
         return refusal::other_carrier;
 
     // Stationarity.

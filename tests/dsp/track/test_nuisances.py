@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import draws
 import numpy as np
 import pytest
 import survey
@@ -107,6 +108,13 @@ def test_lost_samples_on_a_plane_break_the_stretch():
 def test_no_plane_is_found_at_another_carrier(share):
     with pytest.raises(ValueError, match=r"there is a carrier at (1000|999)"):
         hpm.recover(UNMODELLED.samples(), UNMODELLED.rates[0], 1000 * share)
+
+
+@pytest.mark.parametrize("seed", [19, 34])
+def test_a_resting_phase_gives_no_lock_at_half_its_carrier(seed):
+    bench = draws.random_bench(seed)[0]
+    with pytest.raises(ValueError, match="there is a carrier at 1000 Hz"):
+        hpm.recover(bench.samples(), bench.rates[0], 500)
 
 
 def test_the_carrier_is_found_under_a_converters_spurs():
