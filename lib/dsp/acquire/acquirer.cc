@@ -187,13 +187,15 @@ acquisition acquire(workspace& tools, snapshot& block, const acquisition_request
     // A fit that is close but refused will be accepted later, and is worth the wait.
     const estimate* closest =
         found.of_harmonics ? &found.of_harmonics->fit : tools.searcher.closest();
+    // Where a plain sensor leaves only noise off its curve, it is Um itself that varies.
+    const std::optional<estimate>& plain = tools.searcher.plainest();
+    const bool may_hide = !found.is_known && !(plain && plain->residual.is_noise());
     const bool wants_plane =
         !(found.is_known && request.is_saved) && found.reason != refusal::no_carrier &&
         found.reason != refusal::too_deep && found.reason != refusal::too_fast &&
-        (closest
-             ? fits_poorly(*closest, block.noise_meter) ||
-                   (!found.is_known && hides_misfit(*closest, found.reason == refusal::poor_fit))
-             : found.reason == refusal::poor_fit);
+        (closest ? fits_poorly(*closest, block.noise_meter) ||
+                       (may_hide && hides_misfit(*closest, found.reason == refusal::poor_fit))
+                 : found.reason == refusal::poor_fit);
     if (tools.samples && is_worth_samples(tools, block, found))
         found = acquire_samples(tools, block, retuned, found, false);
     const auto& direct = found.of_samples;
