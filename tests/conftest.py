@@ -41,7 +41,7 @@ def pytest_collection_modifyitems(items):
 def pytest_runtest_setup(item):
     """The other tests give way to those in real time, which come first as this cannot be undone."""
     if item.path.name not in IN_REAL_TIME:
-        os.nice(max(0, 10 - os.nice(0)))
+        os.nice(max(0, 19 - os.nice(0)))
 
 
 @pytest.fixture
