@@ -2,6 +2,7 @@
 #include "validator.h"
 
 #include "dsp/frontend/row_math.h"
+#include "dsp/follow/validity.h"
 #include "dsp/tuning.h"
 
 namespace gr::hpm::dsp
@@ -440,6 +441,8 @@ refusal validate_plane(const estimate& fit, const observations& window,
         fit.residual.amplitude_share + square(fit.residual.systematic_share() / 3);
     if (!stays_on_curve(fit, window) || !(scatter < square(tuning.widest_scatter)))
         return refusal::poor_fit;
+    if (window.is_consecutive() && first_too_fast(fit.phase.data(), window.count))
+        return refusal::too_fast;
     // A point that runs to and fro along a line turns only by leaps.
     double phase = 0, lowest = 0, highest = 0;
     for (int t = 2; t < window.count; ++t) {

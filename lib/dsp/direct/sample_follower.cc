@@ -76,6 +76,8 @@ fitted_rows sample_follower::rows_of(const sample_window& window, const sample_e
                    size > tuning.deep_fade * std::max(amplitude, d_peak / fit.at.scale)))
             mark(t, fault::fading);
         before = phase;
+        if (t == seen.count)
+            found.next_phase = float(wrap(phase));
         if (t < 0 || t >= seen.count)
             continue;
         seen.phase[t] = float(wrap(phase));
@@ -261,6 +263,7 @@ void sample_follower::mirror()
     d_last.fit.at.mirror(d_fitter.solver().layout());
     for (float& phase : d_last.seen.phase)
         phase = -phase;
+    d_last.next_phase.reset();
     std::swap(d_below, d_above);
 }
 

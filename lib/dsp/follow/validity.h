@@ -3,8 +3,10 @@
 // step short enough for the bank. See "The follower" in docs/estimator.md.
 #pragma once
 
+#include "dsp/tuning.h"
 #include "projected.h"
 
+#include <complex>
 #include <optional>
 
 namespace gr::hpm::dsp
@@ -29,6 +31,21 @@ double step_at(const projection& seen, int t);
 
 bool has_faded(const projection& seen, int t, const clearance& needed);
 
+// On a plane single steps are rough, so the speed is their mean over several periods. This is the
+// first period from which that is too high, among `count` wrapped phases.
+template <typename Phase>
+std::optional<int> first_too_fast(const Phase* phase, int count)
+{
+    constexpr int span = 8;
+    const auto step_to = [&](int t) { return std::polar(1.0, double(phase[t] - phase[t - 1])); };
+    std::complex<double> sum = 0;
+    for (int t = 1; t < count; ++t) {
+        sum += step_to(t) - (t > span ? step_to(t - span) : 0);
+        if (sum.real() < span * std::cos(tuning.fastest_plane_step))
+            return t + 1 - span < 0 ? 0 : t + 1 - span;
+    }
+    return std::nullopt;
+}
 // The first of `count` periods that has faded or moves too fast.
 std::optional<finding> first_fault(const projection& seen, int count, const clearance& needed);
 

@@ -85,7 +85,7 @@ void plane_path::mark_darkness(const projection& seen)
 
 followed_block plane_path::follow()
 {
-    constexpr clearance needed{0.05, 0, 0, tuning.fastest_plane_step, patience};
+    constexpr clearance needed{0.05, 0, 0, two_pi, patience};
     d_block.tune_to(*d_lock.at);
     d_block.source.measure_baseband();
     d_demodulator.load(*d_lock.at, d_lock.residual);
@@ -121,6 +121,8 @@ followed_block plane_path::follow()
         d_demodulator.run(*d_lock.at, d_block.span(clean), d_block.source.first());
     if (const std::optional<finding> found = first_fault(with_dark_periods(seen), clean, needed))
         return {0, fault::none, found};
+    if (const std::optional<int> column = first_too_fast(seen.phase.data(), clean))
+        return {0, fault::none, finding{*column, fault::too_fast}};
     if (count >= high_pass::least_count && !d_lock.frozen)
         d_plane->learn(d_block.window, *d_lock.at);
     return {count};

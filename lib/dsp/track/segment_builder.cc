@@ -11,6 +11,7 @@ namespace gr::hpm::dsp
 void segment_builder::restart(std::optional<double> leap)
 {
     d_leap = leap;
+    d_next_phase.reset();
     d_excursion.restart();
     d_continuity_offset = d_lock.step = 0;
     d_lock.breaks_stretch = false;
@@ -26,8 +27,24 @@ segment& segment_builder::begin(int count)
     return latest;
 }
 
-void segment_builder::fill(const projection& seen, fault otherwise, bool is_direct)
+// Two fits in a row share a period, so the rad between their phases there measure an error that no
+// residual shows. Fits that contradict each other have no fringe or sign in common.
+double segment_builder::measure_seam(const projection& seen)
 {
+    if (!d_next_phase || d_lock.breaks_stretch || d_lock.at->is_plane)
+        return 0;
+    const double seam = std::abs(wrap(seen.phase[0] + d_lock.step - *d_next_phase));
+    if (seam > pi / 4 + 3 * std::sqrt(seen.variance[0])) {
+        d_lock.breaks_stretch = true;
+        d_lock.state.sign_guesses += !d_block.source.reference();
+    }
+    return seam;
+}
+
+void segment_builder::fill(const projection& seen, std::optional<float> next_phase,
+                           fault otherwise, bool is_direct)
+{
+    const double seam = measure_seam(seen);
     if (const double step = std::exchange(d_lock.step, 0.0); step != 0)
         d_continuity_offset = cause == fault::none ? wrap(d_continuity_offset + step) : 0;
     // So large a correction is not hidden: it starts a new valid stretch.
@@ -38,18 +55,20 @@ void segment_builder::fill(const projection& seen, fault otherwise, bool is_dire
         if (cause == fault::none)
             latest.faults[0] = fault::acquiring;
     }
+    d_next_phase = d_lock.at->is_plane ? std::nullopt : next_phase;
     latest.tracked = true;
     latest.leap = std::exchange(d_leap, std::nullopt);
     take_rows(&seen, otherwise);
     signal_state& state = d_lock.state;
     state.noise_error = std::sqrt(seen.mean_variance);
     state.scale_error = scale_error(is_direct);
-    state.steady_error = std::hypot(d_lock.fit_error, resting_error(seen));
+    state.steady_error = std::hypot(std::max(d_lock.fit_error, seam / 2), resting_error(seen));
     state.bandwidth = seen.bandwidth;
 }
 
 void segment_builder::fill_unlocked(const projection* seen, fault otherwise)
 {
+    d_next_phase.reset();
     latest.tracked = false;
     latest.leap = d_leap = std::nullopt;
     take_rows(seen, otherwise);

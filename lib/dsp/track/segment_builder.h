@@ -25,13 +25,16 @@ public:
     // The first `count` periods, with the source's own faults.
     segment& begin(int count);
     // With a lock: `seen` holds the rows. Those with no fault of their own get `otherwise`.
-    void fill(const projection& seen, fault otherwise, bool is_direct);
+    // `next_phase` is what the same fit gives the first period of the next segment.
+    void fill(const projection& seen, std::optional<float> next_phase, fault otherwise,
+              bool is_direct);
     // With none. `seen` is null unless the last calibration was tried on these periods.
     void fill_unlocked(const projection* seen, fault otherwise);
 
 private:
     void take_rows(const projection* seen, fault otherwise);
     void name_faults(fault otherwise);
+    double measure_seam(const projection& seen);
     double scale_error(bool is_direct) const;
     double resting_error(const projection& seen);
 
@@ -39,6 +42,7 @@ private:
     lock& d_lock;
     excursion d_excursion;
     std::optional<double> d_leap;
+    std::optional<float> d_next_phase;
     double d_continuity_offset = 0; // rad added to the phase, to hide new calibrations' steps
     int64_t d_next_level = 0;       // period
 };

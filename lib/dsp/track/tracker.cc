@@ -548,7 +548,11 @@ bool tracker::release(const followed_block& found)
     if (source().reference())
         follow_reference(next);
     d_sign.note(seen.phase.data(), found.count, next.first);
-    d_output.fill(seen, found.cause, is_direct);
+    d_output.fill(seen,
+                  is_direct                  ? d_direct->last().next_phase
+                  : seen.count > found.count ? std::optional(seen.phase[found.count])
+                                             : std::nullopt,
+                  found.cause, is_direct);
     d_demodulator.release(is_direct ? 0 : found.count);
     d_last_valid = next.first + found.count;
     finish_segment();
