@@ -10,6 +10,7 @@ add_library(gnuradio-hpm SHARED
     blocks/holding_block.cc
     blocks/interferometer_impl.cc
     blocks/iq_frontend_impl.cc
+    blocks/item_queue.cc
     blocks/kernel_block.cc
     blocks/modulation_source_impl.cc
     blocks/paper_demod_impl.cc

@@ -110,6 +110,7 @@ def run(block, *inputs, tags=(), outputs=(np.float32,), chunk=None, pauses=(), o
     for limit in [*pauses[1:], None] if pauses else []:
         wait_until(lambda: drip.sent == drip.limit)
         wait_until(lambda: block.nitems_read(0) == drip.nitems_written(0))
+        wait_until(lambda: not getattr(block, "backlog", float)())
         while True:
             time.sleep(0.05)
             if all(s.nitems_read(0) == block.nitems_written(p) for p, s in enumerate(sinks)):

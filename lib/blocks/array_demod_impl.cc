@@ -14,22 +14,16 @@ class array_demod_impl : public holding_block, public auto_demod_base
 public:
     explicit array_demod_impl(const demod_settings& settings)
         : block("auto_demod", settings.input_ports(), settings.output_ports()),
-          auto_demod_base(settings, d_mutex), d_settings(settings), d_shown(settings.channels),
-          d_announced(settings.channels)
+          holding_block(settings.input.samp_rate, false), auto_demod_base(settings, *this),
+          d_settings(settings), d_shown(settings.channels), d_announced(settings.channels)
     {
         make_array();
         use_rows_of((*d_array)[0].writer());
         const double rows = settings.report_interval * settings.input.mod_freq / d_band.decimation;
         d_report_rows = int64_t(std::ceil(std::min(rows, 1e15)));
-        d_offered.reserve(256);
+
         message_port_register_out(keys().status);
         message_port_register_out(keys().scope);
-    }
-
-    bool check_topology(int inputs, int) override
-    {
-        d_with_reference = inputs > 1;
-        return true;
     }
 
 private:
@@ -56,54 +50,42 @@ private:
                                                       int(d_settings.channels), d_settings.threads);
     }
 
-    bool inputs_have_changed() const override
-    {
-        return d_with_reference != d_settings.input.with_reference;
-    }
+    void apply_settings() override { apply_frozen(); }
 
-    void begin_run() override
+    void begin_run(bool with_reference) override
     {
-        if (std::exchange(d_used, true) || inputs_have_changed()) {
-            d_settings.input.with_reference = d_with_reference;
+        if (std::exchange(d_used, true) || with_reference != d_settings.input.with_reference) {
+            d_settings.input.with_reference = with_reference;
             make_array();
         }
         prepare_trackers();
         d_gaps = {};
-        d_position = d_written = d_guesses_told = 0;
+        d_written = d_guesses_told = 0;
         std::fill(d_announced.begin(), d_announced.end(), std::nullopt);
         const std::lock_guard guard(d_shown_mutex);
         std::fill(d_shown.begin(), d_shown.end(), tracker_status{});
     }
 
-    // It stops before a time stamp, so that the trackers hear of each gap just as they reach it.
     size_t take(gr_vector_const_void_star& inputs, size_t offset, size_t count) override
     {
         count = std::min(count, d_array->most_frames());
-        get_tags_in_window(d_offered, 0, offset, offset + count);
-        for (const tag_t& tag : d_offered) {
-            const size_t ahead = tag.offset - nitems_read(0) - offset;
-            if (ahead == 0)
-                tell_trackers(tag);
-            else if (tag.key == keys().rx_time)
-                count = std::min(count, ahead);
-        }
         d_array->feed(static_cast<const float*>(inputs[0]) + offset * d_array->size(),
-                      d_with_reference ? static_cast<const float*>(inputs[1]) + offset : nullptr,
+                      inputs.size() > 1 ? static_cast<const float*>(inputs[1]) + offset : nullptr,
                       count);
-        d_position += count;
+
         d_written = d_guesses_told = 0;
         return count;
     }
 
-    void tell_trackers(const tag_t& tag)
+    void notice(const tag_t& tag, uint64_t position) override
     {
-        const auto band = receiver_band_in(tag, d_position, d_settings.input.mod_freq);
-        const double lost = d_gaps.lost_before(tag, d_position, d_settings.input.samp_rate);
+        const auto band = receiver_band_in(tag, position, d_settings.input.mod_freq);
+        const double lost = d_gaps.lost_before(tag, position, d_settings.input.samp_rate);
         for (size_t channel = 0; channel < d_array->size(); ++channel) {
             if (band)
                 tracker_of(channel).expect_receiver(*band);
             if (lost != 0)
-                tracker_of(channel).source().note_gap(int64_t(d_position), lost);
+                tracker_of(channel).source().note_gap(int64_t(position), lost);
         }
     }
 
@@ -170,8 +152,9 @@ private:
                 pmt::from_long(long(guesses[d_guesses_told].channel)));
         if (has_changed)
             show(row);
-        if ((has_changed || row % d_report_rows == 0) &&
-            !pmt::is_null(message_subscribers(keys().status)))
+        if (d_unit && row % d_report_rows == 0)
+            tag(at, keys().unit, d_unit);
+        if ((has_changed || row % d_report_rows == 0) && wants_status())
             send_status(row);
     }
 
@@ -190,7 +173,7 @@ private:
             d_array->size();
         const pmt::pmt_t message = pmt::dict_add(pmt::vector_ref(each, lead), pmt::mp("channel"),
                                                  pmt::from_long(long(lead)));
-        message_port_pub(keys().status, pmt::dict_add(message, pmt::mp("channels"), each));
+        publish(keys().status, pmt::dict_add(message, pmt::mp("channels"), each));
     }
 
     void relay_tags(int at, int64_t row, size_t count)
@@ -204,16 +187,15 @@ private:
 
     demod_settings d_settings;
     std::unique_ptr<dsp::sensor_array> d_array;
-    mutable std::mutex
-        d_shown_mutex; // apart from d_mutex, so that a getter never waits for a search
+    mutable std::mutex d_shown_mutex; // so that a getter never waits for a search
     std::vector<tracker_status> d_shown;
     std::vector<std::optional<dsp::fault>> d_announced;
-    std::vector<tag_t> d_offered;
+
     gap_watch d_gaps;
     int64_t d_report_rows = 1;
-    uint64_t d_position = 0;
+
     size_t d_written = 0, d_guesses_told = 0; // of the array's ready ones
-    bool d_with_reference = false, d_used = false;
+    bool d_used = false;
 };
 
 } // namespace

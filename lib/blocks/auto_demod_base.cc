@@ -13,14 +13,20 @@ io_signature::sptr demod_settings::input_ports() const
 
 io_signature::sptr demod_settings::output_ports() const
 {
-    return io_signature::make2(1, 4, int(channels * (float64 ? sizeof(double) : sizeof(float))),
+    return io_signature::make2(1, 4,
+                               int(channels * (rows.float32 ? sizeof(float) : sizeof(double))),
                                int(channels * sizeof(float)));
 }
 
-auto_demod_base::auto_demod_base(const demod_settings& settings, std::mutex& guard)
-    : d_guard(guard), d_input(settings.input), d_scale(settings.scale), d_float64(settings.float64),
-      d_restored(settings.channels)
+auto_demod_base::auto_demod_base(const demod_settings& settings, holding_block& stream)
+    : d_stream(stream), d_input(settings.input), d_scale(settings.scale),
+      d_float64(!settings.rows.float32), d_restored(settings.channels)
 {
+    // No light is this long in metres, or this short in any other usual unit.
+    constexpr double longest_in_metres = 1e-4;
+    if (settings.wavelength > 0)
+        d_unit = pmt::make_tuple(pmt::mp(settings.wavelength < longest_in_metres ? "m" : ""),
+                                 pmt::from_double(settings.scale));
     message_port_register_in(keys().freeze);
     set_msg_handler(keys().freeze, [this](const pmt::pmt_t& message) { obey_freeze(message); });
 }
@@ -34,38 +40,37 @@ void auto_demod_base::use_rows_of(const dsp::row_writer& writer)
 
 void auto_demod_base::prepare_trackers()
 {
-    for (size_t channel = 0; channel < d_restored.size(); ++channel) {
-        tracker_of(channel).freeze(d_frozen);
+    apply_frozen();
+    for (size_t channel = 0; channel < d_restored.size(); ++channel)
         if (const auto& saved = d_restored[channel])
             tracker_of(channel).restore(*saved);
-    }
+}
+
+void auto_demod_base::apply_frozen()
+{
+    const bool frozen = d_frozen;
+    for (size_t channel = 0; channel < d_restored.size(); ++channel)
+        tracker_of(channel).freeze(frozen);
 }
 
 std::vector<std::pair<double, double>> auto_demod_base::tones(int channel) const
 {
-    const std::lock_guard guard(d_guard);
+    const auto paused = d_stream.pause_worker();
     const dsp::period_source& source = tracker_of(checked(channel)).source();
     return dsp::tones_in_input(source.tones(), source.tuned(), d_input.mod_freq);
 }
 
 double auto_demod_base::delay() const
 {
-    const std::lock_guard guard(d_guard);
+    const auto paused = d_stream.pause_worker();
     return tracker_of(0).longest_wait() / d_input.samp_rate + d_filter_reach / d_input.mod_freq;
 }
 
-bool auto_demod_base::frozen() const
-{
-    const std::lock_guard guard(d_guard);
-    return d_frozen;
-}
-
+// A message may call this on the scheduler's thread, which must not wait for a search.
 void auto_demod_base::set_frozen(bool frozen)
 {
-    const std::lock_guard guard(d_guard);
     d_frozen = frozen;
-    for (size_t channel = 0; channel < d_restored.size(); ++channel)
-        tracker_of(channel).freeze(frozen);
+    d_stream.post_settings();
 }
 
 void auto_demod_base::obey_freeze(const pmt::pmt_t& message)
@@ -79,7 +84,7 @@ void auto_demod_base::obey_freeze(const pmt::pmt_t& message)
 
 auto_demod::calibration_record auto_demod_base::calibration(int channel) const
 {
-    const std::lock_guard guard(d_guard);
+    const auto paused = d_stream.pause_worker();
     const std::optional<dsp::calibration> current = calibration_of(checked(channel));
     return current ? dsp::to_record(*current, d_input.samp_rate, d_input.mod_freq)
                    : calibration_record{};
@@ -87,7 +92,7 @@ auto_demod::calibration_record auto_demod_base::calibration(int channel) const
 
 void auto_demod_base::set_calibration(const calibration_record& record, int channel)
 {
-    const std::lock_guard guard(d_guard);
+    const auto paused = d_stream.pause_worker();
     const size_t chosen = checked(channel);
     d_restored[chosen] = dsp::from_record(record, d_input.samp_rate, d_input.mod_freq);
     tracker_of(chosen).restore(*d_restored[chosen]);

@@ -3,11 +3,12 @@
 
 #include "dsp/checks.h"
 #include "dsp/track/tracker.h"
+#include "holding_block.h"
 #include "tracker_io.h"
 
 #include <gnuradio/hpm/auto_demod.h>
 
-#include <mutex>
+#include <atomic>
 
 namespace gr::hpm
 {
@@ -16,7 +17,7 @@ struct demod_settings {
     dsp::tracker_settings input;
     dsp::row_settings rows;
     double scale; // of the phase, on output 0
-    bool float64;
+    double wavelength;
     double report_interval;
     size_t channels;
     int threads;
@@ -71,16 +72,20 @@ public:
         return status_of(checked(channel)).signal.sign_guesses;
     }
 
+    double backlog() const final { return d_stream.backlog_seconds(); }
+    double max_backlog() const final { return d_stream.backlog_limit(); }
+    void set_max_backlog(double seconds) final { d_stream.limit_backlog(seconds); }
+    bool frozen() const final { return d_frozen; }
+
     std::vector<std::pair<double, double>> tones(int channel) const final;
     double delay() const final;
-    bool frozen() const final;
     void set_frozen(bool frozen) final;
     calibration_record calibration(int channel) const final;
     void set_calibration(const calibration_record& record, int channel) final;
 
 protected:
-    // `guard` is held wherever the trackers are used.
-    auto_demod_base(const demod_settings& settings, std::mutex& guard);
+    // Only the worker of `stream` uses the trackers, unless it is paused.
+    auto_demod_base(const demod_settings& settings, holding_block& stream);
 
     // It never waits for a search.
     virtual tracker_status status_of(size_t channel) const = 0;
@@ -90,6 +95,7 @@ protected:
     void use_rows_of(const dsp::row_writer& writer);
     // Tells a new run's trackers what the user has set.
     void prepare_trackers();
+    void apply_frozen();
 
     // `count` rows from row `from` on, into one channel of the outputs from item `at` on.
     template <typename Rows>
@@ -97,15 +103,17 @@ protected:
                    gr_vector_void_star& outputs, int at) const;
 
     dsp::row_band d_band{};
+    pmt::pmt_t d_unit; // for the tag `unit`; null if the output is in rad
 
 private:
     size_t checked(int channel) const { return dsp::require_channel(channel, d_restored.size()); }
     void obey_freeze(const pmt::pmt_t& message);
 
-    std::mutex& d_guard;
+    holding_block& d_stream;
     dsp::tracker_settings d_input;
     double d_scale;
-    bool d_float64, d_frozen = false;
+    bool d_float64;
+    std::atomic<bool> d_frozen = false;
     int d_filter_reach = 0; // periods
     std::vector<std::optional<dsp::calibration>> d_restored;
 };
@@ -133,11 +141,14 @@ void auto_demod_base::copy_rows(const Rows& rows, size_t from, size_t count, siz
              [=](double phase) { return scale * phase; });
     else
         fill(floats(0), rows.phase.data(), [=](double phase) { return float(scale * phase); });
+
     if (outputs.size() > 1)
         fill(floats(1), rows.faults.data(),
              [](dsp::fault cause) { return float(cause == dsp::fault::none); });
+
     if (outputs.size() > 2)
         fill(floats(2), rows.amplitude.data(), as_it_is);
+
     if (outputs.size() > 3)
         fill(floats(3), rows.error.data(), as_it_is);
 }

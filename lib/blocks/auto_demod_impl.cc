@@ -14,7 +14,7 @@ public:
     explicit auto_demod_impl(const demod_settings& settings)
         : block("auto_demod", settings.input_ports(), settings.output_ports()),
           tracking_block(settings.input, settings.report_interval),
-          auto_demod_base(settings, d_mutex), d_writer(settings.rows, settings.input)
+          auto_demod_base(settings, *this), d_writer(settings.rows, settings.input)
     {
         use_rows_of(d_writer);
     }
@@ -29,6 +29,8 @@ private:
         return d_tracker->current_calibration();
     }
 
+    void apply_settings() override { apply_frozen(); }
+
     void begin_tracking() override
     {
         prepare_trackers();
@@ -41,6 +43,7 @@ private:
     void begin_segment(const dsp::segment& next) override
     {
         d_rows = &d_writer.write(next);
+        d_status.signal = d_rows->state;
         d_index = 0;
     }
 
@@ -94,7 +97,11 @@ private:
         const dsp::fault cause = d_rows->faults[d_index];
         const auto period = double(d_outputs * d_band.decimation);
         relay_tags(at, (period + d_band.decimation) * d_tracker->layout().samples_per_period);
-        if (announce(at, cause, period) && cause == dsp::fault::none)
+        if (!announce(at, cause, period))
+            return;
+        if (d_unit)
+            tag(at, keys().unit, d_unit);
+        if (cause == dsp::fault::none)
             tag_figures(at);
     }
 
@@ -140,9 +147,9 @@ auto_demod::sptr auto_demod::make(double samp_rate, double mod_freq, int decimat
     dsp::require_between("threads", threads, 0, dsp::max_channels);
     const demod_settings settings{
         {samp_rate, mod_freq, false, reference_phase, clip_level, false, short_delay},
-        {decimation, highpass},
+        {decimation, highpass, !float64},
         wavelength > 0 ? wavelength / (dsp::two_pi * passes) : 1,
-        float64,
+        wavelength,
         dsp::require_positive("report_interval", report_interval),
         dsp::require_channels(channels),
         threads};

@@ -78,14 +78,17 @@ tag_queue::tag_queue() { d_tags.reserve(256); }
 
 void tag_queue::add(const std::vector<tag_t>& found, uint64_t offset, uint64_t position)
 {
-    if (found.empty())
-        return;
+    for (tag_t tag : found) {
+        tag.offset += position - offset;
+        add(tag);
+    }
+}
+
+void tag_queue::add(const tag_t& placed)
+{
     d_tags.erase(d_tags.begin(), d_tags.begin() + std::ptrdiff_t(d_next));
     d_next = 0;
-    for (const tag_t& tag : found) {
-        d_tags.push_back(tag);
-        d_tags.back().offset = tag.offset - offset + position;
-    }
+    d_tags.push_back(placed);
 }
 
 void tag_queue::clear()

@@ -36,6 +36,8 @@ struct stream_keys {
     pmt::pmt_t power_modulation = pmt::mp("power_modulation");
     pmt::pmt_t noise = pmt::mp("noise");
     pmt::pmt_t misfit = pmt::mp("misfit");
+    pmt::pmt_t backlog = pmt::mp("backlog");
+    pmt::pmt_t unit = pmt::mp("unit");
 };
 
 const stream_keys& keys();
@@ -90,6 +92,7 @@ public:
 
     // `found` are tags from input offset `offset` on, which is the block's sample `position`.
     void add(const std::vector<tag_t>& found, uint64_t offset, uint64_t position);
+    void add(const tag_t& placed); // whose offset is such a position
     void clear();
 
     // The position of the earliest, or the largest possible if there is none.

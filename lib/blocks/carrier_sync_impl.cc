@@ -41,6 +41,10 @@ public:
     double roughness() const override { return latest().signal.roughness; }
     double reference_phase() const override { return latest().signal.reference_lead; }
 
+    double backlog() const override { return backlog_seconds(); }
+    double max_backlog() const override { return backlog_limit(); }
+    void set_max_backlog(double seconds) override { limit_backlog(seconds); }
+
 private:
     static constexpr double usual_depth = 1.8;
     static constexpr double report_interval = 0.05; // s

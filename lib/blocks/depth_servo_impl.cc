@@ -40,7 +40,7 @@ public:
             const dsp::servo_state before = d_servo.state();
             d_servo.observe({number_in(status, keys().lock) == 1, number_in(status, keys().depth),
                              number_in(status, keys().carrier_level),
-                             number_in(status, keys().time)});
+                             number_in(status, keys().time), number_in(status, keys().backlog)});
             if (d_servo.state() != before && *dsp::advice_for(d_servo.state()))
                 d_logger->warn("{}", dsp::advice_for(d_servo.state()));
             publish();

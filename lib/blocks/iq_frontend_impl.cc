@@ -16,11 +16,12 @@ public:
     iq_frontend_impl(double samp_rate, double mod_freq, double center_freq, int samples_per_period)
         : block("iq_frontend", io_signature::make(1, 1, sizeof(gr_complex)),
                 io_signature::make(1, 1, sizeof(float))),
-          d_samp_rate(samp_rate), d_mod_freq(mod_freq),
+          holding_block(samp_rate, true), d_samp_rate(samp_rate), d_mod_freq(mod_freq),
           d_unused(samp_rate, mod_freq, center_freq, samples_per_period), d_rebuilder(d_unused),
           d_ratio(d_unused.samples_per_period() / d_unused.input_period())
     {
         set_relative_rate(d_ratio);
+        limit_backlog(0); // it never searches
         message_port_register_out(keys().scope);
     }
 
@@ -29,7 +30,7 @@ public:
 
     double tuning_error() const override
     {
-        const std::lock_guard guard(d_mutex);
+        const auto paused = pause_worker();
         return -d_rebuilder.oscillator_rate() * d_mod_freq / dsp::two_pi;
     }
 
@@ -40,7 +41,7 @@ public:
     }
 
 private:
-    void begin_run() override
+    void begin_run(bool) override
     {
         d_rebuilder = d_unused;
         d_written = d_watched = 0;
@@ -81,24 +82,21 @@ private:
     void tag_band(int at)
     {
         const auto [lowest, highest] = band();
-        tag_t tag;
-        tag.key = keys().receiver_band;
-        tag.value = pmt::make_tuple(pmt::from_double(lowest), pmt::from_double(highest));
-        tag.srcid = alias_pmt();
-        add_tag(at, tag);
+        tag(at, keys().receiver_band,
+            pmt::make_tuple(pmt::from_double(lowest), pmt::from_double(highest)));
     }
 
     // Only the IQ shows how near the converter is to clipping.
     void report_peak(const gr_complex* samples, size_t count)
     {
-        if (pmt::is_null(message_subscribers(keys().scope)))
+        if (!wants_scope())
             return;
         for (size_t i = 0; i < count; ++i) {
             d_peak = std::max({d_peak, std::abs(samples[i].real()), std::abs(samples[i].imag())});
             if (double(++d_watched) < peak_interval * d_samp_rate)
                 continue;
-            message_port_pub(keys().scope, pmt::dict_add(pmt::make_dict(), pmt::mp("peak"),
-                                                         pmt::from_double(d_peak)));
+            publish(keys().scope,
+                    pmt::dict_add(pmt::make_dict(), pmt::mp("peak"), pmt::from_double(d_peak)));
             d_peak = 0;
             d_watched = 0;
         }

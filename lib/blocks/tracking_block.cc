@@ -9,8 +9,11 @@
 namespace gr::hpm
 {
 
+constexpr double quick_period = 4000; // samples; the bank takes a millisecond over such a block
+
 tracking_block::tracking_block(const dsp::tracker_settings& settings, double report_interval)
-    : d_settings(settings), d_tracker(std::make_unique<dsp::tracker>(settings)),
+    : holding_block(settings.samp_rate, settings.samp_rate < quick_period * settings.mod_freq),
+      d_settings(settings), d_tracker(std::make_unique<dsp::tracker>(settings)),
       d_report_periods(dsp::require_positive("report_interval", report_interval) *
                        settings.mod_freq),
       d_scope(d_report_periods)
@@ -21,16 +24,10 @@ tracking_block::tracking_block(const dsp::tracker_settings& settings, double rep
 
 tracking_block::~tracking_block() = default;
 
-bool tracking_block::check_topology(int inputs, int)
+void tracking_block::begin_run(bool with_reference)
 {
-    d_with_reference = inputs > 1;
-    return true;
-}
-
-void tracking_block::begin_run()
-{
-    if (d_used || inputs_have_changed()) {
-        d_settings.with_reference = d_with_reference;
+    if (d_used || with_reference != d_settings.with_reference) {
+        d_settings.with_reference = with_reference;
         d_tracker = std::make_unique<dsp::tracker>(d_settings);
     }
     d_used = true;
@@ -41,7 +38,7 @@ void tracking_block::begin_run()
     d_gaps = {};
     d_status = {};
     d_scope.clear();
-    d_scope_is_wanted = has_subscribers(keys().scope);
+    d_scope_is_wanted = wants_scope();
     show();
     begin_tracking();
 }
@@ -73,15 +70,15 @@ void tracking_block::end_input()
 bool tracking_block::write(gr_vector_void_star& outputs, int& at, int room)
 {
     while (!d_segment || write_segment(*d_segment, outputs, at, room)) {
-        d_segment = d_tracker->next_output([&](const dsp::segment& block) {
+        d_segment = d_tracker->next_output(is_hurried(), [&](const dsp::segment& block) {
             if (d_scope_is_wanted)
                 d_scope.watch(d_tracker->source(), block);
         });
         if (!d_segment)
-            return !d_ended || write_rest(outputs, at, room);
+            return !d_tracker->has_postponed() && (!d_ended || write_rest(outputs, at, room));
         d_status.signal = d_segment->state;
-        show();
         begin_segment(*d_segment);
+        show();
     }
     return false;
 }
@@ -105,13 +102,12 @@ bool tracking_block::report(int at, dsp::fault cause, double period)
         d_status.cause = cause;
     show();
 
-    if (has_subscribers(keys().status))
-        message_port_pub(keys().status, now.message(output_band(), period, d_settings.mod_freq));
-    const bool has_watched = std::exchange(d_scope_is_wanted, has_subscribers(keys().scope));
+    if (wants_status())
+        publish(keys().status, now.message(output_band(), period, d_settings.mod_freq));
+    const bool has_watched = std::exchange(d_scope_is_wanted, wants_scope());
     if (d_segment && has_watched)
-        message_port_pub(
-            keys().scope,
-            d_scope.take_message(*d_tracker, *d_segment, d_settings.samp_rate, !d_from_receiver));
+        publish(keys().scope, d_scope.take_message(*d_tracker, *d_segment, d_settings.samp_rate,
+                                                   !d_from_receiver));
     return true;
 }
 

@@ -13,13 +13,12 @@ class tracking_block : public holding_block
 {
 public:
     ~tracking_block() override;
-    bool check_topology(int inputs, int outputs) override;
 
 protected:
     // `report_interval` is in seconds of signal.
     tracking_block(const dsp::tracker_settings& settings, double report_interval);
 
-    // The next four are called with d_mutex held, and work as holding_block's do.
+    // The next four work as holding_block's do.
     virtual void begin_tracking() = 0;
     virtual void begin_segment(const dsp::segment& next) = 0;
     virtual bool write_segment(const dsp::segment& from, gr_vector_void_star& outputs, int& at,
@@ -49,33 +48,27 @@ protected:
 
     dsp::tracker_settings d_settings;
     std::unique_ptr<dsp::tracker> d_tracker;
-    tracker_status d_status; // written with d_mutex held, and then shown to latest()
+    tracker_status d_status; // written by the worker, and then shown to latest()
 
 private:
-    bool inputs_have_changed() const final { return d_with_reference != d_settings.with_reference; }
-    void begin_run() final;
+    void begin_run(bool with_reference) final;
     size_t take(gr_vector_const_void_star& inputs, size_t offset, size_t count) final;
     void notice(const tag_t& tag, uint64_t position) final;
     void end_input() final;
     bool write(gr_vector_void_star& outputs, int& at, int room) final;
-    bool has_subscribers(const pmt::pmt_t& port)
-    {
-        return !pmt::is_null(message_subscribers(port));
-    }
     void show();
     bool report(int at, dsp::fault cause, double period);
 
-    // Apart from d_mutex, so that a getter never waits for a search.
-    mutable std::mutex d_shown_mutex;
+    mutable std::mutex d_shown_mutex; // so that a getter never waits for a search
     tracker_status d_shown;
 
     const dsp::segment* d_segment = nullptr;
-    bool d_with_reference = false, d_used = false, d_ended = false, d_from_receiver = false;
+    bool d_used = false, d_ended = false, d_from_receiver = false;
     std::optional<dsp::fault> d_announced;
     int64_t d_told_guesses = 0;
     double d_report_periods, d_next_report = 0;
     scope d_scope;
-    bool d_scope_is_wanted = false; // as of the last report; asking for each block is dear
+    bool d_scope_is_wanted = false; // as of the last report
     gap_watch d_gaps;
 };
 

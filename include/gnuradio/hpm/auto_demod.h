@@ -84,6 +84,12 @@ public:
     virtual int64_t sign_guesses(int channel = 0) const = 0;
     //! The interfering tones that are being cancelled: each one's frequency and amplitude.
     virtual std::vector<std::pair<double, double>> tones(int channel = 0) const = 0;
+
+    //! Seconds of input that wait while the block searches for a lock.
+    virtual double backlog() const = 0;
+    //! Beyond this the block holds its source back. A new value holds from the next run.
+    virtual double max_backlog() const = 0;
+    virtual void set_max_backlog(double seconds) = 0;
 };
 
 } // namespace gr::hpm

@@ -46,6 +46,12 @@ public:
     virtual double roughness() const = 0;
     //! The modulation's lead over the reference, in radians.
     virtual double reference_phase() const = 0;
+
+    //! Seconds of input that wait while the block searches for a lock.
+    virtual double backlog() const = 0;
+    //! Beyond this the block holds its source back. A new value holds from the next run.
+    virtual double max_backlog() const = 0;
+    virtual void set_max_backlog(double seconds) = 0;
 };
 
 } // namespace gr::hpm

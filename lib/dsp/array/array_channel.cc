@@ -44,7 +44,7 @@ void array_channel::finish()
 {
     d_tracker.source().finish();
     write_segments();
-    keep(d_writer.flush(), signal_state(d_marks.back().state), d_marks.back().period);
+    keep(d_writer.flush(), d_marks.back().period);
 }
 
 void array_channel::scout(const float* samples, const float* reference, size_t count)
@@ -82,15 +82,15 @@ void array_channel::note_lock(const segment& next)
 
 void array_channel::write_segments()
 {
-    while (const segment* next = d_tracker.next_output([](const segment&) {}))
-        keep(d_writer.write(*next), next->state, next->first);
+    while (const segment* next = d_tracker.next_output(false, [](const segment&) {}))
+        keep(d_writer.write(*next), next->first);
 }
 
-void array_channel::keep(const row_batch& rows, const signal_state& state, int64_t period)
+void array_channel::keep(const row_batch& rows, int64_t period)
 {
     if (rows.count == 0)
         return;
-    d_marks.push_back({d_written, period, state});
+    d_marks.push_back({d_written, period, rows.state});
     d_written += rows.count;
     const auto append = [&](auto& to, const auto& from) {
         to.insert(to.end(), from.begin(), from.begin() + rows.count);
@@ -113,7 +113,7 @@ void array_channel::keep(const row_batch& rows, const signal_state& state, int64
         return;
     d_tally.rows[size_t(fault::none)] += valid;
     d_tally.variance += sum_of_squares(errors, rows.count);
-    const row_figures figures = figures_of(state, d_writer.band(), d_mod_freq);
+    const row_figures figures = figures_of(rows.state, d_writer.band(), d_mod_freq);
     for (size_t i = 0; i < figures.size(); ++i)
         d_tally.figures[i] += valid * figures[i];
 }

@@ -55,7 +55,7 @@ public:
 private:
     void note_lock(const segment& next);
     void write_segments();
-    void keep(const row_batch& rows, const signal_state& state, int64_t period);
+    void keep(const row_batch& rows, int64_t period);
 
     tracker d_tracker;
     row_writer d_writer;

@@ -129,14 +129,15 @@ void level_servo::observe(const status& seen)
 {
     const bool locked = seen.locked && seen.depth > 0 && std::isfinite(seen.depth);
     const double previous = std::exchange(d_last_depth, locked ? seen.depth : 0);
-    d_timer.note_status(seconds_since(0), seen.time, d_wanted.response_time);
+    d_backlog = seen.backlog > 0 ? seen.backlog : 0;
+    d_timer.note_status(seen_since(0), seen.time, d_wanted.response_time);
     const double carrier = std::isfinite(seen.carrier_level) ? seen.carrier_level : 0;
     d_background = d_background.value_or(carrier);
     if (!d_wanted.enabled)
         return;
     const bool responds = carrier > 2 * *d_background;
     if (responds && d_from == 0 && !std::exchange(d_answered, true))
-        d_timer.note_first_answer(seconds_since(d_ramp_start), d_wanted.response_time);
+        d_timer.note_first_answer(seen_since(d_ramp_start), d_wanted.response_time);
     if (locked) {
         if (!std::exchange(d_ever_locked, true))
             d_state = servo_state::steering;
@@ -156,10 +157,10 @@ void level_servo::search(double carrier_level)
 {
     if (d_state == servo_state::no_response && carrier_level > 0)
         begin();
-    if (d_state != servo_state::searching || seconds_since(d_ramp_end) < patience())
+    if (d_state != servo_state::searching || seen_since(d_ramp_end) < patience())
         return;
     d_search.strongest = std::max(d_search.strongest, carrier_level);
-    if (seconds_since(d_ramp_end) < patience() + d_wanted.response_time)
+    if (seen_since(d_ramp_end) < patience() + d_wanted.response_time)
         return;
     const double gain = std::exchange(d_search.strongest, 0.0) / d_to;
     d_search.best_gain = std::max(d_search.best_gain, gain);
@@ -184,8 +185,8 @@ void level_servo::steer(double depth, double previous)
     const double step = d_depth_due - d_depth_before;
     const bool is_large = std::abs(step) > large_step * d_wanted.depth;
     if (is_large && (depth - d_depth_before) / step > 0.5 && !std::exchange(d_answered, true))
-        d_timer.note_answer(seconds_since((d_ramp_start + d_ramp_end) / 2));
-    const double steady = seconds_since(d_ramp_end);
+        d_timer.note_answer(seen_since((d_ramp_start + d_ramp_end) / 2));
+    const double steady = seen_since(d_ramp_end);
     const bool settled = std::abs(depth - previous) < 0.005 * depth;
     if (steady < (is_large && !d_answered ? 10 : 1) * patience() || !settled)
         return;

@@ -43,6 +43,7 @@ public:
     struct status {
         bool locked;
         double depth, carrier_level, time;
+        double backlog = 0; // s by which the demodulator was behind its input
     };
 
     explicit level_servo(const settings& wanted);
@@ -72,6 +73,7 @@ private:
 
     double level_at(int64_t sample) const;
     double seconds_since(int64_t sample) const;
+    double seen_since(int64_t sample) const { return seconds_since(sample) - d_backlog; }
     double patience() const;
     double first_level() const;
     void ramp_to(double level, double periods);
@@ -86,6 +88,7 @@ private:
     std::optional<double> d_background;                  // carrier level, before the drive arrived
     int64_t d_now = 0, d_ramp_start = 0, d_ramp_end = 0; // samples
     double d_from = 0, d_to = 0;
+    double d_backlog = 0;                       // s; the last status is older than usual by this
     double d_last_depth = 0;                    // of the previous status; 0 if it had no lock
     double d_depth_before = 0, d_depth_due = 0; // of the last step
     bool d_ever_locked = false, d_answered = false, d_limited = false;

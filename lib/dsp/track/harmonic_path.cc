@@ -38,17 +38,24 @@ const projection& harmonic_path::demodulate()
                              d_block.source.first());
 }
 
-followed_block harmonic_path::follow()
+std::optional<followed_block> harmonic_path::follow_quickly()
 {
     d_fitted.reset();
     d_extent = block_periods;
-    followed_block found{d_block.releasable()};
-    if (!coast()) {
-        follow_carrier();
-        const std::optional<int> jump = d_block.inspect();
-        const std::optional<followed_block> crossed = jump ? cross_jump(*jump) : std::nullopt;
-        found = crossed ? *crossed : follow_clean_periods();
-    }
+    if (!coast())
+        return std::nullopt;
+    d_jumps.note(d_demodulator.last().phase.data(), d_block.releasable(), d_block.source.first());
+    return followed_block{d_block.releasable()};
+}
+
+followed_block harmonic_path::follow()
+{
+    if (const std::optional<followed_block> coasted = follow_quickly())
+        return *coasted;
+    follow_carrier();
+    const std::optional<int> jump = d_block.inspect();
+    const std::optional<followed_block> crossed = jump ? cross_jump(*jump) : std::nullopt;
+    const followed_block found = crossed ? *crossed : follow_clean_periods();
     if (found.count > 0)
         d_jumps.note(d_demodulator.last().phase.data(), found.count, d_block.source.first());
     return found;

@@ -22,6 +22,9 @@ public:
     // the last lock keeps what that one has learnt.
     void begin(const calibrated& found, bool is_known, bool continues);
     followed_block follow();
+    // The same, if the block needs no fit. Otherwise follow() goes on as if this had not been
+    // tried.
+    std::optional<followed_block> follow_quickly();
     // The next block is fitted, even if nothing has changed.
     void stop_coasting() { d_coast_left = 0; }
 

@@ -44,7 +44,8 @@ double row_band::bandwidth_of(const signal_state& signal) const
 }
 
 row_writer::row_writer(const row_settings& rows, const tracker_settings& input)
-    : d_decimator(rows.decimation), d_band{rows.decimation, d_decimator.noise_share()}
+    : d_decimator(rows.decimation), d_band{rows.decimation, d_decimator.noise_share()},
+      d_float32(rows.float32)
 {
     require_solvable(input);
     require_between("highpass", rows.highpass, 0, input.mod_freq / 4);
@@ -62,12 +63,17 @@ const row_batch& row_writer::write(const segment& next)
 {
     if (next.leap && !std::isnan(next.phase[0]))
         d_unwrapper.steer(next.phase[0], d_anchor + *next.leap);
+    constexpr double float32_rounding = 3.5e-8; // rms share of a value, at most: 2^-23 / sqrt(12)
+    signal_state& state = d_rows.state = next.state;
+    if (d_float32 && state.steady_error > 0)
+        state.steady_error =
+            std::sqrt(square(state.steady_error) + square(float32_rounding * d_held));
     constexpr period_faults none{};
     const int count = next.count;
     d_rows.count = 0;
     if (d_band.decimation == 1 && std::memcmp(&next.faults, &none, size_t(count)) == 0) {
         d_held = d_unwrapper.run(next.phase.data(), d_rows.phase.data(), count);
-        errors_from(next.variance, float(square(next.state.steady_error)), d_rows.error);
+        errors_from(next.variance, float(square(state.steady_error)), d_rows.error);
         std::copy_n(next.amplitude.begin(), count, d_rows.amplitude.begin());
         d_rows.faults = none;
         d_rows.count = count;
@@ -76,7 +82,7 @@ const row_batch& row_writer::write(const segment& next)
             // Where the phase cannot be followed it holds still, and resumes on the nearest turn.
             if (!std::isnan(next.phase[t]))
                 d_held = d_unwrapper.next(next.phase[t]);
-            put({d_held, next.amplitude[t], next.variance[t], next.faults[t]}, next.state);
+            put({d_held, next.amplitude[t], next.variance[t], next.faults[t]}, state);
         }
     }
     if (next.tracked)

@@ -11,7 +11,8 @@ namespace gr::hpm::dsp
 
 struct row_settings {
     int decimation = 1;
-    double highpass = 0; // Hz
+    double highpass = 0;  // Hz
+    bool float32 = false; // the phase will be rounded to that, which counts in its error
 };
 
 // What decimation makes of the tracker's figures.
@@ -30,6 +31,7 @@ struct row_batch {
     std::array<double, block_periods> phase{};
     std::array<float, block_periods> amplitude{}, error{}; // the second is pi with a fault
     period_faults faults{};
+    signal_state state; // the segment's, with that rounding
 };
 
 class row_writer
@@ -53,6 +55,7 @@ private:
     unwrapper d_unwrapper;
     phase_decimator d_decimator;
     row_band d_band;
+    bool d_float32;
     double d_held = 0;
     double d_anchor = 0; // the last phase under a lock, before any high-pass
     row_batch d_rows;

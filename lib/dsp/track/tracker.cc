@@ -131,15 +131,22 @@ refusal tracker::main_refusal() const
                    d_refused_periods.begin());
 }
 
-const segment* tracker::next()
+const segment* tracker::next(bool is_hurried)
 {
     segment& latest = d_output.latest;
+    d_has_postponed = false;
     if (std::exchange(d_segment_waits, false))
         return &latest;
     if (latest.count > 0)
         source().drop(std::exchange(latest.count, 0));
     if (!source().fill())
         return nullptr;
+    if (is_hurried) {
+        const std::optional<followed_block> found =
+            d_state == state::harmonics ? d_harmonics.follow_quickly() : std::nullopt;
+        d_has_postponed = !found;
+        return found && release(*found) ? &latest : nullptr;
+    }
     if (d_ends && source().first() == 0 && !d_block.is_short_record()) {
         source().look_for_rails();
         if (source().sound_periods() > stream_ends::fitted_periods) {

@@ -24,11 +24,13 @@ public:
     const period_source& source() const { return d_block.source; }
 
     // The next segment, or null until the source has been fed. Its samples stay in the source
-    // until the next call.
-    const segment* next();
+    // until the next call. If `is_hurried`, it is also null where a fit or a search must come
+    // first.
+    const segment* next(bool is_hurried = false);
+    bool has_postponed() const { return d_has_postponed; } // for that reason
     // The same, unless the delay is short. `watch` is shown each segment that next() gives.
     template <typename Watch>
-    const segment* next_output(Watch&& watch);
+    const segment* next_output(bool is_hurried, Watch&& watch);
     // The most samples that must follow a period's start before it is an output.
     double longest_wait() const
     {
@@ -111,17 +113,18 @@ private:
     double d_first_theta = 0;                   // rad
     int64_t d_last_valid = 0;                   // period
     int64_t d_model_due = 0, d_model_pause = 0; // periods; when a plane next looks for a model
-    bool d_flaws_failed = false;  // to explain a steady signal, in the last search for them
+    bool d_flaws_failed = false; // to explain a steady signal, in the last search for them
+    bool d_has_postponed = false;
     bool d_segment_waits = false; // behind the stream's head
 };
 
 template <typename Watch>
-const segment* tracker::next_output(Watch&& watch)
+const segment* tracker::next_output(bool is_hurried, Watch&& watch)
 {
     for (;;) {
         if (const segment* early = d_low_latency_path ? d_low_latency_path->next() : nullptr)
             return early;
-        const segment* block = next();
+        const segment* block = next(is_hurried);
         if (block)
             watch(*block);
         if (!block || !d_low_latency_path)

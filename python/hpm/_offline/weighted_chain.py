@@ -145,6 +145,7 @@ class WeightedChain:
             self._algorithm.start_phase,
             request.receiver_band is not None,
         )
+        sync.set_max_backlog(0)  # a file can wait
         enlarge_buffers(sync, self._buffer)
         demodulator, sink = self._connect(pipeline, (np.float64, period))
         untagged = [blocks.tag_gate(gr.sizeof_float)] if self._depth else []

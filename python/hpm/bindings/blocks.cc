@@ -127,7 +127,9 @@ void bind_tracking_getters(block_class<Block>& bound, const Channel&... channel)
              "From the nominal frequency, in ppm.")
         .def("amplitude", &Block::amplitude, channel..., "Um, in the input's units.")
         .def("reference_phase", &Block::reference_phase, channel...,
-             "The modulation's lead over the reference, in rad.");
+             "The modulation's lead over the reference, in rad.")
+        .def("backlog", &Block::backlog, "Seconds of input that wait for the estimator.");
+    setting(bound, "max_backlog", &Block::max_backlog, &Block::set_max_backlog);
 }
 
 void bind_carrier_sync(py::module& module)
@@ -161,6 +163,7 @@ void bind_auto_demod(py::module& module)
         return made;
     };
     const py::arg_v channel = "channel"_a = 0;
+    const py::call_guard<py::gil_scoped_release> may_wait; // for a search to end
     block_class<block> bound(module, "auto_demod",
                              "The sensor's unwrapped phase, told only the carrier frequency.");
     bound
@@ -177,12 +180,13 @@ void bind_auto_demod(py::module& module)
              "Whether large flaws still await a sweep.")
         .def("mended_samples", &block::mended_samples, channel)
         .def("sign_guesses", &block::sign_guesses, channel)
-        .def("tones", &block::tones, channel, "Those that are cancelled, as (Hz, amplitude).")
+        .def("tones", &block::tones, channel, may_wait,
+             "Those that are cancelled, as (Hz, amplitude).")
         .def("snr", &block::snr, channel, "In dB, in the carrier's bandwidth.")
-        .def("delay", &block::delay, "The longest from input to output, in seconds.")
-        .def("calibration", &block::calibration, channel,
+        .def("delay", &block::delay, may_wait, "The longest from input to output, in seconds.")
+        .def("calibration", &block::calibration, channel, may_wait,
              "A dictionary; empty until the first lock.")
-        .def("set_calibration", &block::set_calibration, "record"_a, channel)
+        .def("set_calibration", &block::set_calibration, "record"_a, channel, may_wait)
         .def(
             "save_calibration",
             [](const block::sptr& self, const py::object& path, int number) {

@@ -51,6 +51,23 @@ def test_reaches_the_depth_with_no_overshoot(gain, delay):
     assert np.ptp(depths) < 1.02 * abs(depths[0] - 2.1)
 
 
+@pytest.mark.parametrize("stall", [0.5, 3])
+def test_is_not_misled_by_status_that_comes_late(stall):
+    """From 1 s on, the demodulator is `stall` s behind: a lock there must not be searched past."""
+    past = {}
+
+    def status(level, now):
+        past[now] = level
+        backlog = min(max(now - 1, 0), stall)
+        depth = 10 * past[max(then for then in past if then <= now - backlog + 1e-9)]
+        return {"lock": bool(depth > 1), "depth": float(depth), "backlog": float(backlog)}
+
+    servo, levels = close_loop(status, delay=0.1, seconds=16)
+    assert 10 * levels[-1] == pytest.approx(2.1, rel=0.003)
+    assert 10 * levels.max() < 2.15
+    assert servo.loop_delay() < 0.45
+
+
 def test_follows_a_bent_and_drifting_modulator():
     def depth_at(level, now):
         return 4 * np.tanh(3 * level) * (1 + 0.001 * now)
