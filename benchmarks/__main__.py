@@ -10,6 +10,7 @@ import arrays
 import deep_fm
 import files
 import flaws
+import live
 import release
 import rough
 import scaling
@@ -22,6 +23,7 @@ PARTS = {
     "arrays": arrays,
     "flaws": flaws,
     "range": whole_range,
+    "live": live,
     "release": release,
     "rough": rough,
     "deepfmkit": deep_fm,

@@ -67,10 +67,12 @@ documentation: |-
     valid (optional): 1 or 0.
     amp (optional, with valid): the fringe amplitude Um.
     error (optional, with amp): the rms error of each output in radians; pi where it is not valid.
-    status (message): a dictionary of state, lock, depth, theta, carrier_offset, amplitude, snr, phase_error, power_modulation, bandwidth, unconfirmed, mended_samples, sign_guesses, carrier_level and time.
+    status (message): a dictionary of state, lock, depth, theta, carrier_offset, amplitude, snr, phase_error, power_modulation, bandwidth, unconfirmed, mended_samples, sign_guesses, carrier_level, time and backlog.
     scope (message): the raw waveform and Lissajous figure, for HPM Live Display.
 
-  The output is late by at most 134 carrier periods, or by 10 with Short Delay, which is less exact while the equipment drifts. On long runs with drift, take Float 64 or set a Drift High-pass.
+  The output is late by at most 134 carrier periods, or by 10 with Short Delay, which is less exact while the equipment drifts. While the block searches for a lock it keeps taking its input, for up to 10 s, and then catches up.
+
+  Float 32 rounds a phase of 1e6 rad by 0.03 rad, which counts in the error. On long runs with drift, take Float 64 or set a Drift High-pass.
 
   With several Channels on one carrier, "in" and the outputs are vectors, and the signs agree. Put {channel} in the name of a Saved Calibration. Threads of 0 uses every core.
 

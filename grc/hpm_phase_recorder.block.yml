@@ -29,7 +29,7 @@ documentation: |-
   Records a phase as CSV rows of time_s, phase_rad and valid. The file only ever holds whole rows. An empty File records nothing; an existing one is overwritten.
 
   Inputs:
-    phase: in radians. A row is valid unless the latest "lock" tag is false.
+    phase: in radians. From a block with a Wavelength in metres it is recorded as displacement_m. A row is valid unless the latest "lock" tag is false.
     drive_status (message, if chosen): from an HPM Depth Servo in another flowgraph, so that its ramp down is marked as not valid. One in the same flowgraph needs no wire.
 
 file_format: 1

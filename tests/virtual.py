@@ -39,6 +39,11 @@ def played(folder):
     return np.fromfile(log, "<f4").astype(float) if log.exists() else np.empty(0)
 
 
+def overruns(folder):
+    log = folder / "drive.f32.overruns"
+    return log.stat().st_size if log.exists() else 0
+
+
 def assert_ends_gently(folder, max_level, per_second):
     """The drive kept its limit, and each time that it stopped it had been ramped down."""
     window = per_second // 1000

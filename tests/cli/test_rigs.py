@@ -13,6 +13,8 @@ from companion import EXAMPLES, ROOT
 
 CARD = ("--device", "hw:1,0")
 SLOW_RADIO = ("--samp-rate", 3e5)  # what two cores can simulate and demodulate at once
+CONVERTERS = {"upconverter": 125e6, "tx_converter": 100e6}  # a Lime needs them at so low a rate
+CONVERTED = ("--upconverter", 125e6, "--tx-converter", 100e6)
 
 
 def figure(report, name):
@@ -45,10 +47,10 @@ def test_tune_finds_a_narrow_cards_carrier(gr_hpm, tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "driver, flags, flaws",
-    [("lime", (), {"tx_buffer": 2, "droop": 3, "image": 0.01, "tuning_error": 37}),
-     ("lime", ("--gain", 20), {"gain": 20, "overflow_at": 3, "stamp_error": 5}),
-     ("plutosdr", ("--upconverter", 125e6, "--tx-converter", 100e6),
-      {"upconverter": 125e6, "tx_converter": 100e6, "tuning_error": 600})],
+    [("lime", (*CONVERTED, "--tx-gain", 52),
+      {**CONVERTERS, "tx_buffer": 2, "droop": 3, "image": 0.01, "tuning_error": 37}),
+     ("hpm_bench", ("--gain", 20), {"gain": 20, "overflow_at": 3, "stamp_error": 5}),
+     ("plutosdr", (*CONVERTED, "--tx-gain", 89), {**CONVERTERS, "tuning_error": 600})],
 )  # fmt: skip
 def test_the_command_that_tune_prints_runs_an_sdr(gr_hpm, tmp_path, driver, flags, flaws):
     rig = virtual.rig(tmp_path, **flaws)
@@ -91,7 +93,7 @@ def test_tune_finds_a_generator_on_a_mono_card(gr_hpm, tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "device, reading",
-    [(CARD, ()), (("--soapy", "driver=lime", *SLOW_RADIO), ("--iq", "--center-freq", 54_000))],
+    [(CARD, ()), (("--soapy", "driver=hpm_bench", *SLOW_RADIO), ("--iq", "--center-freq", 54_000))],
 )
 def test_a_raw_recording_named_wav_is_one(gr_hpm, tmp_path, device, reading):
     rig, carrier = virtual.rig(tmp_path, generator=12_000), ("--mod-freq", 12_000)
@@ -114,7 +116,7 @@ def test_the_servo_stops_on_a_card_that_passes_one_harmonic(gr_hpm, tmp_path):
     "job, ending", [("live", "SIGHUP"), ("live", "SIGQUIT"), ("tune", "SIGTERM")]
 )
 def test_a_long_buffer_is_played_out_however_it_ends(tmp_path, job, ending):
-    command = ["gr_hpm", job, "--soapy", "driver=lime", "--samp-rate=2e5", "--max-level=0.2"]
+    command = ["gr_hpm", job, "--soapy", "driver=hpm_bench", "--samp-rate=2e5", "--max-level=0.2"]
     rig = virtual.rig(tmp_path, tx_buffer=2.5)
     with subprocess.Popen(command, env=rig, stderr=subprocess.PIPE) as running:
         running.stderr.readline()
@@ -150,6 +152,8 @@ DRIVEN = ("--max-level", 0.1)
      (radio("rtlsdr", "--setting", "direct=2"), "one of direct_samp"),
      (radio("plutosdr", *DRIVEN, "--upconverter", 125e6), "--tx-converter"),
      (radio("lime", *DRIVEN, "--antenna", "RX"), "LNAL"),
+     (radio("lime", *DRIVEN, "--samp-rate", 1e6), "sample rate of 1930000 or more"),
+     (radio("redpitaya", *DRIVEN, "--mod-freq", 3e3), "raise the carrier"),
      (radio("lime", *DRIVEN, "--gain", 70), "-12 to 61"),
      (radio("lime", *DRIVEN, "--bandwidth", 2e6), "sample rate of 2000000"),
      (radio("lime", "--reference-channel", 0), "for sound cards")],
@@ -158,6 +162,66 @@ def test_a_device_that_cannot_do_the_job_is_refused_undriven(gr_hpm, tmp_path, a
     gr_hpm("live", *arguments, "-o", "phase.csv", env=virtual.rig(tmp_path), fails=cause)
     assert not np.any(virtual.played(tmp_path))
     assert not (tmp_path / "phase.csv").exists()
+
+
+@pytest.mark.slow
+def test_tune_finds_the_tx_gain(gr_hpm, tmp_path):
+    rig = virtual.rig(tmp_path, **CONVERTERS)
+    report = gr_hpm("tune", *radio("lime", *SLOW_RADIO, *CONVERTED), "--max-level", 0.2, env=rig)
+    words = printed_command(report.stdout)
+    gain, level = (float(words[words.index(flag) + 1]) for flag in ("--tx-gain", "--start-level"))
+    assert 30 * level * 10 ** ((gain - 52) / 20) == pytest.approx(2.1, rel=0.05)
+    assert level < 0.15
+    assert virtual.played(tmp_path).max() <= 0.2  # so it did not calibrate itself either
+
+
+@pytest.mark.slow
+def test_live_names_the_tx_gain_that_leaves_no_drive(gr_hpm, tmp_path):
+    pluto, rig = radio("plutosdr", *SLOW_RADIO, *CONVERTED), virtual.rig(tmp_path, **CONVERTERS)
+    done = gr_hpm("live", *pluto, *DRIVEN, "--start-level", 0.1, "--seconds", 2.5, env=rig)
+    assert "warning: a TX gain of 0 dB attenuates the drive by 89 dB; --tx-gain" in done.stderr
+    assert "cables" not in done.stderr
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("flags, sustains", [((), True), (("--samp-rate", 5e6), False)])
+def test_a_pluto_runs_at_a_rate_that_it_sustains(gr_hpm, tmp_path, flags, sustains):
+    pluto = radio("plutosdr", "--upconverter", 125e6, *flags)
+    done = gr_hpm("live", *pluto, "--seconds", 0.2, env=virtual.rig(tmp_path))
+    assert (virtual.overruns(tmp_path) == 0) == sustains
+    assert ("may lose samples without reporting" in done.stderr) != sustains
+
+
+@pytest.mark.parametrize(
+    "start, cause",
+    [(1, "setupStream failed"), pytest.param(2, "does not start", marks=pytest.mark.slow)],
+)
+def test_a_stream_that_does_not_start_does_not_hang(gr_hpm, tmp_path, start, cause):
+    rig = virtual.rig(tmp_path, failed_start=start)
+    gr_hpm("live", *radio("hpm_bench", *SLOW_RADIO), env=rig, fails=cause)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["light.f32", "light.wav"])
+def test_the_phase_outlasts_a_full_disk(gr_hpm, tmp_path, name):
+    (tmp_path / name).symlink_to("/dev/full")
+    flags = "--mod-freq", 3000, "--seconds", 1.5, "--raw", name, "-o", "phase.csv"
+    rig = virtual.rig(tmp_path, highest_rate=48_000, generator=3000)
+    gr_hpm("live", *CARD, *flags, env=rig, fails=f"{name}: the disk is full")
+    virtual.assert_has_the_tone(tmp_path / "phase.csv", 1.2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("device", [CARD, radio("hpm_bench"), radio("lime", *CONVERTED[:2])])
+def test_a_device_that_does_not_wait_costs_only_the_samples_that_it_lost(gr_hpm, tmp_path, device):
+    """Its clock leaps, so the overrun needs no busy computer."""
+    lateness = {"buffer": 0.3, "stall_at": 1.2, "stall": 0.5123}
+    rig = virtual.rig(tmp_path, generator=4800, upconverter=125e6 * (len(device) > 2), **lateness)
+    flags = "--samp-rate", 48_000 if device == CARD else 96_000, "--mod-freq", 4800
+    gr_hpm("live", *device, *flags, "--seconds", 2.5, "-o", "phase.csv", env=rig)
+    assert virtual.overruns(tmp_path) > 0
+    assert len(virtual.stretches_of(virtual.read_rows(tmp_path / "phase.csv")[2])) > 1
+    virtual.assert_has_the_tone(tmp_path / "phase.csv", 2)
 
 
 MANUAL = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/live.md").read_text(), re.S)

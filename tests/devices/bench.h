@@ -3,9 +3,12 @@
 // Its numbers are those of tests/audio_bench.py.
 #pragma once
 
+#include <chrono>
 #include <cmath>
 #include <cstdlib>
+#include <fstream>
 #include <map>
+#include <optional>
 #include <random>
 #include <sstream>
 #include <string>
@@ -39,8 +42,31 @@ public:
     double rad_per_level() const { return number("rad_per_level", 30); }
     double fringe() const { return number("fringe", 0.3); }
 
+    // Seconds that the device holds for the computer before it loses samples. With 0 it waits.
+    double buffer() const { return number("buffer", 0); }
+
+    // One byte for each, in a file beside the log.
+    void note_overrun() const { std::ofstream(text("log") + ".overruns", std::ios::app) << 'O'; }
+
 private:
     std::map<std::string, std::string> d_values;
+};
+
+// The wall's clock. After `stall_at` seconds it leaps by `stall`, as if the computer had been away.
+class device_clock
+{
+public:
+    double seconds()
+    {
+        const auto now = std::chrono::steady_clock::now();
+        d_began = d_began.value_or(now);
+        const double passed = std::chrono::duration<double>(now - *d_began).count();
+        return passed + (passed > d_stall_at ? d_stall : 0);
+    }
+
+private:
+    std::optional<std::chrono::steady_clock::time_point> d_began;
+    double d_stall_at = options().number("stall_at", 0), d_stall = options().number("stall", 0);
 };
 
 // White, of 1e-5 rms, and quick enough for megahertz.

@@ -2,7 +2,8 @@
 // An ALSA device as rigid as a USB card's hw: one count of channels, one format, a few rates, and
 // one user for each direction.
 //
-// Options: channels; packed, for 24 bits in three bytes; highest_rate.
+// Options: channels; packed, for 24 bits in three bytes; highest_rate; and those of bench.h.
+// With any `buffer` it does not wait, and holds as much as ALSA was asked for.
 #include "card_bench.h"
 
 #include <alsa/asoundlib.h>
@@ -11,7 +12,7 @@
 
 #include <algorithm>
 #include <array>
-#include <chrono>
+
 #include <deque>
 #include <memory>
 #include <mutex>
@@ -21,16 +22,18 @@
 namespace
 {
 
-using clock_type = std::chrono::steady_clock;
-
-// The two directions share a clock. It waits for a computer that cannot keep its pace.
+// The two directions share a clock. With no `buffer` it waits for a computer that cannot keep its
+// pace.
 struct card {
     std::mutex mutex;
     std::array<bool, 2> is_open{}, is_running{}; // by snd_pcm_stream_t
     std::array<long, 2> frames{};                // played and recorded, since each was prepared
     std::optional<bench::card_bench> rig;
     std::deque<float> to_play, recorded;
-    clock_type::time_point moved_at, fed_at, emptied_at;
+    std::array<bool, 2> has_xrun{};
+    bench::device_clock clock;
+    double moved_at = 0, fed_at = 0, emptied_at = 0; // s
+    bool waits = bench::options().buffer() == 0;
     long taken = 0;  // frames before the first in `recorded`
     size_t room = 0; // frames that the recording's buffer holds
 
@@ -47,12 +50,38 @@ struct card {
 
     void advance(const snd_pcm_ioplug_t& io)
     {
-        const auto now = clock_type::now();
-        auto due = long(std::chrono::duration<double>(now - moved_at).count() * io.rate);
-        moved_at += std::chrono::duration_cast<clock_type::duration>(
-            std::chrono::duration<double>(double(due) / io.rate));
+        const double now = clock.seconds();
+        const auto due = long((now - moved_at) * io.rate);
+        moved_at += double(due) / io.rate;
+        if (waits)
+            return advance_patiently(io, due, now);
+        // A stream that overruns or runs dry stands still until it is prepared again.
+        const auto goes_on = [&](snd_pcm_stream_t way, bool can) {
+            if (is_running.at(way) && !can && !std::exchange(has_xrun.at(way), true))
+                bench::options().note_overrun();
+            return is_running.at(way) && !has_xrun.at(way);
+        };
+        std::vector<float> inputs(io.channels);
+        for (long i = 0; i < due && (is_running[0] || is_running[1]); ++i)
+            step(goes_on(SND_PCM_STREAM_PLAYBACK, !to_play.empty()),
+                 goes_on(SND_PCM_STREAM_CAPTURE, recorded.size() / io.channels + 1 < room), inputs);
+    }
+
+    void step(bool plays, bool records, std::vector<float>& inputs)
+    {
+        rig->step(plays ? to_play.front() : 0, inputs);
+        if (plays)
+            to_play.pop_front();
+        if (records)
+            recorded.insert(recorded.end(), inputs.begin(), inputs.end());
+        frames[SND_PCM_STREAM_PLAYBACK] += plays;
+        frames[SND_PCM_STREAM_CAPTURE] += records;
+    }
+
+    void advance_patiently(const snd_pcm_ioplug_t& io, long due, double now)
+    {
         // An output that stays dry gives silence, and an input that stays full loses its samples.
-        constexpr std::chrono::milliseconds patience(1500);
+        constexpr double patience = 1.5; // s
         fed_at = to_play.size() > 1 ? now : fed_at;
         emptied_at = recorded.size() / io.channels + 1 < room ? now : emptied_at;
         const bool plays = is_running[SND_PCM_STREAM_PLAYBACK] && now - fed_at < patience / 5;
@@ -62,15 +91,8 @@ struct card {
         if (records)
             due = std::min(due, long(room - recorded.size() / io.channels) - 1);
         std::vector<float> inputs(io.channels);
-        for (long i = 0; i < due && (plays || records); ++i) {
-            rig->step(plays ? to_play.front() : 0, inputs);
-            if (plays)
-                to_play.pop_front();
-            if (records)
-                recorded.insert(recorded.end(), inputs.begin(), inputs.end());
-            frames[SND_PCM_STREAM_PLAYBACK] += plays;
-            frames[SND_PCM_STREAM_CAPTURE] += records;
-        }
+        for (long i = 0; i < due && (plays || records); ++i)
+            step(plays, records, inputs);
     }
 };
 
@@ -98,6 +120,7 @@ int prepare(snd_pcm_ioplug_t* io)
     card& shared = the_card();
     const std::lock_guard guard(shared.mutex);
     shared.frames.at(io->stream) = 0;
+    shared.has_xrun.at(io->stream) = false;
     (io->stream == SND_PCM_STREAM_CAPTURE ? shared.recorded : shared.to_play).clear();
     if (io->stream == SND_PCM_STREAM_CAPTURE) {
         shared.room = io->buffer_size;
@@ -112,7 +135,8 @@ snd_pcm_sframes_t pointer(snd_pcm_ioplug_t* io)
     const std::lock_guard guard(shared.mutex);
     shared.drop_taken(*io);
     shared.advance(*io);
-    return shared.frames.at(io->stream) % long(io->buffer_size);
+    return shared.has_xrun.at(io->stream) ? -EPIPE
+                                          : shared.frames.at(io->stream) % long(io->buffer_size);
 }
 
 snd_pcm_sframes_t transfer(snd_pcm_ioplug_t* io, const snd_pcm_channel_area_t* areas,

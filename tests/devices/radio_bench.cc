@@ -2,6 +2,7 @@
 #include "radio_bench.h"
 
 #include <algorithm>
+#include <utility>
 
 namespace bench
 {
@@ -14,11 +15,17 @@ constexpr double log_rate = 2000;
 radio_bench::radio_bench()
     : d_overflow_at(d_options.number("overflow_at", 1e9)),
       d_log(d_options.text("log"), std::ios::binary | std::ios::app),
-      d_rig{d_options.rad_per_level(),           d_options.fringe(),
-            d_options.number("generator", 0),    d_options.number("upconverter", 0),
-            d_options.number("tx_converter", 0), d_options.number("tuning_error", 0),
-            d_options.number("droop", 0),        d_options.number("image", 0),
-            d_options.number("power", 0),        d_options.number("tx_buffer", 0.05)}
+      d_rig{d_options.rad_per_level(),
+            d_options.fringe(),
+            d_options.number("generator", 0),
+            d_options.number("upconverter", 0),
+            d_options.number("tx_converter", 0),
+            d_options.number("tuning_error", 0),
+            d_options.number("droop", 0),
+            d_options.number("image", 0),
+            d_options.number("power", 0),
+            d_options.number("tx_buffer", 0.05),
+            d_options.buffer()}
 {
 }
 
@@ -29,38 +36,68 @@ void radio_bench::set_transmitting(bool transmitting)
     d_sent.clear();
 }
 
-size_t radio_bench::write(const sample* samples, size_t count, double rate)
+void radio_bench::restart_clock()
 {
-    count = std::min(count, size_t(d_rig.tx_buffer * rate) - d_sent.size());
-    for (size_t i = 0; i < count; ++i)
-        d_sent.push_back(std::sqrt(std::norm(samples[i])));
+    d_clock = {};
+    d_index_at_start = d_index;
+}
+
+void radio_bench::send_full_scale()
+{
+    constexpr float level = 1;
+    d_log.write(reinterpret_cast<const char*>(&level), sizeof level).flush();
+}
+
+size_t radio_bench::write(const sample* samples, size_t count, double rate, size_t ratio)
+{
+    count = std::min(count, size_t(d_rig.tx_buffer * rate) - (d_sent.size() + ratio - 1) / ratio);
+    // The samples between two that are sent lie on a line.
+    for (size_t i = 0; i < count; ++i) {
+        const float before = std::exchange(d_last_sent, std::sqrt(std::norm(samples[i])));
+        for (size_t left = ratio; left-- > 0;)
+            d_sent.push_back(d_last_sent + (before - d_last_sent) * float(left) / float(ratio));
+    }
     return count;
 }
 
-bool radio_bench::overflows(double rate)
+double radio_bench::samples_due(double rate)
 {
-    if (double(d_index) / rate < d_overflow_at)
+    constexpr double packet = 0.002; // s
+    return double(d_index_at_start) + std::floor(d_clock.seconds() / packet) * packet * rate;
+}
+
+void radio_bench::lose(long count)
+{
+    d_index += count - long(d_received.size());
+    d_received.clear();
+    d_options.note_overrun();
+}
+
+bool radio_bench::overflows(const tuning& tuned)
+{
+    const double late = samples_due(tuned.rate) - double(d_index);
+    if (d_rig.buffer > 0 && late > d_rig.buffer * tuned.rate) {
+        lose(long(late));
+        return true;
+    }
+    if (tuned.rate > tuned.sustained_rate)
+        d_overflow_at = std::min(d_overflow_at, double(d_index) / tuned.rate + 0.05);
+    if (double(d_index) / tuned.rate < d_overflow_at)
         return false;
     d_overflow_at = 1e9;
-    d_index += lost_in_overflow - long(d_received.size());
-    d_received.clear();
+    lose(lost_in_overflow);
     d_stamp_error = long(d_options.number("stamp_error", 0));
     return true;
 }
 
-// It keeps the wall's pace, but waits for a computer that cannot.
+// It keeps the wall's pace. With no `buffer` it waits for a computer that cannot.
 size_t radio_bench::read(sample* samples, size_t count, const tuning& tuned)
 {
-    const auto now = std::chrono::steady_clock::now();
-    if (d_began == decltype(d_began)()) {
-        d_began = now;
-        d_index_at_start = d_index;
-    }
-    constexpr double packet = 0.002; // s
-    const double elapsed = std::chrono::duration<double>(now - d_began).count();
-    const double due = std::floor(elapsed / packet) * packet * tuned.rate;
+    const double due = samples_due(tuned.rate);
+    if (d_rig.buffer > 0 && d_transmitting && d_sent.size() <= piece && double(d_index) < due)
+        d_sent.resize(piece + 1); // it has run dry, and sends silence
     // The level just after a piece is needed too.
-    for (; d_received.size() < count && double(d_index - d_index_at_start) < due &&
+    for (; d_received.size() < count && double(d_index) < due &&
            (!d_transmitting || d_sent.size() > piece);
          d_index += piece) {
         std::array<float, 2> levels{};
@@ -70,6 +107,8 @@ size_t radio_bench::read(sample* samples, size_t count, const tuning& tuned)
             for (; double(d_logged) < double(d_index) * log_rate / tuned.rate; ++d_logged)
                 d_log.write(reinterpret_cast<const char*>(levels.data()), sizeof(float));
         }
+        for (float& level : levels)
+            level *= float(tuned.tx_gain);
         if (d_rig.generator > 0)
             levels.fill(float(2.1 / d_rig.rad_per_level));
         d_received.resize(d_received.size() + piece);

@@ -186,9 +186,9 @@ def test_recording(tmp_path):
     bench = Bench(theta=0, depth=1.7)
     soundfile.write(tmp_path / "recording.wav", bench.samples() / 4, 192_000, "PCM_24")
     run_script(compile_flowgraph(EXAMPLES / "recording.grc", tmp_path), cwd=tmp_path)
-    phase = np.fromfile(tmp_path / "phase.f32", np.float32)
-    assert len(phase) == 999
-    assert abs(wrap(phase - bench.phase(np.arange(999) + 0.5)))[10:-10].max() < 2e-4
+    time, phase, valid = np.loadtxt(tmp_path / "phase.csv", delimiter=",", skiprows=1).T
+    assert valid.sum() == 1000
+    assert abs(wrap(phase - bench.phase(12_000 * time)))[10:-10].max() < 2e-5
 
 
 def test_designed_algorithm_follows_its_variable(tmp_path):

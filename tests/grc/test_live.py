@@ -157,13 +157,15 @@ def test_sound_card_examples(path, settings, card, display, tmp_path):
 
 @pytest.mark.parametrize(
     "path, settings",
-    [(EXAMPLES / "sdr_soapy.grc", {}),
+    [(EXAMPLES / "sdr_soapy.grc", {"upconverter": 125e6, "tx_converter": 1e8, "tx_gain": 52}),
      (ROOT / "tests/released/grc/sdr_soapy.grc",
       {"driver": "hpm_bench", "rx_antenna": "RX", "tx_antenna": "TX", "plots": ()})],
     ids=["today", "released"],
 )  # fmt: skip
 def test_soapy_example(path, settings, display, tmp_path):
-    rig = virtual.rig(tmp_path, tuning_error=37, overflow_at=3) | {"DISPLAY": display["DISPLAY"]}
+    converters = {key: settings.get(key, 0) for key in ("upconverter", "tx_converter")}
+    rig = virtual.rig(tmp_path, tuning_error=37, overflow_at=3, **converters)
+    rig["DISPLAY"] = display["DISPLAY"]
     run_live(path, tmp_path, rig, 2.9, samp_rate=2e5, mod_freq=2e4, decimation=2, **settings)
     locked_at, error = assert_recovers(tmp_path / "phase.csv", 3)
     assert locked_at < 0.5

@@ -22,13 +22,19 @@ class live_display(gr.hier_block2):  # type: ignore[misc]
     """
 
     def __init__(
-        self, samp_rate: float, points: int = 1024, parent: Any = None, amplitude: bool = True
+        self,
+        samp_rate: float,
+        points: int = 1024,
+        parent: Any = None,
+        amplitude: bool = True,
+        float64: bool = False,
     ) -> None:
         from PyQt5 import QtWidgets
 
         inputs = 2 if amplitude else 1
+        sizes = [gr.sizeof_double if float64 else gr.sizeof_float, gr.sizeof_float][:inputs]
         super().__init__(
-            "live_display", gr.io_signature(inputs, inputs, 4), gr.io_signature(0, 0, 0)
+            "live_display", gr.io_signature.makev(inputs, inputs, sizes), gr.io_signature(0, 0, 0)
         )
         _native.require_positive("samp_rate", samp_rate)
         points = whole_number("points", points, 64, FRAME)
@@ -36,13 +42,13 @@ class live_display(gr.hier_block2):  # type: ignore[misc]
             raise RuntimeError("live_display needs a Qt program: set Generate Options to QT GUI")
         from .panel import Panel
 
-        frames = FrameKeeper(inputs, samp_rate)
+        frames = FrameKeeper(inputs, samp_rate, float64)
         for port in range(inputs):
             self.connect((self, port), (frames, port))
         self._status = Status()
         self.message_port_register_hier_in("status")
         self.msg_connect(self, "status", StatusWatcher(self._status), "status")
-        self._panel = Panel(self._status, frames.latest, samp_rate, points, parent)
+        self._panel = Panel(self._status, frames, samp_rate, points, parent)
         self.widget = self._panel.widget
 
     def status_text(self) -> str:

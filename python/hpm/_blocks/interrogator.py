@@ -11,7 +11,7 @@ from typing import Any
 from gnuradio import blocks, gr
 
 from .. import _native
-from .._devices import raw_file as raw
+from .raw_recorder import RawRecorder
 
 DRIVE_PORT = 4
 
@@ -83,6 +83,7 @@ class interrogator(gr.hier_block2):  # type: ignore[misc]
         super().__init__(
             "interrogator", inputs, gr.io_signature.makev(len(sizes), len(sizes), sizes)
         )
+        self._raw: RawRecorder | None = None
         self._wire(reference, sizes)
         if raw_file:
             self.record_raw(raw_file)
@@ -107,7 +108,12 @@ class interrogator(gr.hier_block2):  # type: ignore[misc]
 
     def record_raw(self, path: str | os.PathLike[str]) -> None:
         """Before the start. A name that ends in .sigmf-meta gives SigMF, and .wav a WAV."""
-        raw.record(self, Path(path), *self._rates)
+        self._raw = RawRecorder(Path(path), *self._rates)
+        self.connect(self, self._raw)
+
+    def raw_failure(self) -> str:
+        """Why the raw recording has stopped, or an empty text. The phase goes on without it."""
+        return self._raw.file.failure if self._raw else ""
 
     def set_depth(self, depth: float) -> None:
         if self.servo:

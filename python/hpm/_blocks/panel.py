@@ -4,7 +4,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,13 +11,15 @@ import pyqtgraph as pg
 from numpy.typing import NDArray
 from PyQt5 import QtCore, QtWidgets
 
-from .frames import FRAME, spectrum_of
-from .status import Status
+from .frames import FRAME, FrameKeeper, spectrum_of
+from .status import Status, describe_backlog
+from .unit import Unit
 
 BLUE, RED, GREEN, GREY = "#1f5fbf", "#a32020", "#1b6e2d", "#555555"
 ERROR_COLOURS = (GREY, BLUE, "#d9730d", GREEN, RED)
 LEAST_PHASE_SPAN = 1e-4  # rad; below it float32's rounding would fill the plot
 LEAST_FOR_SPECTRUM = 64  # samples
+SPECTRUM_LEVELS = -180, 20  # dB rad
 ERROR_SECONDS = 20
 MARGIN = QtCore.QSize(60, 40)  # pixels, beyond the least that the window needs
 
@@ -42,12 +43,13 @@ class Panel:
     def __init__(
         self,
         status: Status,
-        frames: Callable[[], NDArray[Any]],
+        frames: FrameKeeper,
         samp_rate: float,
         points: int,
         parent: Any,
     ) -> None:
         self._status, self._frames, self._rate, self._points = status, frames, samp_rate, points
+        self._unit, self._per_rad = Unit(), 1.0  # the second is in the plots' unit
         self._label = QtWidgets.QLabel()
         self._label.setWordWrap(True)
         self.phase = _plot("Phase", "time", "phase (rad)", "s")
@@ -59,7 +61,7 @@ class Panel:
         self.spectrum.setXRange(lowest, highest, padding=0)
         decades = range(math.ceil(lowest), math.floor(highest) + 1)
         self.spectrum.getAxis("bottom").setTicks([[(n, f"{10.0**n:g}") for n in decades]])
-        self.spectrum.setYRange(-180, 20, padding=0)
+        self.spectrum.setYRange(*SPECTRUM_LEVELS, padding=0)
         self.error = _plot("Error", "time (s)", "rad rms")
         self.error.setLogMode(y=True)
         self.error.setYRange(-7, 2, padding=0)  # the legend has the top
@@ -107,17 +109,33 @@ class Panel:
             window.move(window.screen().availableGeometry().center() - window.rect().center())
 
     def refresh(self) -> None:
-        frames = self._frames()
+        frames = self._frames.latest()
+        if self._frames.unit != self._unit:
+            self._show_unit(self._frames.unit)
+        frames[0] /= self._unit.per_rad
         self._show_status()
-        self._show_phase(frames[0])
+        self._show_phase(frames[0] * self._per_rad)
         self._show_raw()
         self._show_figure(frames)
         self._show_errors()
 
+    def _show_unit(self, unit: Unit) -> None:
+        """Metres are plotted as nanometres, of which light has hundreds."""
+        in_metres = unit.symbol == "m"
+        self._unit, self._per_rad = unit, unit.per_rad * (1e9 if in_metres else 1)
+        symbol = "nm" if in_metres else "wavelength's unit"
+        self.phase.setTitle("Displacement", color="k")
+        self.phase.setLabel("left", f"displacement ({symbol})")
+        self.phase.setLimits(minYRange=LEAST_PHASE_SPAN * self._per_rad)
+        self.spectrum.setLabel("left", f"displacement (dB re 1 {symbol})")
+        shift = 20 * math.log10(self._per_rad)
+        self.spectrum.setYRange(*(level + shift for level in SPECTRUM_LEVELS), padding=0)
+
     def _show_status(self) -> None:
         status = self._status
         advice = status.drive.get("drive_advice", "")
-        lines = [f"{status.describe()}  {status.describe_drive()}", *filter(None, [advice])]
+        parts = status.describe(), status.describe_drive(), describe_backlog(status.backlog())
+        lines = ["  ".join(filter(None, parts)), *filter(None, [advice])]
         self._label.setText("\n".join(lines))
         colour = GREEN if status.latest.get("lock") else RED
         self._label.setStyleSheet(f"background: {colour}; color: white; padding: 6px; font: bold")

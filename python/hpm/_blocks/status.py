@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections import deque
 from typing import Any
 
@@ -34,6 +35,12 @@ CAUTIONS = {
 
 
 HISTORY = 400  # messages; 20 s of them at the usual interval
+NOTABLE_BACKLOG = 0.25  # s
+BACKLOG_SHOWN = 1.0  # s of the clock for which it is shown, since catching up is quick
+
+
+def describe_backlog(seconds: float) -> str:
+    return f"BEHIND by {seconds:.1f} s" if seconds > NOTABLE_BACKLOG else ""
 
 
 class Status:
@@ -47,6 +54,7 @@ class Status:
         self.peaks: deque[float] = deque(maxlen=10)
         self.errors: dict[str, deque[tuple[float, float]]] = {}  # times and rad rms, by label
         self.breaks = 0  # times that the lock was lost
+        self._backlog = self._backlog_until = 0.0
 
     def take(self, message: Any) -> None:
         told = pmt.to_python(message)
@@ -55,6 +63,8 @@ class Status:
         if "lock" in told:
             self.breaks += bool(self.latest.get("lock") and not told["lock"])
             self.latest = told
+            if (backlog := told.get("backlog", 0.0)) >= self.backlog():
+                self._backlog, self._backlog_until = backlog, time.monotonic() + BACKLOG_SHOWN
             self._note_error("stated", told.get("phase_error", 0) if told["lock"] else math.nan)
         elif "drive_state" in told:
             self.drive = told
@@ -72,6 +82,10 @@ class Status:
 
     def seconds(self) -> float:
         return float(self.latest.get("time", 0.0))
+
+    def backlog(self) -> float:
+        """The most seconds by which the demodulator has lately been behind its input."""
+        return self._backlog if time.monotonic() < self._backlog_until else 0.0
 
     def peak(self) -> float:
         """Of the input, lately, as a share of full scale; 0 if nothing has told."""

@@ -8,7 +8,7 @@ from typing import Any
 
 from gnuradio import gr
 
-from . import alsa
+from . import alsa, winmm
 
 CURE = (
     "it is missing, busy, or cannot take this rate and these channels; arecord -l and "
@@ -62,10 +62,19 @@ def open_card(device: str, is_input: bool, samp_rate: float) -> Opened:
         converted = f"plug{device}" if device.startswith("hw:") else f"plug:'{device}'"
         notes.append(f"{device} has no sample format that GNU Radio takes, so {converted} converts")
         device = converted
+    name = device
+    if not card:
+        name = "" if device == "default" else device  # only ALSA knows that word
+        notes.append(
+            f"this system does not tell whether {device} runs at {rate} S/s, and resamples if it "
+            "does not, which cuts off harmonics; choose that rate in the system's sound settings"
+        )
     try:
-        block = (audio.source if is_input else audio.sink)(rate, device, True)
+        block = (audio.source if is_input else audio.sink)(rate, name, True)
     except RuntimeError as problem:
         raise ValueError(f"cannot open {device} ({problem}): {CURE}") from None
+    if name and "windows" in block.name():
+        winmm.require_device(name, is_input)
     for note in notes:
         gr.logger("sound card").warn(note)
     if card:

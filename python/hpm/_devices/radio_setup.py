@@ -4,16 +4,20 @@
 from __future__ import annotations
 
 import ctypes
+import math
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
+from gnuradio import gr
+
+from .drivers import driver_of
+
 CURE = "it is missing, busy, or cannot take these settings; SoapySDRUtil --probe describes it"
-# By preference. An RTL-SDR loses samples above 2.4 MS/s.
-GOOD_RATES = (5e6, 2.4e6, 2.5e6, 3e6, 2e6, 6e6, 1e6)
 NEEDED_BAND = 0.8  # of the rate; what iq_frontend takes to be passed
 TUNING_TOLERANCE = 1e-3  # of the rate
+MOST_DECIMATION = 100
 _TRANSMIT = 0
 
 
@@ -54,11 +58,19 @@ def open_radio(device: str, transmits: bool) -> Any:
 
     if "driver=" not in device:
         raise ValueError("the device must name the driver, such as driver=lime")
+    make = soapy.sink if transmits else soapy.source
     try:
         with _as_refusal(device):
-            return (soapy.sink if transmits else soapy.source)(
-                device, "fc32", 1, "", "", [""], [""]
+            try:
+                return make(device, "fc32", 1, "", driver_of(device).stream_args, [""], [""])
+            except ValueError as problem:
+                if "Unsupported stream argument" not in str(problem):
+                    raise
+            gr.logger("SDR").warn(
+                f"this version of {device} cannot skip its calibration, which sends a full-scale "
+                "signal at each start; update the driver before you connect a modulator"
             )
+            return make(device, "fc32", 1, "", "", [""], [""])
     except ValueError as problem:
         if transmits and "number of channels" in str(problem):
             raise ValueError(_no_drive(device, "cannot transmit")) from None
@@ -91,10 +103,35 @@ def require_full_duplex(device: str) -> None:
         raise ValueError(_no_drive(device, "cannot receive while it transmits"))
 
 
-def best_rate(radio: Any) -> float:
-    spans = _spans(radio.get_sample_rate_range(0))
-    offered = (rate for rate in GOOD_RATES if _nearest(spans, rate) == rate)
-    return next(offered, _nearest(spans, GOOD_RATES[0]))
+def best_rate(radio: Any, device: str) -> float:
+    spans, good = _spans(radio.get_sample_rate_range(0)), driver_of(device).good_rates
+    return next((rate for rate in good if _nearest(spans, rate) == rate), _nearest(spans, good[0]))
+
+
+def envelope_decimation(radio: Any, device: str, wanted: Wanted) -> int:
+    """By how much a transmitter must run slower than the receiver, to tune as low as wanted."""
+    spans, share = _spans(radio.get_sample_rate_range(0)), driver_of(device).lowest_tuning
+    rates = ((factor, wanted.samp_rate / factor) for factor in range(1, MOST_DECIMATION))
+    return (
+        next((n for n, r in rates if share * r <= wanted.frequency and _nearest(spans, r) == r), 1)
+        if share
+        else 1
+    )
+
+
+def full_tx_gain(radio: Any, device: str) -> float:
+    """In dB: the gain at which the transmitter is not attenuated."""
+    return min(float(radio.get_gain_range(0).maximum()), driver_of(device).full_tx_gain)
+
+
+def try_stream(radio: Any, device: str) -> None:
+    """A stream that fails within a flowgraph's start() hangs that for good. Nothing is sent."""
+    with _as_refusal(device):
+        try:
+            radio.start()
+        finally:
+            with suppress(RuntimeError):
+                radio.stop()
 
 
 def write_settings(radio: Any, device: str, settings: str) -> dict[str, str]:
@@ -117,7 +154,7 @@ def _set_rate(radio: Any, device: str, rate: float) -> None:
     if _nearest(spans, rate) != rate:
         raise ValueError(
             f"{device} cannot run at {rate:.9g} S/s; it offers {_listed(spans)}, and a sample rate "
-            f"of {best_rate(radio):.9g} works"
+            f"of {best_rate(radio, device):.9g} works"
         )
     radio.set_sample_rate(0, rate)
     if abs(radio.get_sample_rate(0) / rate - 1) > 1e-4:
@@ -128,12 +165,25 @@ def _set_rate(radio: Any, device: str, rate: float) -> None:
 
 
 def _tune(radio: Any, device: str, wanted: Wanted, cure: str, any_frequency: bool) -> None:
+    driver = driver_of(device)
+    if wanted.samp_rate <= (least := driver.least_rate(wanted.frequency)):
+        raise ValueError(
+            f"{device} cannot tune as low as {wanted.frequency:.9g} Hz at {wanted.samp_rate:.9g} "
+            f"S/s; use a sample rate of {1e4 * math.ceil(least / 1e4 + 1e-6):.9g} or more"
+        )
+    if driver.lowest_tuning and wanted.frequency < driver.lowest_tuning * wanted.samp_rate:
+        cure = "raise the carrier (--mod-freq) or lower the sample rate"
     spans = _spans(radio.get_frequency_range(0))
     if not any_frequency and _nearest(spans, wanted.frequency) != wanted.frequency:
         raise ValueError(
             f"{device} cannot tune to {wanted.frequency:.9g} Hz, only {_listed(spans)}; {cure}"
         )
-    radio.set_frequency(0, wanted.frequency)
+    try:
+        radio.set_frequency(0, wanted.frequency)
+    except RuntimeError as problem:
+        raise ValueError(
+            f"{device} cannot tune to {wanted.frequency:.9g} Hz ({problem}); {cure}"
+        ) from None
     if abs(radio.get_frequency(0) - wanted.frequency) > TUNING_TOLERANCE * wanted.samp_rate:
         raise ValueError(
             f"{device} tuned to {radio.get_frequency(0):.9g} Hz when asked for "
@@ -192,9 +242,11 @@ def configure_receiver(radio: Any, device: str, wanted: Wanted, settings: str) -
             f"{device}'s filter passes {bandwidth:.9g} Hz, which cuts off harmonics at "
             f"{wanted.samp_rate:.9g} S/s; use a sample rate of {bandwidth:.9g} or less"
         )
+    try_stream(radio, device)
     return bandwidth
 
 
 def configure_transmitter(radio: Any, device: str, wanted: Wanted) -> None:
     cure = "put a downconverter after it, and give that one's frequency (--tx-converter)"
     _configure(radio, device, wanted, cure)
+    try_stream(radio, device)

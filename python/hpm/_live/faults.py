@@ -12,6 +12,7 @@ from .._offline import harmonics
 from .rig import Opened
 from .trial import Trial
 
+TOO_LITTLE = ("no_response", "too_weak", "at_limit")  # the servo's states
 FULL_SCALE = 0.99
 AUDIBLE = 1e-3  # rms, of full scale; less may be crosstalk
 OVERTONES = 1e-4  # share of the power; a converter's own distortion is less
@@ -40,6 +41,8 @@ def explain(trial: Trial, rig: Opened) -> str:
         for channel, fringes in _carriers(trial, rig):
             if fringes:
                 return f"the fringes are not on {place} but on {channel}; use --channel {channel}"
+    if trial.drive_state in TOO_LITTLE and rig.gain_advice():
+        return f"the drive is too weak: {rig.gain_advice()}"
     if trial.drive_state == "too_weak":
         return (
             f"{place} follows the drive, with no fringes. Check that its cable comes from the "

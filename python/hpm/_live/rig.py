@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -11,6 +12,7 @@ from typing import Any
 from .._blocks.card import card_sink, card_source
 from .._blocks.radio import sdr_sink, sdr_source
 from .._devices import card_setup, radio_setup
+from .._devices.drivers import driver_of
 
 CARD_PERIOD, RADIO_PERIOD = 16, 10  # samples, at the default carrier
 RADIO_CENTRE = 4.5  # carriers
@@ -43,6 +45,14 @@ class Opened:
     sink: Any  # None without a drive
     channels: list[int]  # the device's, for each output
     notes: list[str] = field(default_factory=list)
+
+    def attenuation(self) -> float:
+        """Of an SDR's transmitter, in dB below its full output."""
+        return self.sink.attenuation() if isinstance(self.sink, sdr_sink) else 0.0
+
+    def gain_advice(self) -> str:
+        """For a drive that is too weak."""
+        return self.sink.describe_gain() if self.attenuation() else ""
 
 
 @dataclass(frozen=True)
@@ -94,7 +104,7 @@ class Radio:
     bandwidth: float
     upconverter: float
     settings: str
-    tx_gain: float
+    tx_gain: float | None  # None is 0, until `tune` finds a better one
     tx_antenna: str
     tx_converter: float
     _held: list[Any] = field(default_factory=list, compare=False)  # some take seconds to open again
@@ -102,20 +112,23 @@ class Radio:
     def rates(self, samp_rate: float | None, mod_freq: float | None, drives: bool) -> Rates:
         if not samp_rate:
             self._held.append(radio_setup.open_radio(self.device, transmits=False))
-            samp_rate = radio_setup.best_rate(self._held[-1])
-        mod_freq = mod_freq or samp_rate / RADIO_PERIOD
-        centre = RADIO_CENTRE * mod_freq if self.center_freq is None else self.center_freq
-        return Rates(samp_rate, mod_freq, centre)
+            samp_rate = radio_setup.best_rate(self._held[-1], self.device)
+        lowest = driver_of(self.device).lowest_tuning * samp_rate - self.upconverter  # Hz
+        # In whole thousandths of the rate, so that the carrier is a round number.
+        least_carrier = samp_rate * math.ceil(1000 * lowest / RADIO_CENTRE / samp_rate) / 1000
+        mod_freq = mod_freq or max(samp_rate / RADIO_PERIOD, least_carrier)
+        centre = max(RADIO_CENTRE * mod_freq, lowest)
+        return Rates(samp_rate, mod_freq, centre if self.center_freq is None else self.center_freq)
 
     def open(self, rates: Rates, drives: bool, others: int = 0) -> Opened:
         sink = None
         if drives:
             sink = sdr_sink(
-                self.device, rates.samp_rate, rates.mod_freq, self.tx_gain, self.tx_antenna,
+                self.device, rates.samp_rate, rates.mod_freq, self.tx_gain or 0.0, self.tx_antenna,
                 self.tx_converter,
             )  # fmt: skip
         source = sdr_source(
             self.device, rates.samp_rate, rates.center_freq or 0.0, self.gain, self.antenna,
             self.bandwidth, self.upconverter, self.settings,
         )  # fmt: skip
-        return Opened(self.device, radio_setup.CURE, source, sink, [0])
+        return Opened(self.device, radio_setup.CURE, source, sink, [0], source.notes)

@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 import math
+import threading
 import time
 from collections.abc import Callable
 from dataclasses import asdict
@@ -18,6 +19,7 @@ from .._blocks.status import Status, StatusWatcher
 from .rig import Drive, Opened, Rates
 
 SILENCE = 5.0  # s with no samples, after which the device is taken to be gone
+LONGEST_START = 10.0  # s
 POLL = 0.02  # s
 HIGHEST_ROW_RATE = 50e3  # Hz, by default
 
@@ -57,18 +59,39 @@ class Session:
 
     def run(self, is_done: Callable[[], bool]) -> None:
         """However it ends, the drive is ramped down first, and the devices are free again."""
-        try:
-            self.graph.start()
-        except RuntimeError as problem:
-            raise ValueError(
-                f"cannot open {self._rig.name} ({problem}): {self._rig.cure}"
-            ) from None
+        self._start()
         try:
             self._watch(is_done)
         finally:
             self.graph.stop()
             self.graph.wait()
             self.graph.disconnect_all()
+
+    def _start(self) -> None:
+        """A block that throws as it starts leaves GNU Radio waiting for good, deaf to Ctrl-C."""
+        problems: list[object] = []
+
+        def start() -> None:
+            try:
+                self.graph.start()
+            except RuntimeError as problem:
+                problems.append(problem)
+
+        starter = threading.Thread(target=start, daemon=True)
+        starter.start()
+        starter.join(LONGEST_START)
+        if starter.is_alive():
+            problems.append("its stream does not start")
+        if problems:
+            raise ValueError(f"cannot open {self._rig.name} ({problems[0]}): {self._rig.cure}")
+
+    def backlog(self) -> float:
+        """In seconds; it grows during a search, when no status comes."""
+        return max(self.block.demodulator.backlog(), self.status.backlog())
+
+    def _seconds_arrived(self) -> float:
+        first = self.block.frontend or self.block.demodulator
+        return float(first.nitems_read(0) / self.rates.samp_rate)
 
     def _watch(self, is_done: Callable[[], bool]) -> None:
         progress = (0.0, time.monotonic())
@@ -77,10 +100,10 @@ class Session:
             time.sleep(POLL)
             if self.recorder.failure():
                 raise ValueError(f"{self.recorder.failure()}; the rows so far are kept")
-            if self.status.seconds() > progress[0]:
-                progress = (self.status.seconds(), time.monotonic())
+            if (arrived := self._seconds_arrived()) > progress[0]:
+                progress = (arrived, time.monotonic())
                 first = first or progress
-            elif time.monotonic() - progress[1] > SILENCE + 200 / self.rates.mod_freq:
+            elif time.monotonic() - progress[1] > SILENCE:
                 raise ValueError(f"{self._rig.name} gives no samples: {self._rig.cure}")
         if first and progress[1] - first[1] > 8:
             self.pace = (progress[0] - first[0]) / (progress[1] - first[1])

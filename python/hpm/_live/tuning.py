@@ -19,6 +19,7 @@ SAFE_CARRIER = 3000.0  # Hz; every sound card passes its first six harmonics
 FIRST_LEVELS = (1 / 16, 1 / 512)  # of max_level; the second is for a modulator that needs little
 PROBING_DEPTH = 2.1  # rad; harmonics up to the fifth are then clear
 EDGE_RESOLUTION = 1.15
+GAIN_STEP = 15  # dB; a depth that was too shallow for a lock then stays under 2 rad
 MOST_PROBES = 6
 SPARE_HARMONICS = 3  # beyond the depth, that the card should pass
 
@@ -37,11 +38,20 @@ def whole_carrier(samp_rate: float, highest: float) -> float:
 
 
 class Tuner:
-    """`check` is called all the while, and may raise. `say` is told of each trial."""
+    """`check` is called all the while, and may raise. `say` is told of each trial.
+
+    With `is_gain_free`, it raises an SDR's TX gain if the largest level is not enough.
+    """
 
     def __init__(
-        self, rig: Opened, drive: Drive, check: Callable[[], None], say: Callable[[str], None]
+        self,
+        rig: Opened,
+        drive: Drive,
+        check: Callable[[], None],
+        say: Callable[[str], None],
+        is_gain_free: bool = False,
     ) -> None:
+        self._is_gain_free = is_gain_free
         self._rig, self._drive, self._check, self._say = rig, drive, check, say
 
     def tune(self, rates: Rates, is_carrier_free: bool, raw: Path | None = None) -> Tuned:
@@ -53,7 +63,7 @@ class Tuner:
             latest = self._first_lock(rates, is_card, is_carrier_free)
             if passband and (is_carrier_free or latest.rates != rates):
                 rates = self._choose_carrier(latest, passband)
-            start_level = self._level_for(self._drive.depth, latest)
+            start_level = self._level_for(self._drive.depth, self._with_enough_gain(latest))
         elif is_card and is_carrier_free:
             rates = self._listen_for_carrier(rates)
         held = self._try(rates, replace(self._drive, start_level=start_level), settle=True, raw=raw)
@@ -76,6 +86,20 @@ class Tuner:
     def _level_for(self, depth: float, known: Trial) -> float:
         return min(known.level * depth / known.depth, self._drive.max_level)
 
+    def _raise_gain(self, wanted: float) -> float:
+        """By up to so many dB. Returns by how many."""
+        step = min(wanted, self._rig.attenuation()) if self._is_gain_free else 0
+        if step:
+            self._rig.sink.set_gain(self._rig.sink.gain() + step)
+            self._say(f"raising the TX gain to {self._rig.sink.gain():g} dB")
+        return step
+
+    def _with_enough_gain(self, known: Trial) -> Trial:
+        """If it must be raised, then to where the depth needs half of the largest level."""
+        needed = known.level * self._drive.depth / known.depth / self._drive.max_level
+        step = self._raise_gain(math.ceil(20 * math.log10(2 * needed))) if needed > 0.9 else 0
+        return replace(known, level=known.level / 10 ** (step / 20))
+
     def _first_lock(self, rates: Rates, is_card: bool, is_carrier_free: bool) -> Trial:
         """With a sine. Where a card's given carrier is too high for it, a safe one is tried."""
         safe = replace(rates, mod_freq=whole_carrier(rates.samp_rate, SAFE_CARRIER))
@@ -86,6 +110,12 @@ class Tuner:
         if self._drive.start_level:
             first = replace(first, start_level=self._drive.start_level)
         tried = self._try(safe if is_card and is_carrier_free else rates, first)
+        while (
+            tried.drive_state in faults.TOO_LITTLE
+            and not tried.locked
+            and self._raise_gain(GAIN_STEP)
+        ):
+            tried = self._try(rates, replace(first, start_level=self._drive.max_level))
         if tried.drive_state == "saturated" and is_card and tried.rates.mod_freq > safe.mod_freq:
             tried = self._try(safe, first)
         if tried.drive_state == "saturated" and tried.peak < faults.FULL_SCALE:

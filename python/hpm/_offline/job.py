@@ -5,6 +5,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterator
 from contextlib import AbstractContextManager, closing, nullcontext
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -52,9 +53,10 @@ class Job:
             self._comparison = Comparison(self.settings.truth, self.chain.signed)
 
     def batches(
-        self, progress: Progress = _unseen, with_figures: bool = False
+        self, progress: Progress = _unseen, with_figures: bool = False, as_float32: bool = False
     ) -> Generator[Sheet, None, None]:
-        """Raises ValueError at the end if no row was valid."""
+        """Raises ValueError at the end if no row was valid. `as_float32` says that the phase will
+        be rounded to that, which then counts in its error."""
         recording = self.request.recording
         seconds = recording.frames / recording.samp_rate
         progress = _unseen if recording._stream else progress
@@ -70,10 +72,16 @@ class Job:
                 for watcher in watchers:
                     assert sheet.first
                     watcher.add(sheet.first)
-                yield sheet
+                yield self._with_rounding(sheet) if as_float32 else sheet
                 show(sheet.time[-1] / seconds)
         if not any(summary.valid for summary in self.summaries):
             raise NoPhaseError.of(self.request, self.summaries[0])
+
+    def _with_rounding(self, sheet: Sheet) -> Sheet:
+        variance = np.spacing(sheet.phase.astype(np.float32)).astype(float) ** 2 / 12 * sheet.valid
+        for summary, rows in zip(self.summaries, variance):  # row by row, as Summary.add does
+            summary.rounding = float(np.cumsum(np.append(summary.rounding, rows))[-1])
+        return replace(sheet, stated_error=np.sqrt(sheet.stated_error**2 + variance))
 
     def displacement(self, phase: NDArray[np.float64]) -> NDArray[np.float64] | None:
         if not (wavelength := self.settings.wavelength):

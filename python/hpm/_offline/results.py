@@ -14,7 +14,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _sigmf
+from .. import _sigmf, _wav
 from .._csv import format_rows
 from .._files import replacing
 from .job import Job, Progress
@@ -84,28 +84,9 @@ class Npy(Writer):
 class Wav(Writer):
     def header(self) -> bytes:
         channels, rate = len(self.names) - 1, max(1, round(self.rate))
-        size = 4 * channels * self.rows
-        if max(size, 4 * channels * rate) > 2**32 - 100:
+        if 4 * channels * max(self.rows, rate) > _wav.MOST_BYTES:
             raise ValueError("the result is too large for a WAV file; write .npy or .sigmf-meta")
-        layout = struct.pack(
-            "<HHIIHHH", 3, channels, rate, 4 * channels * rate, 4 * channels, 32, 0
-        )
-        return struct.pack(
-            "<4sI4s4sI18s4sII4sI",
-            *(
-                b"RIFF",
-                size + 50,
-                b"WAVE",
-                b"fmt ",
-                18,
-                layout,
-                b"fact",
-                4,
-                self.rows,
-                b"data",
-                size,
-            ),
-        )
+        return _wav.header(channels, rate, self.rows)
 
     def encode(self, columns: Columns) -> bytes:
         return np.column_stack(columns[1:]).astype("<f4").tobytes()
@@ -141,7 +122,8 @@ class Destination:
         with ExitStack() as files:
             notes = self.notes and files.enter_context(replacing(self.notes))
             data = files.enter_context(replacing(self.data))
-            with data.open("wb") as file, closing(job.batches(progress)) as batches:
+            sheets = job.batches(progress, as_float32=self.writer is Wav)
+            with data.open("wb") as file, closing(sheets) as batches:
                 writer = self.writer(file, job.column_names(), job.chain.row_rate)
                 for batch in batches:
                     writer.write(job.columns(batch))

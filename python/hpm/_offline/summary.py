@@ -31,6 +31,7 @@ SLIGHT_SCALE_ERROR, LARGE_SCALE_ERROR = 0.01, 0.25  # worth a line, and a warnin
 STILL = 2  # the phase's variance over its error's, below which it shows no motion
 SWEEP = "sweep the phase through a fringe once"
 DETUNED = 2000  # ppm
+NOTABLE_ROUNDING = 1e-5  # rad rms
 NARROWED = 0.9  # of the bandwidth that the rows' rate allows
 FULL_BANDWIDTH = 0.45  # of the rows' rate
 
@@ -57,6 +58,7 @@ class Summary:
         self.refusal: str | None = None  # the validator's reason, where the chain can tell it
         self.rows = self.valid = 0
         self.first_time = 0.0
+        self.rounding = 0.0  # rad^2 that the result's file adds, summed over the valid rows
         self.faults: Counter[str] = Counter()
         self._sums: dict[str, float] = {}
 
@@ -85,7 +87,7 @@ class Summary:
         """Over the valid rows. For the error it is the rms."""
         means = {name: total / self.valid for name, total in self._sums.items() if self.valid}
         if "phase_error" in means:
-            means["phase_error"] **= 0.5
+            means["phase_error"] = (means["phase_error"] + self.rounding / self.valid) ** 0.5
         if "carrier_offset" in means:
             means["carrier_freq"] = self._mod_freq * (1 + 1e-6 * means["carrier_offset"])
         return means
@@ -97,7 +99,14 @@ class Summary:
 
     def warnings(self) -> Iterator[str]:
         means = self.means()
-        if (error := means.get("phase_error", 0.0)) > COARSE:
+        error = means.get("phase_error", 0.0)
+        rounding = (self.rounding / max(self.valid, 1)) ** 0.5
+        if rounding > max(0.7 * error, NOTABLE_ROUNDING):
+            yield (
+                f"a WAV's 32-bit floats round this phase by {rounding:.1e} rad rms; write .npy "
+                "or .sigmf-meta, or take the drift out with --highpass"
+            )
+        elif error > COARSE:
             yield f"the result is coarse: noise and flaws cost about {error:.2g} rad rms"
         scale = means.get("scale_error", 0.0)
         is_plain = not means.get("unconfirmed") and scale < SLIGHT_SCALE_ERROR

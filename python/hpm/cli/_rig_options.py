@@ -39,7 +39,7 @@ def add_rig_options(parser: argparse.ArgumentParser, raw_help: str) -> None:
         "--samp-rate",
         type=positive,
         metavar="HZ",
-        help="(default: 192000, or 5e6 for an SDR; or else the best that the device has)",
+        help="(default: 192000, or 5e6 for an SDR; or else the best that the device sustains)",
     )
     parser.add_argument(
         "--mod-freq",
@@ -92,7 +92,9 @@ def add_rig_options(parser: argparse.ArgumentParser, raw_help: str) -> None:
         metavar="KEY=VALUE",
         help="one of the driver's own, such as direct_samp=2; may be repeated",
     )
-    radio.add_argument("--tx-gain", type=finite, default=0.0, metavar="DB")
+    radio.add_argument(
+        "--tx-gain", type=finite, metavar="DB", help="(default: 0, the weakest; tune raises it)"
+    )
     radio.add_argument("--tx-antenna", metavar="NAME", help="the transmitter's port")
     radio.add_argument(
         "--tx-converter", type=finite, metavar="HZ", help="what a converter after it takes off"
@@ -160,7 +162,7 @@ def device_of(options: argparse.Namespace) -> Card | Radio:
 
 
 def require_new_files(options: argparse.Namespace, others: Iterable[Path | None] = ()) -> None:
-    from gnuradio.hpm._devices.raw_file import files_of
+    from gnuradio.hpm._blocks.raw_recorder import files_of
 
     paths = [*filter(None, others), *(files_of(options.raw) if options.raw else [])]
     require_distinct([], paths)

@@ -9,7 +9,9 @@ import sys
 import time
 from contextlib import suppress
 
-from gnuradio.hpm._blocks.status import Status
+from gnuradio.hpm._blocks.status import describe_backlog
+from gnuradio.hpm._live.faults import TOO_LITTLE
+from gnuradio.hpm._live.rig import Opened
 from gnuradio.hpm._live.session import Session
 
 from .._options import warn
@@ -19,23 +21,34 @@ from .._rig_options import catch_signals, device_of, drive_of, require_new_files
 class _Reporter:
     """A line that is rewritten on a terminal, or one a second elsewhere; and each advice once."""
 
-    def __init__(self, status: Status) -> None:
-        self._status, self._terminal = status, sys.stderr.isatty()
+    def __init__(self, session: Session, rig: Opened) -> None:
+        self._session, self._rig, self._terminal = session, rig, sys.stderr.isatty()
         self._interval = 0.1 if self._terminal else 1.0
         self._due = time.monotonic() + self._interval
-        self._advice = ""
+        self._told: list[str] = []
+
+    def _warnings(self) -> list[str]:
+        drive, raw_failure = self._session.status.drive, self._session.block.raw_failure()
+        is_weak = drive.get("drive_state") in TOO_LITTLE
+        advice = (is_weak and self._rig.gain_advice()) or drive.get("drive_advice", "")
+        return [advice, raw_failure and f"{raw_failure}; the phase goes on without this recording"]
 
     def update(self) -> None:
-        status = self._status
-        advice = status.drive.get("drive_advice", "")
-        if advice and advice != self._advice:
-            self.end_line()
-            warn(advice)
-        self._advice = advice
+        status, warnings = self._session.status, self._warnings()
+        for warning in warnings:
+            if warning and warning not in self._told:
+                self.end_line()
+                warn(warning)
+        self._told = warnings
         if time.monotonic() < self._due:
             return
         self._due = time.monotonic() + self._interval
-        parts = (status.describe(), status.describe_drive(), status.describe_input())
+        parts = (
+            status.describe(),
+            status.describe_drive(),
+            status.describe_input(),
+            describe_backlog(self._session.backlog()),
+        )
         line = "  ".join(filter(None, (f"{status.seconds():7.1f} s", *parts)))
         print(
             f"\r{line}\033[K" if self._terminal else f"{line}\n",
@@ -61,7 +74,7 @@ def run(options: argparse.Namespace) -> None:
         rig, options.output, options.raw
     )  # so a device that does not open leaves no file
 
-    interrupted, reporter = catch_signals(), _Reporter(session.status)
+    interrupted, reporter = catch_signals(), _Reporter(session, rig)
 
     def is_done() -> bool:
         if interrupted.is_set() or session.status.seconds() >= (options.seconds or math.inf):
@@ -80,6 +93,10 @@ def run(options: argparse.Namespace) -> None:
         )
     if options.output:
         print(f"{options.output}: {session.recorder.rows()} rows")
+    if failure := session.block.raw_failure():
+        raise ValueError(
+            f"{failure}; it holds the samples until then. Free some space, or drop --raw"
+        )
     if options.raw:
         kind = "float32" if rates.center_freq is None else "complex float32"
         print(f"{options.raw}: {kind} at {rates.samp_rate:.9g} Hz")

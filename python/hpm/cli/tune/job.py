@@ -5,6 +5,7 @@ from __future__ import annotations
 
 import argparse
 import sys
+from functools import partial
 
 from gnuradio.hpm._live.session import Session
 from gnuradio.hpm._live.tuning import Tuner
@@ -30,6 +31,7 @@ def run(options: argparse.Namespace) -> None:
         if interrupted.is_set():
             raise KeyboardInterrupt
 
-    tuner = Tuner(rig, drive, check, lambda line: print(line, file=sys.stderr, flush=True))
+    say = partial(print, file=sys.stderr, flush=True)
+    tuner = Tuner(rig, drive, check, say, is_gain_free=options.tx_gain is None)
     tuned = tuner.tune(rates, not options.mod_freq, options.raw)
     print("\n".join(report.lines(tuned, rig, options)))

@@ -55,7 +55,7 @@ def _advice(tuned: Tuned, rig: Opened, options: argparse.Namespace) -> Iterator[
     if options.mod_freq and options.mod_freq != held.rates.mod_freq:
         yield f"the card passes too few harmonics of {options.mod_freq:.9g} Hz"
     if held.drive_advice:
-        yield held.drive_advice
+        yield rig.gain_advice() or held.drive_advice
     if not LEAST_PEAK < held.peak < MOST_PEAK:
         way = "lower" if held.peak > LEAST_PEAK else "raise"
         yield f"{way} the input gain, for a peak near 0.5"
@@ -68,11 +68,13 @@ def _advice(tuned: Tuned, rig: Opened, options: argparse.Namespace) -> Iterator[
         yield f"channel {looped} carries the drive; --reference-channel {looped} settles the sign"
 
 
-def _settings(tuned: Tuned, options: argparse.Namespace) -> dict[str, Any]:
+def _settings(tuned: Tuned, rig: Opened, options: argparse.Namespace) -> dict[str, Any]:
     """By the names of the options. Those at their defaults are left out."""
     held = tuned.held
     names = ("soapy", *RADIO_FLAGS) if options.soapy else ("device", *CARD_FLAGS)
     found = {name: getattr(options, name) for name in names}
+    if options.soapy and rig.sink:
+        found["tx_gain"] = float(rig.sink.gain())
     if options.upconverter and abs(held.tuning_error) > NOTABLE_MISTUNING * held.rates.mod_freq:
         found["upconverter"] = float(round(options.upconverter - held.tuning_error))
     found |= {"samp_rate": float(held.rates.samp_rate), "mod_freq": held.rates.mod_freq}
@@ -130,6 +132,6 @@ def _example(settings: dict[str, Any]) -> Iterator[str]:
 def lines(tuned: Tuned, rig: Opened, options: argparse.Namespace) -> Iterator[str]:
     yield from (f"{name:12} {text}" for name, text in _figures(tuned, rig))
     yield from (f"{'advice':12} {text}" for text in _advice(tuned, rig, options))
-    settings = _settings(tuned, options)
+    settings = _settings(tuned, rig, options)
     yield from ("", "To record the phase:", f"  {_command(settings)}", "")
     yield from _example(settings)
