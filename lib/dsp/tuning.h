@@ -32,7 +32,6 @@ struct estimator_tuning {
     // The stated error.
     double rest_uncertainty = 6;       // of a resting phase's scale, for each rad of its offset's
     double linear_uncertainty = 0.08;  // at this share that doubles, where flaws are large
-    double faintest_power = 5e-3;      // power modulation that can account for a crosstalk's drift
     double pattern_uncertainty = 0.05; // share of a free pattern's size that counts as error
     double quadrature_weight = 0.005;  // share that counts, of a misfit wholly in quadrature
 
@@ -56,12 +55,10 @@ struct estimator_tuning {
     double chirp_misfit = 0.6;       // likewise; a deep chirp, or a plane, is still matched
     double resting_misfit = 0.03;    // likewise; a rest shows nothing but the fit
     double resting_uncertainty = 0.15; // rad of phase, and share of the depth, left uncertain
-    double most_cancelled = 30;    // the fringes' power over the signal's, which has the crosstalk
-    double loudest_baseband = 5;   // rms over Um, beside a fit that needs flaws; hum stays below it
-    double shallow_baseband = 3.5; // rms over the harmonics' motion; a depth of 0.4 rad gives this
-    double rival_cost = 10;        // chi-squared within which another depth fits as well
-    double mirror_cost = 30;       // chi-squared by which known flaws must prefer one sign
-    double baseband_error = 0.01;  // rad rms of noise, above which the baseband is worth its hum
+    double most_cancelled = 30;   // the fringes' power over the signal's, which has the crosstalk
+    double rival_cost = 10;       // chi-squared within which another depth fits as well
+    double mirror_cost = 30;      // chi-squared by which known flaws must prefer one sign
+    double baseband_error = 0.01; // rad rms of noise, above which the baseband is worth its hum
 
     // Shares of a fringe that the phase has visited.
     double swept = 0.35;      // enough to tell an ellipse from its rivals
@@ -71,8 +68,7 @@ struct estimator_tuning {
     double slowest_tone = 0.04; // rad in a period, beside a harmonic; a slower one passes for drift
     double faintest_tone = 2e-5; // of Um; a fainter one is more likely a misfit's pattern
     double tone_gain = 20; // by which new tones must cut the misfit's variance, short of the noise
-    double stray_beam_gain = 10;       // by which a stray beam must cut the misfit's variance
-    double faintest_stray_beam = 2e-4; // of the fringes' rms, in the misfit that it removes
+    double stray_beam_gain = 10;  // by which a stray beam must cut the misfit's variance
     double stray_beam_noise = 10; // by which it may raise the stated error, if it leaves only noise
     double widest_noise = 0.14;   // rad rms in one period; above it the bandwidth narrows
     double narrowed_noise = 0.1;  // rad rms that narrowing aims at
@@ -81,23 +77,22 @@ struct estimator_tuning {
     double least_jump = 3e-3;   // of the signal, in the high-pass; a jump is four times that
     double gross_misfit = 0.25; // of the fringes' rms, in one period
     double deep_fade = 0.1; // of the recent amplitude; below it a row must be clear of its residual
-    double deepest_fade = 0.01;     // likewise; below it no row is valid
-    double poor_fit_error = 0.1;    // rad rms of misfit, beyond which a principal plane takes over
-    double widest_scatter = 0.42;   // rms of a plane's radius over its mean; a line has 0.48
-    double least_radius = 0.4;      // of a plane's point; nearer the origin its angle is steadied
-    int plane_pause = 4096;         // periods until a plane first looks for a model again
-    double plane_memory = 1200;     // periods
-    int longest_unsettled = 30;     // blocks; a misfit that lasts longer is the signal's own
-    double monitor_memory = 2000;   // periods, of the recent amplitude and misfit
-    double correction_memory = 700; // periods, of a new calibration's step
-    double longest_fade = 1;        // s; then the carrier is missing
-    double settled_error = 2e-3;    // rad rms; a rise that stays below it is only stated
-    double turning_error = 6e-3;    // likewise, while the depth moves
-    double settled_ratio = 4;       // likewise, over the usual error
-    double steady_depth = 5e-3;     // share by which it may move in a block and count as steady
-    double fastest_depth = 0.1;     // likewise, at a lock
-    double repeated_depth = 0.03;   // share within which two poor fits must agree
-    int settling_blocks = 3; // of a raised misfit, after which a moving depth is recalibrated
+    double deepest_fade = 0.01;   // likewise; below it no row is valid
+    double poor_fit_error = 0.1;  // rad rms of misfit, beyond which a principal plane takes over
+    double widest_scatter = 0.42; // rms of a plane's radius over its mean; a line has 0.48
+    double least_radius = 0.4;    // of a plane's point; nearer the origin its angle is steadied
+    int plane_pause = 4096;       // periods until a plane first looks for a model again
+    double plane_memory = 1200;   // periods
+    int longest_unsettled = 30;   // blocks; a misfit that lasts longer is the signal's own
+    double monitor_memory = 2000; // periods, of the recent amplitude and misfit
+    double longest_fade = 1;      // s; then the carrier is missing
+    double settled_error = 2e-3;  // rad rms; a rise that stays below it is only stated
+    double turning_error = 6e-3;  // likewise, while the depth moves
+    double settled_ratio = 4;     // likewise, over the usual error
+    double steady_depth = 5e-3;   // share by which it may move in a block and count as steady
+    double fastest_depth = 0.1;   // likewise, at a lock
+    double repeated_depth = 0.03; // share within which two poor fits must agree
+    int settling_blocks = 3;      // of a raised misfit, after which a moving depth is recalibrated
     double largest_continuity_offset = 0.05; // rad; a larger correction starts a new stretch
 
     double carrier_nudge = 5e-3; // rad; with a short delay, theta follows by up to four at a time

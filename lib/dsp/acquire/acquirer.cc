@@ -59,8 +59,7 @@ acquisition with_plane(workspace& tools, snapshot& block, const acquisition_requ
         if (const estimate fit = refit_plane(tools, block, request);
             stays_on_curve(fit, block.window) && fit.residual.systematic_share() < 1)
             plane = fit;
-    if (!plane && request.history && !request.frozen)
-        plane = acquire_plane(tools, *request.history, nullptr);
+
     if (!plane)
         return so_far;
     acquisition found = so_far;
@@ -85,14 +84,6 @@ acquisition confirmed(const snapshot& block, const acquisition_request& request,
     if (std::abs(request.unconfirmed_depth / depth - 1) < tolerance)
         return found;
     return {refusal::drive_changing, {}, {}, false, depth, found.changed_front_end};
-}
-
-// Unless it leaves only noise, a shallow depth or huge flaws may fit anything.
-bool is_close(const sample_estimate& fit)
-{
-    return fit.residual.share() < tuning.resting_misfit &&
-           (fit.residual.is_white() || (fit.at[p::depth] > 2 * tuning.shallow_depth &&
-                                        fit.at.departure() < square(2 * tuning.largest_flaws)));
 }
 
 bool is_worth_samples(workspace& tools, const snapshot& block, const acquisition& so_far)
@@ -199,8 +190,9 @@ acquisition acquire(workspace& tools, snapshot& block, const acquisition_request
     if (tools.samples && is_worth_samples(tools, block, found))
         found = acquire_samples(tools, block, retuned, found, false);
     const auto& direct = found.of_samples;
-    const bool samples_serve =
-        direct && (is_close(*direct) || direct->at[p::depth] > two_pi || block.is_short_record());
+
+    const bool samples_serve = direct && (direct->residual.share() < tuning.resting_misfit ||
+                                          direct->at[p::depth] > two_pi || block.is_short_record());
     if (wants_plane && !samples_serve) {
         // A poor direct fit must not win only because a jump hid the plane.
         if (direct && block.clean() < least_to_lock && has_a_plane(block.layout))

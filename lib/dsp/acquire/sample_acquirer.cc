@@ -77,6 +77,10 @@ acquisition acquire_samples(workspace& tools, const snapshot& block,
     bool is_known = true;
     const bool serves =
         best && (best->residual.is_white() || best->residual.share() < tuning.settled_error);
+    // Soon after a fault, a poor fit here is worth less than waiting for the harmonics to return.
+    if (best && !serves && request.known->forward == forward_kind::harmonics &&
+        !request.may_search_samples)
+        return so_far;
     if (!serves && !request.frozen && request.may_search_samples && (best || !only_known) &&
         (so_far.reason != refusal::no_carrier || may_hold_fringes(window))) {
         const sample_search::outcome fresh = start_afresh(tools, block, window, of_harmonics);

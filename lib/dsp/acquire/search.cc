@@ -12,13 +12,24 @@ namespace
 namespace p = parameter;
 
 constexpr term_set usual_flaws = set_of({term::rise, term::power, term::drive_2_3, term::response});
-constexpr double close_cost = 30; // on a coarse fit; it may yet win on the whole window
-constexpr double far_cost = 500;  // likewise; no further term makes up for it
+constexpr double close_cost = 30;        // on a coarse fit; it may yet win on the whole window
+constexpr double far_cost = 500;         // likewise; no further term makes up for it
+constexpr double starting_misfit = 2e-3; // of the fringes' rms; the corner of a ramp leaves less
 constexpr double unfitted = std::numeric_limits<double>::infinity();
 
 bool differ_in_depth(const calibration& a, const calibration& b)
 {
     return std::abs(std::log(first_harmonic_depth(a) / first_harmonic_depth(b))) > 0.2;
+}
+
+// A plain sensor whose depth or Um moves, and that then fits closely.
+bool is_starting(const estimate& fit)
+{
+    const bool shallow = fit.at[p::depth] < tuning.shallow_depth;
+    return (is_unsteady(fit.at) || (shallow && fit.terms[term::depth_rate]) ||
+            may_be_starting(fit.at, fit.residual.coverage, 0)) &&
+           fit.residual.systematic_share() < starting_misfit &&
+           (shallow || fit.residual.amplitude_share < square(3 * starting_misfit));
 }
 
 // Of equal fits, the shallowest.
@@ -161,8 +172,7 @@ bool search::only_wanders(const observations& window, estimate fit)
 search::outcome search::explore(const observations& window, const calibration& frame, bool thorough)
 {
     constexpr size_t shortlist = 6;
-    constexpr double starting_misfit =
-        2e-3; // of the fringes' rms; the corner of a ramp leaves less
+
     const harmonic_layout& layout = d_fitter.layout();
     outcome found;
     d_rival_score = unfitted;
@@ -183,13 +193,6 @@ search::outcome search::explore(const observations& window, const calibration& f
         plain = d_candidates[0];
     if (frame.rows() == layout.dimensions)
         d_plain = plain;
-    const auto is_starting = [&](const estimate& fit) {
-        const bool shallow = fit.at[p::depth] < tuning.shallow_depth;
-        return (is_unsteady(fit.at) || (shallow && fit.terms[term::depth_rate]) ||
-                may_be_starting(fit.at, fit.residual.coverage, 0)) &&
-               fit.residual.systematic_share() < starting_misfit &&
-               (shallow || fit.residual.amplitude_share < square(3 * starting_misfit));
-    };
     if (plain && is_starting(*plain))
         return {refusal::drive_changing, {}};
     // So faint a second harmonic suits any depth, with a Um that drifts to match.
@@ -227,11 +230,6 @@ search::outcome search::explore(const observations& window, const calibration& f
         terms |= set_of({term::echo, term::feedback});
     coarse_fit(window, terms, 12);
     add_moving(window, set_of({term::power_rate}));
-    if (!d_candidates.empty() && d_candidates[0].terms[term::power_rate] &&
-        is_starting(d_candidates[0]) && d_candidates[0].at[p::depth] < 2 * tuning.shallow_depth)
-        return {refusal::drive_changing, {}};
-    if (plain && !d_candidates.empty() && plain->cost < d_candidates[0].cost + close_cost)
-        d_candidates.insert(d_candidates.begin(), *plain);
     finish_the_best(window, found);
 
     // A sine with many harmonics may be a ramp, and a ramp that fits badly a sine.

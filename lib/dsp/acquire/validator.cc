@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "validator.h"
 
-#include "dsp/frontend/row_math.h"
 #include "dsp/follow/validity.h"
+#include "dsp/frontend/row_math.h"
 #include "dsp/tuning.h"
 
 namespace gr::hpm::dsp
@@ -117,13 +117,9 @@ bool swells(const observations& window, const estimate& fit, int harmonics)
                square(tuning.shallow_drift);
 }
 
-// How the harmonics move about their means, once the carrier's own turning is undone.
-struct harmonic_motion {
-    double power = 0;
-    double to_and_fro = 0; // of the first that moves much: 1 along a line, 0 round a circle
-};
-
-harmonic_motion motion_in(const observations& window, const estimate& fit, int harmonics)
+// How the first harmonic that moves much does so, once the carrier's own turning is undone: 1 for
+// to and fro along a line, and 0 for round a circle.
+double straightness(const observations& window, const estimate& fit, int harmonics)
 {
     std::array<std::complex<double>, max_harmonics> means{}, squares{};
     for (int t = 0; t < window.count; ++t) {
@@ -139,34 +135,14 @@ harmonic_motion motion_in(const observations& window, const estimate& fit, int h
         }
     }
     const harmonic_powers powers = powers_in(window, harmonics);
-    harmonic_motion found;
     const auto moves = [&](int k) { return powers.mean[k + 1] - std::norm(means[k]); };
+    double total = 0;
     for (int k = 0; k < harmonics; ++k)
-        found.power += moves(k);
-    for (int k = harmonics - 1; k >= 0; --k)
-        if (moves(k) > found.power / (2 * harmonics))
-            found.to_and_fro = std::abs(squares[k] - means[k] * means[k]) / moves(k);
-    return found;
-}
-
-// A drive that is shallow, or has barely begun, leaves the fringes in the baseband. Flaws can then
-// make a sensor of any depth out of the trace that the harmonics hold.
-bool misreads_a_trace(const observations& window, const estimate& fit,
-                      const harmonic_layout& layout, bool plain)
-{
-    const auto baseband = window.rows.row(layout.baseband_row()).head(window.count).array();
-    const double variance = (baseband - baseband.mean()).square().mean();
-    const bool swept = fit.residual.coverage > tuning.swept;
-    const bool is_close = fit.residual.is_explained() ||
-                          (swept && fit.residual.systematic_share() < tuning.slight_misfit);
-    if (fit.at[p::depth] < tuning.shallow_depth && !is_close)
-        return true;
-    if (plain || layout.aliased)
-        return false;
-    return variance > square(tuning.loudest_baseband * fit.at.scale * fit.at[p::amplitude]) ||
-           (swept && !(is_close && fit.at[p::depth] < 2 * tuning.shallow_depth) &&
-            variance >
-                square(tuning.shallow_baseband) * motion_in(window, fit, layout.harmonics).power);
+        total += moves(k);
+    for (int k = 0; k < harmonics; ++k)
+        if (moves(k) > total / (2 * harmonics))
+            return std::abs(squares[k] - means[k] * means[k]) / moves(k);
+    return 0;
 }
 
 // A ramp drive can make a lone tone of a moving phase. Such a tone obeys a three-term recurrence.
@@ -347,7 +323,7 @@ refusal validate(const calibrated& found, const observations& window, const harm
     // Goodness of fit. With few harmonics, only a curve that is no ellipse shows a wrong fit.
     const double widest_amplitude =
         layout.needs_sweep() ? tuning.resting_misfit : tuning.swept_misfit;
-    if (!is_credible(fit) || misreads_a_trace(window, fit, layout, plain) ||
+    if (!is_credible(fit) ||
         (window.is_consecutive() && step_product(fit, 0) > square(tuning.fastest_step) &&
          !alternates(fit)) ||
         !(fit.residual.amplitude_excess() < square(widest_amplitude) ||
@@ -455,7 +431,7 @@ refusal validate_plane(const estimate& fit, const observations& window,
     if (growth_in(window, layout.harmonics) > tuning.starting_growth)
         return refusal::drive_changing;
     // Harmonics of another carrier run round as they swell and shrink. A ramp's keep their size.
-    if (motion_in(window, fit, layout.harmonics).to_and_fro < 0.35 &&
+    if (straightness(window, fit, layout.harmonics) < 0.35 &&
         fit.residual.amplitude_share > square(tuning.poor_fit_error))
         return refusal::other_carrier;
     // A sensor's harmonics swell and shrink, and its odd ones hold a good part of the power.

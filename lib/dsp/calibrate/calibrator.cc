@@ -29,18 +29,6 @@ void hand_over_second_order(int dropped, const calibration& before, estimate& tr
     trial.at.keep_in_range();
 }
 
-// In rad rms. Some terms stand for what the model lacks, which need not do as they do.
-double uncertainty_from_confounding(const estimate& fit)
-{
-    const calibration& at = fit.at;
-    const double pattern = fit.terms[term::pattern] ? at.values.tail<3 * max_rows>().norm() : 0;
-    // Crosstalk that drifts with no power modulation behind it is most likely a stray beam.
-    const double crosstalk = std::abs(at.complex_at(p::background)) / at[p::amplitude];
-    const bool strays = fit.terms[term::power_rate] && at[p::stray_beam] == 0 &&
-                        at.power_modulation() < std::min(crosstalk / 5, tuning.faintest_power);
-    return std::max(tuning.pattern_uncertainty * pattern, strays ? crosstalk / 2 : 0);
-}
-
 } // namespace
 
 double calibrated::phase_error(const harmonic_layout& layout) const
@@ -235,8 +223,10 @@ calibrated calibrator::calibrate(const observations& window, estimate start, boo
             std::max(found.uncertainty.phase, share * hidden.phase);
         at.offset_uncertainty = std::max(found.uncertainty.offset, share * hidden.offset);
     }
-    at.uncertainty =
-        std::max(at.uncertainty, layout().aliased ? 0 : uncertainty_from_confounding(fit));
+    // A free pattern stands for what the model lacks, which need not do as it does.
+    if (fit.terms[term::pattern] && !layout().aliased)
+        at.uncertainty = std::max(at.uncertainty, tuning.pattern_uncertainty *
+                                                      at.values.tail<3 * max_rows>().norm());
     return found;
 }
 

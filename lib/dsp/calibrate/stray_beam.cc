@@ -90,13 +90,7 @@ bool stray_beam_finder::add(const observations& window, prior& expected, estimat
             found && (!best || rank(*found) < rank(*best)))
             best = found;
     const auto is_better = [&] {
-        const misfit& residual = best->residual;
         const double ratio = best->at[p::stray_beam];
-        const double gain = steady.residual.normal - 1.5 * residual.normal;
-        const bool simpler =
-            fit.residual.is_noise() && residual.normal < 1.3 * residual.noise &&
-            gain * residual.normal_rows > square(tuning.faintest_stray_beam) * residual.signal &&
-            ratio < 1 && ratio * best->at[p::depth] > tuning.shallow_depth;
         // So like the sensor's own depth, a beam only mimics a depth that wavers.
         if (std::abs(ratio - 1) * best->at[p::depth] < depth_step)
             return false;
@@ -104,7 +98,7 @@ bool stray_beam_finder::add(const observations& window, prior& expected, estimat
         if (d_solver.layout().is_from_receiver() &&
             ratio * best->at[p::depth] < tuning.shallow_depth)
             return false;
-        return is_needed(best->residual, fit.residual) || simpler;
+        return is_needed(best->residual, fit.residual);
     };
     if (best && is_better()) {
         expected.mean[p::stray_beam] = best->at[p::stray_beam];

@@ -185,11 +185,7 @@ void sample_follower::recalibrate(const sample_window& window)
     d_fitter.refit(part, fit, baseline_of(fit), true, 8);
     fit.at.coverage = std::max(fit.at.coverage, d_last.coverage);
     const fitted_rows trial = rows_of(part, fit, count);
-    const bool holds_depth =
-        d_last.coverage > tuning.swept || fit.residual.is_white() ||
-        fit.at.departure() < known.at.departure() / 4 ||
-        std::abs(fit.at[p::depth] / known.at[p::depth] - 1) < tuning.repeated_depth;
-    const bool better = trial.is_credible && holds_depth &&
+    const bool better = trial.is_credible &&
                         residual_variance(fit) < (wider ? 1.2 : 0.5) * residual_variance(known);
     d_wait = d_pause = better ? 0 : std::min(2 * d_pause + 1, tuning.longest_coast);
     if (!better) {

@@ -249,8 +249,6 @@ sample_search::outcome sample_search::finish_the_best(const sample_window& windo
             (settled && residual_variance(fit) > 100 * hopeless * residual_variance(*found.best) &&
              fit.terms == found.best->terms))
             continue;
-        if (!found.best && may_wait && may_be_starting(fit.at, coverage_of(window, fit.path), 0))
-            return {refusal::drive_changing, fit};
         const fit_uncertainty uncertainty = d_fitter.calibrate(window, fit);
         const refusal reason = validate(window, fit, uncertainty, may_wait);
         if (found.best && fits_a_sensor(reason) && fits_a_sensor(found.reason) &&

@@ -23,9 +23,6 @@ void monitor::expect(const estimate& fit)
     const double freedoms = rows * block_periods / 2;
     d_mean_ratio = chi_squared_threshold(freedoms, tuning.coast_false_alarm) / freedoms;
     d_outlier_ratio = tuning.noise_margin * chi_squared_threshold(rows, tuning.outlier_false_alarm);
-    if (fit.residual.is_explained() && !fit.at.any(p::stray_beam, p::rise) &&
-        !fit.at.any(p::drive, p::capacity))
-        d_correction = d_restlessness = 0;
     if (!d_unsettled)
         d_trusted_error = std::max(d_trusted_error, systematic_error(d_usual));
     d_amplitude = fit.at[p::amplitude];
@@ -71,18 +68,9 @@ void monitor::reconsider(const estimate& fit)
     observe(fit);
 }
 
-void monitor::note_correction(double variance)
-{
-    d_restlessness = std::max(d_restlessness, std::min(variance, d_correction));
-    d_correction = std::max(d_correction, variance);
-}
-
 void monitor::advance(int periods)
 {
     const double kept = 1 - periods / tuning.monitor_memory;
-    const double forgotten = 1 - periods / tuning.correction_memory;
-    d_correction *= forgotten;
-    d_restlessness *= forgotten;
     d_peak *= kept;
     d_trusted_error =
         std::max(kept * d_trusted_error, std::min(d_trusted_error, systematic_error(d_recent)));

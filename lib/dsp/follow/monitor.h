@@ -19,12 +19,7 @@ public:
     void observe(const estimate& fit);
     // The same block was fitted again, with a new calibration.
     void reconsider(const estimate& fit);
-    // A misfit asked for a new calibration, which moved the phase by this mean square.
-    void note_correction(double variance);
     void advance(int periods);
-
-    // In rad^2. A calibration that must be corrected again and again is no better than its steps.
-    double restlessness() const { return d_restlessness; }
 
     // The variance that the calibration usually leaves in an I/Q component.
     double usual() const { return d_usual; }
@@ -58,7 +53,7 @@ private:
 
     misfit d_last;
     double d_usual = 0, d_recent = 0; // variances; the second follows the blocks
-    double d_correction = 0, d_restlessness = 0;
+
     double d_trusted_error = 0;                   // rad rms of misfit, as settled blocks have had
     double d_mean_ratio = 0, d_outlier_ratio = 0; // quantiles of a block's misfit, and a period's
     double d_amplitude = 1, d_peak = 0, d_scale = 0, d_depth = 0;

@@ -374,7 +374,8 @@ void period_source::look_for_rails()
 // With half the samples on the rails, a third of the fringes' swing is cut off.
 bool period_source::clips_heavily(int column) const
 {
-    constexpr int reach = 2; // periods; one alone may have only four samples
+    const int reach =
+        int(10 / d_layout.samples_per_period); // periods, for about 20 samples or more
     const int64_t from = edge(column - reach), count = edge(column + reach + 1) - from;
     return 2 * d_clipping.count_clipped(d_signal.at(from), count) > count;
 }

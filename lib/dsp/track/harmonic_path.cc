@@ -274,10 +274,7 @@ std::optional<finding> harmonic_path::fit_block(int& count)
     // The baseline is soon set again, so that slow changes of the phase come from the harmonics.
     const int longest =
         fit.at.rows() > d_block.layout.dimensions ? tuning.baseband_coast : tuning.longest_coast;
-    // Much of the power's drift is along the curve, where coasting would not notice it turn.
-    const double unnoticed =
-        fit.residual.normal_error() / (fit.at.power_excursion(block_periods) + 1e-30); // blocks
-    d_coast = calm ? std::min(2 * d_coast + 1, int(2 * std::min<double>(longest, unnoticed))) : 0;
+    d_coast = calm ? std::min(2 * d_coast + 1, 2 * longest) : 0;
     d_coast_left = d_coast / 2;
     return std::nullopt;
 }
@@ -337,9 +334,9 @@ void harmonic_path::describe(const estimate& fit, std::optional<double> measured
         measured.value_or(square(residual.phase_error(um_tells)) - residual.noise_gain * noise);
     const double of_droop =
         is_fast(d_block, fit) ? tuning.bank_droop * band_used_by(d_block, fit).highest : 0;
-    d_lock.fit_error = std::sqrt(std::max(of_misfit, d_wobble) + square(of_droop) +
-                                 square(fit.at.uncertainty) + square(d_drift.uncertainty()) +
-                                 d_monitor.restlessness() + d_demodulator.last().distortion);
+    d_lock.fit_error =
+        std::sqrt(std::max(of_misfit, d_wobble) + square(of_droop) + square(fit.at.uncertainty) +
+                  square(d_drift.uncertainty()) + d_demodulator.last().distortion);
     state.unconfirmed = fit.at.coverage <= tuning.swept &&
                         std::sqrt(view.departure + square(state.misfit)) > tuning.large_flaws;
 }
@@ -369,7 +366,7 @@ void harmonic_path::recalibrate(estimate& fit, bool asked)
     if (!better)
         return;
     const period_row before = seen.phase;
-    const bool has_learnt = better->fit.at.coverage > 1.5 * fit.at.coverage + 0.02;
+
     d_drift.restart(better->uncertainty, better->fit.at.origin);
     d_monitor.expect(better->fit);
     calibration carried = better->fit.at;
@@ -388,8 +385,6 @@ void harmonic_path::recalibrate(estimate& fit, bool asked)
     std::complex<double> step = 0;
     for (int t = 0; t < d_block.window.count; ++t)
         step += std::polar(1.0, double(before[t] - seen.phase[t]));
-    if (asked && !has_learnt)
-        d_monitor.note_correction(2 * (1 - step.real() / d_block.window.count));
     d_lock.step += std::arg(step);
 }
 

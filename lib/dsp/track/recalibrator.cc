@@ -40,7 +40,7 @@ void recalibrator::begin(const estimate& fit, bool confirmed)
     d_searched_coverage = d_coverage = confirmed ? tuning.swept : fit.residual.coverage;
     d_count = confirmed ? max_observations : fit.residual.count;
     d_fits_poorly = !confirmed && !fit.residual.is_noise();
-    d_resume_at = d_plain_at = d_plain_pause = d_attempts = 0;
+    d_resume_at = d_attempts = 0;
     d_proposal.reset();
 }
 
@@ -111,28 +111,6 @@ void recalibrator::try_afresh(const observations& window, calibrated& best)
     d_confirmed = false;
 }
 
-// Flaws that were found on a short arc may have been a passing trouble's. This look is so cheap
-// that it needs no budget.
-std::optional<calibrated> recalibrator::try_plain_sensor(const report& latest)
-{
-    const double period = latest.block.period[0];
-    if (!is_tentative() || latest.now.residual.is_noise() || period < d_plain_at ||
-        latest.block.count < block_periods / 2 || d_fitter.layout().needs_sweep())
-        return std::nullopt;
-    d_plain_at = period + d_plain_pause;
-    d_plain_pause = std::min(1.3 * d_plain_pause + block_periods / 4.0,
-                             double(tuning.longest_coast * block_periods));
-    const double rate = d_search.find_carrier(latest.block, 0).theta_rate;
-    search::outcome plain = d_search.start_afresh(latest.block, rate, search::scope::plain);
-    if (plain.reason != refusal::none || !plain.best->fit.residual.is_explained())
-        return std::nullopt;
-    if (std::cos(plain.best->fit.at[p::theta] - latest.now.at[p::theta]) < 0)
-        plain.best->fit.at.mirror(d_fitter.layout());
-    begin(plain.best->fit, false);
-    forget_history();
-    return plain.best;
-}
-
 void recalibrator::pause(bool in_vain, double period)
 {
     d_attempts = in_vain ? std::min(d_attempts + 1, 16) : 0;
@@ -165,15 +143,14 @@ std::optional<calibrated> recalibrator::review(const report& latest)
     const bool wider = coverage > 1.5 * d_searched_coverage + 0.02 ||
                        (coverage > tuning.whole_turn && d_searched_coverage <= tuning.whole_turn) ||
                        (d_restless && window().reach() > 1.9 * d_searched_reach);
-    const bool patched = best.fit.terms[term::pattern] && !best.fit.at.ramp;
+
     // Where the misfit is slight, another local minimum would gain nothing.
     const bool misfits = best.fit.residual.normal_error() > tuning.settled_error / 3 &&
                          !best.fit.residual.is_noise();
     // Where one calibration used to explain as much of the fringe, the equipment has changed.
     const bool may_fit_poorly =
         grown || d_fits_poorly || best.fit.residual.normal_error() < tuning.settled_error / 30;
-    if (wider &&
-        (patched || (misfits && (may_fit_poorly || is_tentative())) || !is_credible(best.fit))) {
+    if (wider && ((misfits && (may_fit_poorly || is_tentative())) || !is_credible(best.fit))) {
         try_afresh(window(), best);
         d_searched_coverage = coverage;
         d_searched_reach = window().reach();
@@ -192,20 +169,13 @@ std::optional<calibrated> recalibrator::review(const report& latest)
         d_reach = window().reach();
     }
     // Over a long window, drift that is no cubic passes for small flaws.
-    const bool adds_flaws = !grown && latest.now.residual.is_explained() &&
-                            flaws_among(best.fit.terms) > flaws_among(d_terms);
-    const bool adds_freedom =
-        (best.fit.terms & set_of({term::stray_beam, term::ripple, term::pattern})).any() &&
-        !d_fitter.layout().needs_sweep() && latest.now.residual.is_noise() &&
-        flaws_among(d_terms) == 0;
-    const bool needless = !d_confirmed && !latest.asked && (adds_flaws || adds_freedom);
-    // A misfit that no flaw explains is a disturbance, and would only bias the depth.
-    const bool only_disturbed =
-        !fits && !grown && flaws_among(best.fit.terms) + flaws_among(d_terms) == 0;
-    if (!needless && !only_disturbed && is_credible(best.fit) && !is_cancelled(best.fit) &&
+    const bool needless = !d_confirmed && !latest.asked && !grown &&
+                          latest.now.residual.is_explained() &&
+                          flaws_among(best.fit.terms) > flaws_among(d_terms);
+    if (!needless && is_credible(best.fit) && !is_cancelled(best.fit) &&
         (fits || (may_fit_poorly && in_input_units(best.fit) < 4 * so_far)))
         return best;
-    if (needless && latest.now.residual.is_explained()) // or the same review would recur for ever
+    if (needless) // or the same review would recur for ever
         confirm_if_whole(best.fit.residual);
     return std::nullopt;
 }
@@ -252,8 +222,6 @@ std::optional<calibrated> recalibrator::test_proposal(const observations& block,
 
 std::optional<calibrated> recalibrator::run(const report& latest)
 {
-    if (std::optional<calibrated> plain = try_plain_sensor(latest))
-        return plain;
     const double before = d_fitter.solver().problem().effort();
     std::optional<calibrated> better = improve(latest);
     d_budget.spend(d_fitter.solver().problem().effort() - before);

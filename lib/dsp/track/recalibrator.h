@@ -49,7 +49,7 @@ private:
     std::optional<calibrated> improve(const report& latest);
     calibrated calibrate(const observations& window, const calibration& start);
     void try_afresh(const observations& window, calibrated& best);
-    std::optional<calibrated> try_plain_sensor(const report& latest);
+
     calibration start_of_review(const calibration& tracked);
     std::optional<calibrated> review(const report& latest);
     void confirm_if_whole(const misfit& residual);
@@ -70,9 +70,8 @@ private:
     int d_count = 0;
     double d_reach = 0;
     double d_searched_coverage = 0, d_searched_reach = 0;
-    int d_attempts = 0;                       // since the last one that was of use
-    double d_resume_at = 0;                   // period
-    double d_plain_at = 0, d_plain_pause = 0; // periods
+    int d_attempts = 0;     // since the last one that was of use
+    double d_resume_at = 0; // period
 };
 
 } // namespace gr::hpm::dsp

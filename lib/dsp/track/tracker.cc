@@ -363,7 +363,7 @@ acquisition tracker::search(acquisition_request request)
     request.shallowest = d_lock.shallowest;
     request.unconfirmed_depth = d_unconfirmed_depth;
     request.is_thorough = !d_settings.quick && d_schedule.allows_thorough(now);
-    request.may_take_plane = request.is_thorough || d_settings.quick || d_flaws_failed;
+    request.may_take_plane = request.is_thorough || d_settings.quick;
     request.may_search_samples = request.may_search_samples && request.is_thorough;
     if (const auto drive = drive_in(source()))
         request.drive_theta = drive->theta + d_sign.lead();
@@ -376,10 +376,6 @@ acquisition tracker::search(acquisition_request request)
     if (found.changed_front_end)
         d_harmonics.learner().forget_history();
     d_unconfirmed_depth = found.unconfirmed_depth;
-    if (request.is_thorough)
-        d_flaws_failed = found.reason != refusal::none && found.reason != refusal::no_carrier &&
-                         found.reason != refusal::too_fast &&
-                         found.reason != refusal::drive_changing;
     return found;
 }
 

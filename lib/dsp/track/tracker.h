@@ -113,7 +113,6 @@ private:
     double d_first_theta = 0;                   // rad
     int64_t d_last_valid = 0;                   // period
     int64_t d_model_due = 0, d_model_pause = 0; // periods; when a plane next looks for a model
-    bool d_flaws_failed = false; // to explain a steady signal, in the last search for them
     bool d_has_postponed = false;
     bool d_segment_waits = false; // behind the stream's head
 };
