@@ -1,9 +1,10 @@
 import pytest
 
 
-def seeds(count, always):
-    """The first `count` seeds. Only scripts/test --all goes beyond the first `always`."""
+def seeds(count, always, also=()):
+    """The first `count` seeds. Only scripts/test --all goes beyond the first `always`, and those
+    that have `also` shown a fault."""
     return [
-        pytest.param(seed, marks=[pytest.mark.sweep] if seed >= always else [])
+        pytest.param(seed, marks=[pytest.mark.sweep] if seed >= always and seed not in also else [])
         for seed in range(count)
     ]

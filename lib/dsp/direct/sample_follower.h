@@ -18,7 +18,7 @@ struct fitted_rows {
     double steady_error = 0; // rad rms, from the misfit and the calibration
     double coverage = 0;
     std::optional<float> next_phase; // of the period after the last row
-    bool is_even = false; // no period fits far worse than the others
+    bool is_even = false;            // no period fits far worse than the others
     bool is_credible = false;
 };
 

@@ -371,13 +371,18 @@ void period_source::look_for_rails()
     mark_clipping();
 }
 
-// With half the samples on the rails, a third of the fringes' swing is cut off.
+// With half the samples on the rails, a third of the fringes' swing is cut off. A burst may also
+// take nearly all of one period.
 bool period_source::clips_heavily(int column) const
 {
-    const int reach =
-        int(10 / d_layout.samples_per_period); // periods, for about 20 samples or more
-    const int64_t from = edge(column - reach), count = edge(column + reach + 1) - from;
-    return 2 * d_clipping.count_clipped(d_signal.at(from), count) > count;
+    const auto share_within = [&](int reach) {
+        const int64_t from = edge(column - reach), count = edge(column + reach + 1) - from;
+        return double(d_clipping.count_clipped(d_signal.at(from), count)) /
+               double(std::max<int64_t>(count, 1));
+    };
+    constexpr double least_samples = 10; // that tell a burst from a fringe's peak
+    return share_within(2) > 0.5 ||
+           (d_layout.samples_per_period > least_samples && share_within(0) > 0.75);
 }
 
 void period_source::mark_clipping()

@@ -41,8 +41,8 @@ double segment_builder::measure_seam(const projection& seen)
     return seam;
 }
 
-void segment_builder::fill(const projection& seen, std::optional<float> next_phase,
-                           fault otherwise, bool is_direct)
+void segment_builder::fill(const projection& seen, std::optional<float> next_phase, fault otherwise,
+                           bool is_direct)
 {
     const double seam = measure_seam(seen);
     if (const double step = std::exchange(d_lock.step, 0.0); step != 0)

@@ -264,7 +264,7 @@ def test_the_level_does_not_matter(scale):
     assert Demodulated(bench, scale * bench.samples()).peak_error() < 2e-5
 
 
-@pytest.mark.parametrize("seed", seeds(210, always=63))
+@pytest.mark.parametrize("seed", seeds(210, always=63, also=(104, 171)))
 def test_no_valid_sample_is_wrong_on_random_equipment(seed):
     outcome = survey.fault_trial(seed)
     assert not outcome.wrong

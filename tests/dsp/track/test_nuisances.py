@@ -168,6 +168,34 @@ def test_half_a_period_of_lost_samples_costs_no_accuracy(start):
     assert found.peak_error(signs=[1]) < 1e-4
 
 
+@pytest.mark.parametrize("seed", [16045, 16265])
+def test_two_fits_that_disagree_where_they_meet_raise_the_error(seed):
+    """A knob turns while Um or a stray beam drifts, and each block's fit leaves only noise."""
+    assert not survey.trial(seed).understated
+
+
+def test_fits_that_contradict_each_other_do_not_reverse_the_sign_unannounced():
+    assert not survey.range_trial("troubled", 7029).flipped
+
+
+def test_a_phase_too_fast_for_a_plane_loses_no_fringe():
+    outcome = survey.range_trial("troubled", 7070)  # 2.8 rad in a period, with large flaws
+    assert outcome.valid > 0.9
+    assert outcome.error < 0.05
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_fringes_that_fade_quickly_keep_the_model(seed):
+    """As behind a rough target. Um is no cubic, but a plane would err far more."""
+    noise = np.random.default_rng(seed).standard_normal((2, 5000))
+    field = signal.sosfilt(signal.butter(4, 0.01, output="sos"), noise)
+    speckle = 0.05 + 0.5 * np.hypot(*field / field.std())
+    bench = replace(SWEEP, fringe_level=lambda t: np.interp(t + 2000, np.arange(5000), speckle))
+    result = hpm.recover(bench.samples(), *bench.rates)
+    assert result.valid.mean() > 0.9
+    assert rms_error(result, bench) < 0.01
+
+
 def test_a_resting_phase_is_told_the_uncertainty_of_its_scale():
     bench = Bench(swing=0.01, tone=0.01, power=0.2, corner=4, noise=1e-3)
     result = hpm.recover(bench.samples(), *bench.rates)
