@@ -5,6 +5,7 @@ from __future__ import annotations
 
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -103,8 +104,8 @@ def played(frames: NDArray[Any], scene: Scene, reader: Any) -> Device:
 
 def scenes() -> None:
     table(
-        "Behind a 20 ms buffer", "Overruns", "Longest wait (ms)", "A copy block's (ms)",
-        "Backlog (s)", "Locked after (s)",
+        "Behind a 20 ms buffer", "Overruns", "Of a copy block", "Longest wait (ms)",
+        "Of a copy block", "Backlog (s)", "Locked after (s)",
     )  # fmt: skip
     for name, scene in SCENES.items():
         frames = np.column_stack([scene.light(seed) for seed in range(scene.channels)])
@@ -112,7 +113,8 @@ def scenes() -> None:
         ours = played(frames, scene, hpm.auto_demod(*rates, channels=scene.channels))
         copied = played(frames, scene, blocks.copy(4 * scene.channels))
         waits = (f"{1e3 * device.longest_wait:.0f}" for device in (ours, copied))
-        row(name, ours.overruns, *waits, f"{ours.backlog:.2f}", f"{ours.locked_after:.2f}")
+        delays = f"{ours.backlog:.2f}", f"{ours.locked_after:.2f}"
+        row(name, ours.overruns, copied.overruns, *waits, *delays)
 
 
 def virtual_devices(folder: Path) -> None:
@@ -125,7 +127,7 @@ def virtual_devices(folder: Path) -> None:
     table("`gr_hpm live` with a drive, for 5 s", "Overruns", "Valid rows")
     radio = "--soapy driver=lime --samp-rate 2e6 --tx-gain 52"
     for name, flags in {"a card": "--device hw:1,0", "a Lime at 2 MS/s": radio}.items():
-        (place := folder / name).mkdir()
+        place = Path(tempfile.mkdtemp(dir=folder))
         command = f"gr_hpm live {flags} --max-level 0.2 --seconds 5 -o phase.csv".split()
         rig = virtual.rig(place, buffer=0.1)
         subprocess.run(command, cwd=place, env=rig, check=True, capture_output=True)

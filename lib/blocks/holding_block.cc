@@ -15,7 +15,7 @@ namespace
 
 constexpr double usual_limit = 10;     // s; the longest searches take about 2
 constexpr size_t most_bytes = 1 << 28; // of a backlog
-constexpr size_t chunk_bytes = 1 << 16;
+
 constexpr size_t short_queue = 2; // chunks
 constexpr std::chrono::milliseconds longest_wait(1);
 
@@ -27,10 +27,12 @@ std::vector<size_t> item_sizes(const io_signature& ports, int count)
     return sizes;
 }
 
+// Long enough that the calls do not set a wide array's speed, and short enough to stay in the
+// cache.
 size_t chunk_items(const io_signature& ports)
 {
-    constexpr size_t least = 256; // or the calls for a wide array would set the speed
-    return std::max(chunk_bytes / size_t(ports.sizeof_stream_item(0)), least);
+    constexpr size_t longest = 16384, chunk_bytes = 1 << 21;
+    return std::min(chunk_bytes / size_t(ports.sizeof_stream_item(0)), longest);
 }
 
 } // namespace
@@ -98,7 +100,8 @@ void holding_block::make_queues()
         d_logger->warn("there is no memory for a backlog, so a search may overrun a device");
         make_backlog(least);
     }
-    d_made = item_queue(item_sizes(out, out.max_streams()), chunk_items(out), chunk_items(out));
+    const size_t rows = chunk_items(out) / 4;
+    d_made = item_queue(item_sizes(out, out.max_streams()), rows, rows);
     d_backlog_end.resize(d_inputs.size());
     d_outputs.resize(size_t(out.max_streams()));
     d_made_start.resize(d_outputs.size());
@@ -127,6 +130,8 @@ void holding_block::reset()
 
 bool holding_block::start()
 {
+    if (!detail()) // it is in no flowgraph
+        return true;
     const lock paused = pause_worker(), held(d_mutex);
     d_alias = alias_pmt();
     d_detail = detail();
@@ -339,7 +344,7 @@ holding_block::progress holding_block::advance(lock& held, buffers given, bool i
         std::min<uint64_t>(given.offered, std::max(d_settings_due, d_position) - d_position);
     for (; !d_input_tags.empty() && d_input_tags[0].offset < d_position + given.offered;
          d_input_tags.pop_front())
-        d_near_tags.push_back(std::move(d_input_tags[0]));
+        d_near_tags.push_back(d_input_tags[0]);
     held.unlock();
 
     lock paused = pause_worker();
@@ -399,7 +404,7 @@ size_t holding_block::notice_tags(size_t count)
 void holding_block::add_tag(int at, tag_t tag)
 {
     tag.offset = d_written + uint64_t(at);
-    d_new_tags.push_back(std::move(tag));
+    d_new_tags.push_back(tag);
 }
 
 void holding_block::tag(int at, const pmt::pmt_t& key, const pmt::pmt_t& value)
@@ -408,7 +413,7 @@ void holding_block::tag(int at, const pmt::pmt_t& key, const pmt::pmt_t& value)
     made.key = key;
     made.value = value;
     made.srcid = d_alias;
-    add_tag(at, std::move(made));
+    add_tag(at, made);
 }
 
 void holding_block::publish(const pmt::pmt_t& port, const pmt::pmt_t& message)

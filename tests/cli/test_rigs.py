@@ -216,8 +216,9 @@ def test_the_phase_outlasts_a_full_disk(gr_hpm, tmp_path, name):
 def test_a_device_that_does_not_wait_costs_only_the_samples_that_it_lost(gr_hpm, tmp_path, device):
     """Its clock leaps, so the overrun needs no busy computer."""
     lateness = {"buffer": 0.3, "stall_at": 1.2, "stall": 0.5123}
-    rig = virtual.rig(tmp_path, generator=4800, upconverter=125e6 * (len(device) > 2), **lateness)
-    flags = "--samp-rate", 48_000 if device == CARD else 96_000, "--mod-freq", 4800
+    carrier, upconverter = 3000 if device == CARD else 10_000, 125e6 * (len(device) > 2)
+    rig = virtual.rig(tmp_path, generator=carrier, upconverter=upconverter, **lateness)
+    flags = "--samp-rate", 48_000 if device == CARD else 1e5, "--mod-freq", carrier
     gr_hpm("live", *device, *flags, "--seconds", 2.5, "-o", "phase.csv", env=rig)
     assert virtual.overruns(tmp_path) > 0
     assert len(virtual.stretches_of(virtual.read_rows(tmp_path / "phase.csv")[2])) > 1

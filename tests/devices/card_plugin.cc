@@ -57,8 +57,7 @@ struct card {
             return advance_patiently(io, due, now);
         // A stream that overruns or runs dry stands still until it is prepared again.
         const auto goes_on = [&](snd_pcm_stream_t way, bool can) {
-            if (is_running.at(way) && !can && !std::exchange(has_xrun.at(way), true))
-                bench::options().note_overrun();
+            has_xrun.at(way) = has_xrun.at(way) || (is_running.at(way) && !can);
             return is_running.at(way) && !has_xrun.at(way);
         };
         std::vector<float> inputs(io.channels);
@@ -120,7 +119,8 @@ int prepare(snd_pcm_ioplug_t* io)
     card& shared = the_card();
     const std::lock_guard guard(shared.mutex);
     shared.frames.at(io->stream) = 0;
-    shared.has_xrun.at(io->stream) = false;
+    if (std::exchange(shared.has_xrun.at(io->stream), false)) // so not the one at a run's end
+        bench::options().note_overrun();
     (io->stream == SND_PCM_STREAM_CAPTURE ? shared.recorded : shared.to_play).clear();
     if (io->stream == SND_PCM_STREAM_CAPTURE) {
         shared.room = io->buffer_size;

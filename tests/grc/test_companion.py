@@ -187,7 +187,7 @@ def test_recording(tmp_path):
     soundfile.write(tmp_path / "recording.wav", bench.samples() / 4, 192_000, "PCM_24")
     run_script(compile_flowgraph(EXAMPLES / "recording.grc", tmp_path), cwd=tmp_path)
     time, phase, valid = np.loadtxt(tmp_path / "phase.csv", delimiter=",", skiprows=1).T
-    assert valid.sum() == 1000
+    assert valid[1:].all()
     assert abs(wrap(phase - bench.phase(12_000 * time)))[10:-10].max() < 2e-5
 
 

@@ -161,6 +161,9 @@ def broken_entries(old, new):
             continue
         for key, value in was.items():
             now = new[name][key]
+            follows = re.fullmatch(r"\$\{ (\w+) \}", str(now))
+            if follows and follows[1] not in old:  # an old flowgraph gets a new parameter's default
+                now = new[follows[1]]["default"]
             if key == "options":
                 kept = not now or (value and set(value) <= set(now))
             else:

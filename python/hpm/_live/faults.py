@@ -14,6 +14,8 @@ from .trial import Trial
 
 TOO_LITTLE = ("no_response", "too_weak", "at_limit")  # the servo's states
 FULL_SCALE = 0.99
+EXACT_LOCK = 0.01  # rad rms
+SHALLOW = 1e-2  # the overtones' power over the first harmonic's, at a depth of 0.4 rad
 AUDIBLE = 1e-3  # rms, of full scale; less may be crosstalk
 OVERTONES = 1e-4  # share of the power; a converter's own distortion is less
 
@@ -24,6 +26,19 @@ def _carriers(trial: Trial, rig: Opened) -> Iterator[tuple[int, bool]]:
         seen = harmonics.measure(samples, trial.rates.samp_rate / trial.rates.mod_freq)
         if seen.total > AUDIBLE**2:
             yield channel, seen.powers[1:].sum() > OVERTONES * seen.total
+
+
+def is_too_shallow(trial: Trial) -> bool:
+    """Of an SDR's trial: the input holds little but the first harmonic, so no lock is believed."""
+    if trial.locked and trial.status["phase_error"] < EXACT_LOCK:
+        return False
+    rates, samples = trial.rates, trial.samples[0]
+    powers = abs(np.fft.fft(samples * np.blackman(len(samples)))) ** 2
+    hertz = np.fft.fftfreq(len(samples), 1 / rates.samp_rate) + (rates.center_freq or 0.0)
+    orders = hertz / rates.mod_freq
+    overtones = (abs(orders - 2) < 0.1) | (abs(orders - 3) < 0.1)
+    noise = 10 * np.median(powers) * overtones.sum()
+    return bool(powers[overtones].sum() < SHALLOW * powers[abs(orders - 1) < 0.1].sum() + noise)
 
 
 def channel_with_drive(trial: Trial, rig: Opened) -> int | None:

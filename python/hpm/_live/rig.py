@@ -104,7 +104,7 @@ class Radio:
     bandwidth: float
     upconverter: float
     settings: str
-    tx_gain: float | None  # None is 0, until `tune` finds a better one
+    tx_gain: float
     tx_antenna: str
     tx_converter: float
     _held: list[Any] = field(default_factory=list, compare=False)  # some take seconds to open again
@@ -117,6 +117,11 @@ class Radio:
         # In whole thousandths of the rate, so that the carrier is a round number.
         least_carrier = samp_rate * math.ceil(1000 * lowest / RADIO_CENTRE / samp_rate) / 1000
         mod_freq = mod_freq or max(samp_rate / RADIO_PERIOD, least_carrier)
+        if mod_freq < lowest - radio_setup.NEEDED_BAND / 2 * samp_rate:
+            raise ValueError(
+                f"{self.device} cannot receive {mod_freq:.9g} Hz at {samp_rate:.9g} S/s; raise the "
+                f"carrier to {least_carrier:.9g} Hz, or lower the sample rate"
+            )
         centre = max(RADIO_CENTRE * mod_freq, lowest)
         return Rates(samp_rate, mod_freq, centre if self.center_freq is None else self.center_freq)
 
@@ -124,7 +129,7 @@ class Radio:
         sink = None
         if drives:
             sink = sdr_sink(
-                self.device, rates.samp_rate, rates.mod_freq, self.tx_gain or 0.0, self.tx_antenna,
+                self.device, rates.samp_rate, rates.mod_freq, self.tx_gain, self.tx_antenna,
                 self.tx_converter,
             )  # fmt: skip
         source = sdr_source(

@@ -19,7 +19,7 @@ SAFE_CARRIER = 3000.0  # Hz; every sound card passes its first six harmonics
 FIRST_LEVELS = (1 / 16, 1 / 512)  # of max_level; the second is for a modulator that needs little
 PROBING_DEPTH = 2.1  # rad; harmonics up to the fifth are then clear
 EDGE_RESOLUTION = 1.15
-GAIN_STEP = 15  # dB; a depth that was too shallow for a lock then stays under 2 rad
+GAIN_STEP = 15  # dB; a depth under 0.4 rad then stays under 2.3
 MOST_PROBES = 6
 SPARE_HARMONICS = 3  # beyond the depth, that the card should pass
 
@@ -94,10 +94,23 @@ class Tuner:
             self._say(f"raising the TX gain to {self._rig.sink.gain():g} dB")
         return step
 
+    def _deepened(self, tried: Trial, drive: Drive) -> Trial:
+        """Raises the level to its limit, and then an SDR's gain, until there are fringes."""
+        while self._is_gain_free and self._rig.attenuation() and faults.is_too_shallow(tried):
+            level = drive.max_level if tried.drive_state in faults.TOO_LITTLE else tried.level
+            if level > 0.9 * drive.max_level:
+                self._raise_gain(GAIN_STEP)
+            level = min(max(level, drive.start_level) * 10 ** (GAIN_STEP / 20), drive.max_level)
+            drive = replace(drive, start_level=level)
+            tried = self._try(tried.rates, drive)
+        return tried
+
     def _with_enough_gain(self, known: Trial) -> Trial:
-        """If it must be raised, then to where the depth needs half of the largest level."""
+        """A gain that must be raised at all is raised until the depth needs half the limit."""
         needed = known.level * self._drive.depth / known.depth / self._drive.max_level
-        step = self._raise_gain(math.ceil(20 * math.log10(2 * needed))) if needed > 0.9 else 0
+        is_raised = self._rig.attenuation() and self._rig.sink.gain()
+        is_short = needed > (0.5 if is_raised else 0.9)
+        step = self._raise_gain(math.ceil(20 * math.log10(2 * needed))) if is_short else 0
         return replace(known, level=known.level / 10 ** (step / 20))
 
     def _first_lock(self, rates: Rates, is_card: bool, is_carrier_free: bool) -> Trial:
@@ -110,12 +123,7 @@ class Tuner:
         if self._drive.start_level:
             first = replace(first, start_level=self._drive.start_level)
         tried = self._try(safe if is_card and is_carrier_free else rates, first)
-        while (
-            tried.drive_state in faults.TOO_LITTLE
-            and not tried.locked
-            and self._raise_gain(GAIN_STEP)
-        ):
-            tried = self._try(rates, replace(first, start_level=self._drive.max_level))
+        tried = self._deepened(tried, first)
         if tried.drive_state == "saturated" and is_card and tried.rates.mod_freq > safe.mod_freq:
             tried = self._try(safe, first)
         if tried.drive_state == "saturated" and tried.peak < faults.FULL_SCALE:

@@ -8,7 +8,7 @@ import signal
 import threading
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ._drive_options import add_drive_options, check_drive_options
 from ._options import count, finite, positive, require_distinct
@@ -27,6 +27,13 @@ _NEED_A_DRIVE = (
     "depth", "start_level", "output_device", "output_channel", "harmonics", "tx_antenna",
     "tx_converter",
 )  # fmt: skip
+
+
+class _FixedGain(argparse.Action):
+    """`tune` leaves a gain alone that was given, even if it is the default."""
+
+    def __call__(self, _: Any, options: Any, gain: Any, __: Any = None) -> None:
+        options.tx_gain, options.is_tx_gain_fixed = gain, True
 
 
 def add_rig_options(parser: argparse.ArgumentParser, raw_help: str) -> None:
@@ -93,8 +100,14 @@ def add_rig_options(parser: argparse.ArgumentParser, raw_help: str) -> None:
         help="one of the driver's own, such as direct_samp=2; may be repeated",
     )
     radio.add_argument(
-        "--tx-gain", type=finite, metavar="DB", help="(default: 0, the weakest; tune raises it)"
+        "--tx-gain",
+        type=finite,
+        default=0.0,
+        action=_FixedGain,
+        metavar="DB",
+        help="(default: 0, the weakest; tune raises it)",
     )
+    parser.set_defaults(is_tx_gain_fixed=False)
     radio.add_argument("--tx-antenna", metavar="NAME", help="the transmitter's port")
     radio.add_argument(
         "--tx-converter", type=finite, metavar="HZ", help="what a converter after it takes off"

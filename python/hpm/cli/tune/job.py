@@ -32,6 +32,6 @@ def run(options: argparse.Namespace) -> None:
             raise KeyboardInterrupt
 
     say = partial(print, file=sys.stderr, flush=True)
-    tuner = Tuner(rig, drive, check, say, is_gain_free=options.tx_gain is None)
+    tuner = Tuner(rig, drive, check, say, is_gain_free=not options.is_tx_gain_fixed)
     tuned = tuner.tune(rates, not options.mod_freq, options.raw)
     print("\n".join(report.lines(tuned, rig, options)))
