@@ -106,10 +106,9 @@ TEST_F(backlog, takes_the_input_to_its_end_in_mid_search)
 {
     start(10);
     EXPECT_TRUE(reaches(everything));
-    d_block->post_settings();
+
     d_block->let_go.set_value();
     expect_all_in_order();
-    EXPECT_GT(d_block->settings_at, samples - search_at - 1);
 }
 
 TEST_F(backlog, holds_the_source_back_when_it_is_full)
@@ -118,8 +117,10 @@ TEST_F(backlog, holds_the_source_back_when_it_is_full)
     EXPECT_TRUE(reaches(0.1));
     std::this_thread::sleep_for(std::chrono::milliseconds(100));
     EXPECT_EQ(d_block->backlog_seconds(), 0.1);
+    d_block->post_settings(); // for the input behind the backlog
     d_block->let_go.set_value();
     expect_all_in_order();
+    EXPECT_NEAR(double(d_block->settings_at), 0.1 * samp_rate, search_at);
 }
 
 TEST_F(backlog, can_be_stopped_in_mid_search)

@@ -88,12 +88,15 @@ TEST(blocks, take_settings_while_they_run)
         servo->set_enabled(round % 50 != 0);
         meter->set_terms({});
         automatic->set_frozen(round % 7 == 0);
-        if (const auto record = automatic->calibration(); round % 64 == 63 && !record.empty())
-            automatic->set_calibration(record);
         array->set_frozen(round % 7 == 0);
-        EXPECT_TRUE(std::isfinite(array->depth(1) + double(array->calibration(1).size())));
+        if (round % 32 == 31) { // these wait for a search, which is long under a sanitizer
+            if (const auto record = automatic->calibration(); round % 64 == 63 && !record.empty())
+                automatic->set_calibration(record);
+            EXPECT_TRUE(std::isfinite(automatic->delay() + double(array->calibration(1).size())));
+        }
         locked |= automatic->locked() && sync->locked() && meter->read().counts["count"] > 0;
-        EXPECT_TRUE(std::isfinite(frontend->tuning_error() + automatic->delay()));
+        EXPECT_TRUE(
+            std::isfinite(frontend->tuning_error() + array->depth(1) + automatic->backlog()));
         std::this_thread::sleep_for(std::chrono::milliseconds(3));
     }
     graph->stop();
