@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+import gc
 import subprocess
 import sys
 import tempfile
@@ -98,7 +99,9 @@ class Device(gr.sync_block):  # type: ignore[misc]
 def played(frames: NDArray[Any], scene: Scene, reader: Any) -> Device:
     graph, device = gr.top_block(), Device(frames, scene, reader)
     graph.connect(device, reader, blocks.null_sink(4 * scene.channels))
+    gc.disable()  # a collection would hold the device itself up for longer than its buffer
     graph.run()
+    gc.enable()
     return device
 
 
