@@ -21,7 +21,6 @@ public:
         use_rows_of((*d_array)[0].writer());
         const double rows = settings.report_interval * settings.input.mod_freq / d_band.decimation;
         d_report_rows = int64_t(std::ceil(std::min(rows, 1e15)));
-
         message_port_register_out(keys().status);
         message_port_register_out(keys().scope);
     }
@@ -72,7 +71,6 @@ private:
         d_array->feed(static_cast<const float*>(inputs[0]) + offset * d_array->size(),
                       inputs.size() > 1 ? static_cast<const float*>(inputs[1]) + offset : nullptr,
                       count);
-
         d_written = d_guesses_told = 0;
         return count;
     }
@@ -190,10 +188,8 @@ private:
     mutable std::mutex d_shown_mutex; // so that a getter never waits for a search
     std::vector<tracker_status> d_shown;
     std::vector<std::optional<dsp::fault>> d_announced;
-
     gap_watch d_gaps;
     int64_t d_report_rows = 1;
-
     size_t d_written = 0, d_guesses_told = 0; // of the array's ready ones
     bool d_used = false;
 };

@@ -141,14 +141,11 @@ void auto_demod_base::copy_rows(const Rows& rows, size_t from, size_t count, siz
              [=](double phase) { return scale * phase; });
     else
         fill(floats(0), rows.phase.data(), [=](double phase) { return float(scale * phase); });
-
     if (outputs.size() > 1)
         fill(floats(1), rows.faults.data(),
              [](dsp::fault cause) { return float(cause == dsp::fault::none); });
-
     if (outputs.size() > 2)
         fill(floats(2), rows.amplitude.data(), as_it_is);
-
     if (outputs.size() > 3)
         fill(floats(3), rows.error.data(), as_it_is);
 }

@@ -59,7 +59,6 @@ acquisition with_plane(workspace& tools, snapshot& block, const acquisition_requ
         if (const estimate fit = refit_plane(tools, block, request);
             stays_on_curve(fit, block.window) && fit.residual.systematic_share() < 1)
             plane = fit;
-
     if (!plane)
         return so_far;
     acquisition found = so_far;

@@ -172,7 +172,6 @@ bool search::only_wanders(const observations& window, estimate fit)
 search::outcome search::explore(const observations& window, const calibration& frame, bool thorough)
 {
     constexpr size_t shortlist = 6;
-
     const harmonic_layout& layout = d_fitter.layout();
     outcome found;
     d_rival_score = unfitted;

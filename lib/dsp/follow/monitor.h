@@ -52,8 +52,7 @@ private:
     double systematic_error(double normal) const;
 
     misfit d_last;
-    double d_usual = 0, d_recent = 0; // variances; the second follows the blocks
-
+    double d_usual = 0, d_recent = 0;             // variances; the second follows the blocks
     double d_trusted_error = 0;                   // rad rms of misfit, as settled blocks have had
     double d_mean_ratio = 0, d_outlier_ratio = 0; // quantiles of a block's misfit, and a period's
     double d_amplitude = 1, d_peak = 0, d_scale = 0, d_depth = 0;

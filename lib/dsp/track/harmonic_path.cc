@@ -366,7 +366,6 @@ void harmonic_path::recalibrate(estimate& fit, bool asked)
     if (!better)
         return;
     const period_row before = seen.phase;
-
     d_drift.restart(better->uncertainty, better->fit.at.origin);
     d_monitor.expect(better->fit);
     calibration carried = better->fit.at;

@@ -143,7 +143,6 @@ std::optional<calibrated> recalibrator::review(const report& latest)
     const bool wider = coverage > 1.5 * d_searched_coverage + 0.02 ||
                        (coverage > tuning.whole_turn && d_searched_coverage <= tuning.whole_turn) ||
                        (d_restless && window().reach() > 1.9 * d_searched_reach);
-
     // Where the misfit is slight, another local minimum would gain nothing.
     const bool misfits = best.fit.residual.normal_error() > tuning.settled_error / 3 &&
                          !best.fit.residual.is_noise();

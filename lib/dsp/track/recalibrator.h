@@ -49,7 +49,6 @@ private:
     std::optional<calibrated> improve(const report& latest);
     calibrated calibrate(const observations& window, const calibration& start);
     void try_afresh(const observations& window, calibrated& best);
-
     calibration start_of_review(const calibration& tracked);
     std::optional<calibrated> review(const report& latest);
     void confirm_if_whole(const misfit& residual);
