@@ -88,7 +88,7 @@ class Tuner:
 
     def _raise_gain(self, wanted: float) -> float:
         """By up to so many dB. Returns by how many."""
-        step = min(wanted, self._rig.attenuation()) if self._is_gain_free else 0
+        step = min(wanted, self._rig.attenuation())
         if step:
             self._rig.sink.set_gain(self._rig.sink.gain() + step)
             self._say(f"raising the TX gain to {self._rig.sink.gain():g} dB")
@@ -107,9 +107,10 @@ class Tuner:
 
     def _with_enough_gain(self, known: Trial) -> Trial:
         """A gain that must be raised at all is raised until the depth needs half the limit."""
+        if not (self._is_gain_free and self._rig.attenuation()):
+            return known
         needed = known.level * self._drive.depth / known.depth / self._drive.max_level
-        is_raised = self._rig.attenuation() and self._rig.sink.gain()
-        is_short = needed > (0.5 if is_raised else 0.9)
+        is_short = needed > (0.5 if self._rig.sink.gain() else 0.9)
         step = self._raise_gain(math.ceil(20 * math.log10(2 * needed))) if is_short else 0
         return replace(known, level=known.level / 10 ** (step / 20))
 
