@@ -57,11 +57,11 @@ protected:
     // Writes from item `at` on, and moves it. Returns true when it has nothing left to write.
     virtual bool write(gr_vector_void_star& outputs, int& at, int room) = 0;
 
-    // For those to use. Tags must come in the order of their items.
+    // For take() and write(). Tags must come in the order of their items.
     void add_tag(int at, tag_t tag);
     void tag(int at, const pmt::pmt_t& key, const pmt::pmt_t& value);
     void publish(const pmt::pmt_t& port, const pmt::pmt_t& message);
-    // If so, write() must return false in place of anything slow, and is called again for it.
+    // While true, write() must return false before a fit or a search. The worker calls it again.
     bool is_hurried() const { return d_is_hurried; }
     bool wants_status() const { return d_wants_status; }
     bool wants_scope() const { return d_wants_scope; }

@@ -120,7 +120,7 @@ class Panel:
         self._show_errors()
 
     def _show_unit(self, unit: Unit) -> None:
-        """Metres are plotted as nanometres, of which light has hundreds."""
+        """A displacement in metres is plotted in nanometres."""
         in_metres = unit.symbol == "m"
         self._unit, self._per_rad = unit, unit.per_rad * (1e9 if in_metres else 1)
         symbol = "nm" if in_metres else "wavelength's unit"

@@ -61,8 +61,8 @@ class sdr_source(gr.hier_block2):  # type: ignore[misc]
 class sdr_sink(gr.hier_block2):  # type: ignore[misc]
     """Sends the drive's envelope at `mod_freq`, or `converter` Hz higher for a downconverter.
 
-    It refuses a device that cannot receive meanwhile. `radio` is the gr-soapy block. On most
-    devices a `gain` of 0 is the weakest output; `attenuation()` tells by how much.
+    It refuses a device that cannot receive meanwhile. `radio` is the gr-soapy block. A `gain`
+    of 0 is 52 dB below a Lime's full output and 89 below a Pluto's; `attenuation()` gives that.
     """
 
     def __init__(

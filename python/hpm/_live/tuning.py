@@ -87,11 +87,10 @@ class Tuner:
         return min(known.level * depth / known.depth, self._drive.max_level)
 
     def _raise_gain(self, wanted: float) -> float:
-        """By up to so many dB. Returns by how many."""
+        """Raises it by `wanted` dB, or to the full output if that is less. Returns the step."""
         step = min(wanted, self._rig.attenuation())
-        if step:
-            self._rig.sink.set_gain(self._rig.sink.gain() + step)
-            self._say(f"raising the TX gain to {self._rig.sink.gain():g} dB")
+        self._rig.sink.set_gain(self._rig.sink.gain() + step)
+        self._say(f"raising the TX gain to {self._rig.sink.gain():g} dB")
         return step
 
     def _deepened(self, tried: Trial, drive: Drive) -> Trial:

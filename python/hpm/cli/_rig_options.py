@@ -105,7 +105,7 @@ def add_rig_options(parser: argparse.ArgumentParser, raw_help: str) -> None:
         default=0.0,
         action=_FixedGain,
         metavar="DB",
-        help="(default: 0, the weakest; tune raises it)",
+        help="(default: 0, which is 52 dB below a Lime's full output; tune raises it)",
     )
     parser.set_defaults(is_tx_gain_fixed=False)
     radio.add_argument("--tx-antenna", metavar="NAME", help="the transmitter's port")
