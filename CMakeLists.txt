@@ -3,7 +3,8 @@ cmake_minimum_required(VERSION 3.18)
 project(gr-hpm VERSION 0.2.0 LANGUAGES CXX C)
 
 option(HPM_WERROR "Treat compiler warnings as errors" OFF)
-set(HPM_PARTS all CACHE STRING "What to build: all, blocks (no Python), or dsp (no GNU Radio)")
+set(HPM_PARTS all CACHE STRING
+    "What to build: all, python (no GNU Radio), blocks (no Python), or dsp (neither)")
 option(HPM_TESTS "Build the C++ tests, which need GoogleTest" OFF)
 
 if(NOT CMAKE_BUILD_TYPE)
@@ -15,9 +16,12 @@ set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 if(MSVC)
-    add_compile_options(/W3 /permissive- $<$<BOOL:${HPM_WERROR}>:/WX>)
+    add_compile_options(/W3 /permissive- /bigobj /utf-8 $<$<BOOL:${HPM_WERROR}>:/WX>)
 else()
     add_compile_options(-Wall -Wextra $<$<BOOL:${HPM_WERROR}>:-Werror>)
+endif()
+if(WIN32)
+    add_compile_definitions(NOMINMAX) # or windows.h makes macros of min and max
 endif()
 include(GNUInstallDirs)
 
@@ -30,28 +34,33 @@ if(HPM_PARTS STREQUAL dsp)
     return()
 endif()
 
-# This also finds the Python that GNU Radio was built for, and GR_PYTHON_DIR under the prefix.
-find_package(Gnuradio 3.10 REQUIRED)
-
+include(cmake/GnuRadio.cmake)
 set(HPM_SHARE_DIR ${CMAKE_INSTALL_DATADIR})
 if(SKBUILD) # a wheel, whose root is site-packages
     set(GR_PYTHON_DIR .)
     set(CMAKE_INSTALL_LIBDIR gnuradio/hpm)
     set(CMAKE_INSTALL_FULL_LIBDIR ${CMAKE_INSTALL_PREFIX}/gnuradio/hpm)
-    set(CMAKE_INSTALL_BINDIR ${SKBUILD_SCRIPTS_DIR})
     set(HPM_SHARE_DIR ${SKBUILD_DATA_DIR}/share)
 endif()
 
-add_subdirectory(lib)
-if(HPM_TESTS)
-    add_subdirectory(tests/cpp/blocks)
+if(Gnuradio_FOUND)
+    add_subdirectory(lib)
+    if(HPM_TESTS)
+        add_subdirectory(tests/cpp/blocks)
+    endif()
 endif()
 if(HPM_PARTS STREQUAL blocks)
     return()
 endif()
 
 add_subdirectory(python/hpm)
-add_subdirectory(apps)
+if(NOT SKBUILD) # pip makes the command from pyproject.toml
+    add_subdirectory(apps)
+endif()
+if(NOT Gnuradio_FOUND)
+    return()
+endif()
+
 install(DIRECTORY grc/ DESTINATION ${HPM_SHARE_DIR}/gnuradio/grc/blocks)
 install(DIRECTORY examples/ DESTINATION ${HPM_SHARE_DIR}/gnuradio/examples/hpm
     FILES_MATCHING PATTERN "*.grc")

@@ -5,6 +5,7 @@ from __future__ import annotations
 
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
@@ -74,19 +75,36 @@ def against_single_runs(folder: Path, frames: NDArray[Any]) -> None:
     )
 
 
-def memory(folder: Path, frames: NDArray[Any]) -> None:
-    table("64 channels in a WAV", "Peak memory", "Four times longer", "Target")
-    found: dict[str, list[str]] = {"auto": [], "4+1": []}
-    path = folder / "array.wav"
+def command(path: Path, algorithm: str) -> tuple[float, float]:
+    """Its seconds, and its peak memory in MB."""
+    options = f"--mod-freq 12000 --channel all --algorithm {algorithm} -o".split()
+    start = time.perf_counter()
+    peak = peak_memory([str(path), *options, str(path.with_suffix(".npy"))])
+    return time.perf_counter() - start, peak
+
+
+def from_a_file(path: Path, frames: NDArray[Any]) -> None:
+    table(
+        "64 channels in a WAV",
+        "Time over its length; under 1",
+        "Peak memory; under 300 MB",
+        "Four times longer",
+    )
+    found: dict[str, list[tuple[float, float]]] = {"auto": [], "4+1": []}
     for repeats in (1, 4):
         with soundfile.SoundFile(path, "w", 192_000, CHANNELS, "PCM_24") as sound:
             for _ in range(repeats):
                 sound.write(frames / 4)
-        for algorithm, sizes in found.items():
-            options = f"--mod-freq 12000 --channel all --algorithm {algorithm} -o".split()
-            sizes.append(f"{peak_memory([str(path), *options, str(folder / 'out.npy')]):.0f} MB")
-    for algorithm, sizes in found.items():
-        row(f"`gr_hpm demod --algorithm {algorithm}`", *sizes, "under 300 MB")
+        for algorithm, runs in found.items():
+            runs.append(command(path, algorithm))
+    for algorithm, ((seconds, short), (_, long)) in found.items():
+        pace = f"{seconds * 192e3 / len(frames):.2f}"
+        row(f"`gr_hpm demod --algorithm {algorithm}`", pace, f"{short:.0f} MB", f"{long:.0f} MB")
+
+    table("1024 channels of 4096 samples", "Peak memory; under 1000 MB")
+    soundfile.write(path, np.tile(frames[:4096], 1024 // CHANNELS) / 4, 192_000, "PCM_24")
+    for algorithm in found:
+        row(f"`gr_hpm demod --algorithm {algorithm}`", f"{command(path, algorithm)[1]:.0f} MB")
 
 
 def over_zeromq(folder: Path, workers: int) -> tuple[float, float]:
@@ -117,7 +135,7 @@ def main(folder: Path) -> None:
     frames = frames_of(16)
     frames.tofile(folder / "frames.f32")
     against_single_runs(folder, frames)
-    memory(folder, frames)
+    from_a_file(folder / "array.wav", frames)
     table("Over ZeroMQ on loopback", "192 kS/s channels in all", "For each core of a receiver")
     for workers in (1, 2):
         rates = over_zeromq(folder, workers)

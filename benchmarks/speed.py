@@ -13,7 +13,7 @@ from typing import Any
 import baselines
 import numpy as np
 from gnuradio import analog, blocks, filter, gr, hpm
-from gnuradio.hpm import _native, design
+from gnuradio.hpm import _dsp, design
 from timing import Work, best_times, file_source, row, run_graph, sensor, speed, table
 
 LARGE = 2**20  # items in a buffer
@@ -21,11 +21,11 @@ LARGE = 2**20  # items in a buffer
 
 def targets() -> Iterator[str]:
     """The best, then AVX2, which most users have."""
-    available = _native.simd_targets()
+    available = _dsp.simd_targets()
     for target in dict.fromkeys([available[0], *(["AVX2"] if "AVX2" in available else [])]):
-        _native.use_simd_target(target)
+        _dsp.use_simd_target(target)
         yield target
-    _native.use_simd_target(available[0])
+    _dsp.use_simd_target(available[0])
 
 
 def compare(

@@ -1,6 +1,6 @@
 """Runs clang-tidy on the C++. Needs scripts/setup --dev first.
 
-clang-tidy spends its time in the headers of Eigen, Boost and GNU Radio, anew for each file. So the
+clang-tidy spends its time in the headers of Eigen and GNU Radio, anew for each file. So the
 files that share their compiler flags are checked as one unit, which includes them all.
 """
 

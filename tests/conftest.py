@@ -6,8 +6,16 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 import pytest
+from gnuradio import hpm
 from hypothesis import settings
 
+HAS_BLOCKS = "auto_demod" in hpm.__all__
+OF_THE_BLOCKS = (
+    "blocks", "dsp", "grc", "cli/test_doctor.py", "cli/test_rigs.py", "python/test_passband.py",
+    "released/test_interface.py", "released/test_saved_calibrations.py",
+    "released/test_saved_flowgraphs.py",
+)  # fmt: skip
+collect_ignore = [] if HAS_BLOCKS else list(OF_THE_BLOCKS)
 IN_REAL_TIME = ("test_live.py", "test_rigs.py")
 
 os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stdout")
@@ -32,6 +40,10 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if any(fnmatchcase(f"{item.path.name}::{item.name}", pattern) for pattern in patterns):
             item.add_marker(pytest.mark.slow)
+        if item.get_closest_marker("blocks") and not HAS_BLOCKS:
+            item.add_marker(pytest.mark.skip("this gr-hpm has no blocks"))
+        if item.get_closest_marker("posix") and os.name != "posix":
+            item.add_marker(pytest.mark.skip("it needs POSIX"))
         # Two of these at once would starve each other, or could pick the same free port.
         if item.path.name in IN_REAL_TIME:
             item.add_marker(pytest.mark.xdist_group("real_time"))
@@ -40,7 +52,7 @@ def pytest_collection_modifyitems(items):
 
 def pytest_runtest_setup(item):
     """The other tests give way to those in real time, which come first as this cannot be undone."""
-    if item.path.name not in IN_REAL_TIME:
+    if item.path.name not in IN_REAL_TIME and hasattr(os, "nice"):
         os.nice(max(0, 19 - os.nice(0)))
 
 

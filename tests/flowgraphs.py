@@ -6,17 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pmt
 from gnuradio import blocks, gr
+from waiting import wait_until
 
 
 def make_tag(offset, key, value):
     return gr.python_to_tag([int(offset), pmt.intern(key), pmt.to_pmt(value), pmt.PMT_F])
-
-
-def wait_until(condition, seconds=30):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline, "timed out"
-        time.sleep(0.002)
 
 
 class Drip(gr.sync_block):

@@ -18,11 +18,10 @@ public:
                       double start_phase, bool restore_baseband)
         : block("carrier_sync", io_signature::make(1, 2, sizeof(float)),
                 io_signature::make2(1, 2, sizeof(float), sizeof(double))),
-          tracking_block(settings, report_interval), d_restore_baseband(restore_baseband),
+          tracking_block(settings, report_interval),
           d_samples_per_period(int(dsp::require_between("samples_per_period", samples_per_period, 1,
                                                         dsp::max_samples_per_period))),
-          d_resampler(d_tracker->layout().samples_per_period,
-                      dsp::require_finite("start_phase", start_phase))
+          d_resampler(d_tracker->layout().samples_per_period, start_phase, restore_baseband)
     {
         const double ratio = d_tracker->layout().samples_per_period;
         set_relative_rate(samples_per_period / ratio);
@@ -55,13 +54,7 @@ private:
         d_period.reset();
     }
 
-    void begin_segment(const dsp::segment& next) override
-    {
-        d_undersampled = next.state.depth > 0 && d_resampler.is_undersampled(next.state.depth);
-        d_described = false;
-        if (d_restore_baseband)
-            d_resampler.begin_baseband(next);
-    }
+    void begin_segment(const dsp::segment& next) override { d_resampler.begin(next); }
 
     bool write_segment(const dsp::segment& from, gr_vector_void_star& outputs, int& at,
                        int room) override
@@ -72,9 +65,7 @@ private:
                 return true;
             const double position =
                 d_period->start + d_period->length * d_index / d_samples_per_period;
-            static_cast<float*>(outputs[0])[at] =
-                d_resampler.sample(source, position) +
-                (d_restore_baseband ? d_resampler.baseband(position) : 0);
+            static_cast<float*>(outputs[0])[at] = d_resampler.sample(source, position);
             if (outputs.size() > 1)
                 static_cast<double*>(outputs[1])[at] = position / d_settings.samp_rate;
             if (++d_index == d_samples_per_period)
@@ -89,35 +80,20 @@ private:
         if (!d_period)
             return false;
         d_index = 0;
-        const bool usable = d_period->cause == dsp::fault::none;
         // A hundredth of a sample, so that a tag on a period's first sample is not taken early.
         relay_tags(at, d_period->start + d_period->length - 0.01);
-        const double period = d_period->start / d_tracker->layout().samples_per_period;
-        if (usable)
-            describe(from, period + 0.5, at);
-        announce(at, usable && d_undersampled ? dsp::fault::undersampled : d_period->cause, period);
+        if (const auto& depth = d_period->depth)
+            tag(at, keys().depth, pmt::from_double(*depth));
+        if (const auto& roughness = d_period->roughness)
+            tag(at, keys().roughness, pmt::from_double(*roughness));
+        announce(at, d_period->cause, d_period->start / d_tracker->layout().samples_per_period);
         return true;
     }
 
-    // Once in each segment, and as often as a moving depth needs.
-    void describe(const dsp::segment& from, double period, int at)
-    {
-        constexpr double depth_step = 2e-4; // rad
-        const double from_middle = period - double(from.first) - from.count / 2.0;
-        const double depth = from.state.depth + from.state.depth_rate * from_middle;
-        if (!d_described || std::abs(depth - d_tagged_depth) > depth_step)
-            tag(at, keys().depth, pmt::from_double(d_tagged_depth = depth));
-        if (!std::exchange(d_described, true))
-            tag(at, keys().roughness, pmt::from_double(from.state.roughness));
-    }
-
-    double d_tagged_depth = 0;
-    bool d_restore_baseband;
     int d_samples_per_period;
     dsp::carrier_resampler d_resampler;
     std::optional<dsp::carrier_resampler::period> d_period;
     int d_index = 0; // within d_period
-    bool d_undersampled = false, d_described = false;
 };
 
 } // namespace

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "block_support.h"
-#include "dsp/checks.h"
 #include "dsp/drive/fringes.h"
 
 #include <gnuradio/hpm/interferometer.h>
@@ -14,39 +13,13 @@ namespace
 
 using settings = dsp::fringe_settings;
 
-void require_below_one(const char* name, double value, const char* otherwise)
-{
-    if (dsp::require_non_negative(name, value) >= 1)
-        throw std::invalid_argument(std::string(name) + " must be below 1, not " +
-                                    dsp::to_text(value) + ": from there on " + otherwise);
-}
-
-settings checked(const settings& wanted)
-{
-    dsp::require_finite("offset", wanted.offset);
-    dsp::require_finite("amplitude", wanted.amplitude);
-    dsp::require_non_negative("noise", wanted.noise);
-    dsp::require_finite("power_modulation", wanted.power_modulation);
-    dsp::require_between("fade_depth", wanted.fade_depth, 0, 1);
-    dsp::require_between("fade_period", wanted.fade_period, 1, 1e15);
-    dsp::require_finite("echo", wanted.echo);
-    require_below_one("repeated_echo", wanted.repeated_echo, "the round trips never die away");
-    dsp::require_finite("repeated_echo_phase", wanted.repeated_echo_phase);
-    require_below_one("feedback", wanted.feedback, "the laser hops between modes");
-    dsp::require_finite("alpha", wanted.alpha);
-    dsp::require_finite("compression_square", wanted.compression_square);
-    dsp::require_finite("compression_cube", wanted.compression_cube);
-    dsp::require_finite("power_curvature", wanted.power_curvature);
-    return wanted;
-}
-
 class interferometer_impl : public interferometer
 {
 public:
     interferometer_impl(const settings& initial, uint64_t seed)
         : sync_block("interferometer", io_signature::make(2, 3, sizeof(float)),
                      io_signature::make(1, 1, sizeof(float))),
-          d_settings(checked(initial)), d_model(seed)
+          d_settings(dsp::checked(initial)), d_model(seed)
     {
     }
 
@@ -115,7 +88,7 @@ private:
         const std::lock_guard guard(d_mutex);
         settings wanted = d_settings;
         wanted.*field = value;
-        change_or_log(*d_logger, [&] { d_settings = checked(wanted); });
+        change_or_log(*d_logger, [&] { d_settings = dsp::checked(wanted); });
     }
 
     mutable std::mutex d_mutex;

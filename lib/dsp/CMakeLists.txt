@@ -1,11 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-include(${PROJECT_SOURCE_DIR}/cmake/Highway.cmake)
-find_package(Eigen3 REQUIRED NO_MODULE) # asking for 3.4 would turn 5 down
-if(Eigen3_VERSION VERSION_LESS 3.4)
-    message(FATAL_ERROR "gr-hpm needs Eigen 3.4 or later, and found ${Eigen3_VERSION}.")
-endif()
+include(${PROJECT_SOURCE_DIR}/cmake/Libraries.cmake)
 find_package(Threads REQUIRED)
-find_path(HPM_BOOST_INCLUDE_DIR boost/math/distributions/chi_squared.hpp REQUIRED)
 
 add_library(hpm-dsp STATIC
     acquire/acquirer.cc
@@ -23,6 +18,7 @@ add_library(hpm-dsp STATIC
     array/sensor_array.cc
     array/shared_clock.cc
     array/thread_team.cc
+    array/weighted_channel.cc
     calibrate/calibrator.cc
     calibrate/drift_filter.cc
     calibrate/estimate.cc
@@ -96,7 +92,6 @@ add_library(hpm-dsp STATIC
     weighted/weighted_kernel.cc)
 target_include_directories(hpm-dsp PUBLIC ${CMAKE_CURRENT_SOURCE_DIR}/..)
 target_link_libraries(hpm-dsp PUBLIC hwy::hwy Eigen3::Eigen Threads::Threads)
-target_include_directories(hpm-dsp SYSTEM PRIVATE ${HPM_BOOST_INCLUDE_DIR})
 # The kernels keep vectors in arrays, which ARM's vectors of no fixed length do not allow.
 target_compile_definitions(hpm-dsp PRIVATE
     "HWY_DISABLED_TARGETS=(HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128)")
@@ -106,4 +101,10 @@ set_target_properties(hpm-dsp PROPERTIES POSITION_INDEPENDENT_CODE ON)
 if(NOT MSVC) # which fuses nothing unless asked
     target_compile_options(hpm-dsp PRIVATE -ffp-contract=off -fno-math-errno
         $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>) # no care for infinities in complex products
+elseif(CMAKE_CXX_COMPILER_ID STREQUAL Clang)
+    target_compile_options(hpm-dsp PRIVATE /clang:-ffp-contract=off)
+endif()
+# GCC assumes a stack aligned for AVX, which Windows does not give it (GCC's bug 54412).
+if(MINGW AND CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+    target_compile_options(hpm-dsp PRIVATE -Wa,-muse-unaligned-vector-move)
 endif()

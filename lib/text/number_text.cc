@@ -10,6 +10,7 @@
 #include <cstdint>
 #include <cstring>
 #include <optional>
+#include <sstream>
 
 namespace gr::hpm::text
 {
@@ -207,6 +208,7 @@ char* print(char* to, double value, char letter, int precision)
             : print_significant(to, size, std::max(precision + (letter == 'e'), 1), letter == 'g');
     if (end)
         return end;
+#ifdef __cpp_lib_to_chars
     using format = std::chars_format;
     return std::to_chars(to, last, size,
                          letter == 'f'   ? format::fixed
@@ -214,6 +216,16 @@ char* print(char* to, double value, char letter, int precision)
                                          : format::general,
                          precision)
         .ptr;
+#else // libc++, whose to_chars would need macOS 13.3
+    std::ostringstream text;
+    text.imbue(std::locale::classic());
+    text.precision(precision);
+    text << (letter == 'f' ? std::fixed
+             : letter == 'e' ? std::scientific
+                             : std::defaultfloat)
+         << size;
+    return to + text.str().copy(to, size_t(last - to));
+#endif
 }
 
 size_t parse_rows(std::string_view lines, const row_layout& layout, std::vector<double>& values)

@@ -1,72 +1,74 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Phase recovery for interferometric sensors under harmonic phase modulation.
 
-Angles are in radians, rates in hertz and streams float32. Names that start with an underscore,
-and the `cli` package, are private.
+Angles are in radians, rates in hertz and streams float32. Only the blocks need GNU Radio. Names
+that start with an underscore, and the `cli` package, are private.
 """
 
-try:
-    from gnuradio import gr as _gr  # noqa: F401
+# Each name is loaded when it is first used, so a program pays only for what it needs.
+import importlib as _importlib
+from typing import TYPE_CHECKING
+from typing import Any as _Any
 
-    from . import _native
-except ImportError as _problem:
-    from ._install.diagnosis import explain as _explain
+from ._install import build as _build
+from ._install import diagnosis as _diagnosis
 
-    raise ImportError(f"gnuradio.hpm cannot load ({_problem}): {_explain(_problem)}") from _problem
+if TYPE_CHECKING:
+    from . import analysis, design, recordings, theory  # noqa: F401
+    from ._demodulation.carrier_finder import find_carrier  # noqa: F401
+    from ._demodulation.demodulate import demodulate  # noqa: F401
+    from ._jobs.recover import recover  # noqa: F401
+    from ._jobs.stream import Stream  # noqa: F401
 
-from . import analysis, design, recordings, theory
-from ._blocks.card import card_sink, card_source
-from ._blocks.converter import converter
-from ._blocks.display import live_display
-from ._blocks.error_sink import error_sink
-from ._blocks.interrogator import interrogator
-from ._blocks.radio import sdr_sink, sdr_source
-from ._blocks.recorder import phase_recorder
-from ._blocks.shutdown import stop_gently
-from ._native import (
-    auto_demod,
-    carrier_sync,
-    depth_servo,
-    four_plus_one_demod,
-    interferometer,
-    iq_frontend,
-    modulation_source,
-    ols4_demod,
-    phase_unwrap,
-    weighted_demod,
-)
-from ._offline.carrier_finder import find_carrier
-from ._offline.demodulate import demodulate
-from ._offline.recover import recover
+del TYPE_CHECKING
+__version__: str = _build.VERSION
 
-__version__: str = _native.version
+_MODULES = ("analysis", "design", "recordings", "theory")
+_FUNCTIONS = {
+    "Stream": "_jobs.stream",
+    "demodulate": "_demodulation.demodulate",
+    "find_carrier": "_demodulation.carrier_finder",
+    "recover": "_jobs.recover",
+}
+_BLOCKS = {
+    "auto_demod": "_native",
+    "card_sink": "card",
+    "card_source": "card",
+    "carrier_sync": "_native",
+    "converter": "converter",
+    "depth_servo": "_native",
+    "error_sink": "error_sink",
+    "four_plus_one_demod": "_native",
+    "interferometer": "_native",
+    "interrogator": "interrogator",
+    "iq_frontend": "_native",
+    "live_display": "display",
+    "modulation_source": "_native",
+    "ols4_demod": "_native",
+    "phase_recorder": "recorder",
+    "phase_unwrap": "_native",
+    "sdr_sink": "radio",
+    "sdr_source": "radio",
+    "stop_gently": "shutdown",
+    "weighted_demod": "_native",
+}
 
-__all__ = [
-    "analysis",
-    "auto_demod",
-    "card_sink",
-    "card_source",
-    "carrier_sync",
-    "converter",
-    "demodulate",
-    "depth_servo",
-    "design",
-    "error_sink",
-    "find_carrier",
-    "four_plus_one_demod",
-    "interferometer",
-    "interrogator",
-    "iq_frontend",
-    "live_display",
-    "modulation_source",
-    "ols4_demod",
-    "phase_recorder",
-    "phase_unwrap",
-    "recordings",
-    "recover",
-    "sdr_sink",
-    "sdr_source",
-    "stop_gently",
-    "theory",
-    "weighted_demod",
-]
+__all__ = sorted([*_MODULES, *_FUNCTIONS, *(_BLOCKS if _build.GNURADIO_VERSION else ())])
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+def __getattr__(name: str) -> _Any:
+    if name in _BLOCKS:
+        _diagnosis.load_blocks(f"hpm.{name}")
+        found = getattr(_importlib.import_module(f"._blocks.{_BLOCKS[name]}", __name__), name)
+    elif name in _FUNCTIONS or name in _MODULES:
+        _diagnosis.load("_dsp")
+        module = _importlib.import_module(f".{_FUNCTIONS.get(name, name)}", __name__)
+        found = module if name in _MODULES else getattr(module, name)
+    else:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = found
+    return found

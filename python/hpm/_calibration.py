@@ -4,12 +4,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Union
 
 from . import _documents
+from ._files import FilePath
 
 Record = dict[str, list[float]]
+Known = Union[FilePath, Mapping[str, Sequence[float]]]
 
 KIND = "calibration"
 CHANNEL = "{channel}"

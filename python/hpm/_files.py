@@ -9,6 +9,14 @@ import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Union
+
+FilePath = Union[str, "os.PathLike[str]"]
+
+
+def name_for_libsndfile(path: str | os.PathLike[str]) -> str | bytes:
+    """Windows misreads a name in bytes. Elsewhere only bytes can hold every name."""
+    return os.fspath(path) if os.name == "nt" else os.fsencode(path)
 
 
 @contextmanager

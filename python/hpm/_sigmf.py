@@ -6,7 +6,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from . import _native
+from ._install import build
 
 
 def metadata(
@@ -18,7 +18,7 @@ def metadata(
         "core:version": "1.0.0",
         "core:sample_rate": rate,
         "core:recorder": "gr-hpm",
-        "core:extensions": [{"name": "hpm", "version": _native.version, "optional": True}],
+        "core:extensions": [{"name": "hpm", "version": build.VERSION, "optional": True}],
         **fields,
     }
     tuned = {} if center_freq is None else {"core:frequency": center_freq}

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _native
+from . import _dsp
 from .design._algorithm import Floats, whole_number
 
 __all__ = ["Tone", "measure_tone", "noise_density", "sfdr", "sinad", "thd"]
@@ -30,7 +30,7 @@ class Tone:
 
 
 def _checked(phase: ArrayLike, samp_rate: float) -> Floats:
-    _native.require_positive("samp_rate", samp_rate)
+    _dsp.require_positive("samp_rate", samp_rate)
     values = np.asarray(phase, dtype=float)
     if values.ndim != 1 or len(values) < LEAST_SAMPLES:
         raise ValueError(f"phase must be one channel of {LEAST_SAMPLES} samples or more")
@@ -110,7 +110,7 @@ def noise_density(
     values = _checked(phase, samp_rate)
     length = len(values) // 8
     if resolution is not None:
-        length = round(samp_rate / _native.require_positive("resolution", resolution))
+        length = round(samp_rate / _dsp.require_positive("resolution", resolution))
     length = min(max(length, LEAST_SAMPLES), len(values))
     frequency, power = signal.welch(
         signal.detrend(values), samp_rate, ("kaiser", 24), length, 7 * length // 8, detrend=False
@@ -142,7 +142,7 @@ def measure_tone(
     values = _checked(phase, samp_rate)
     count = len(values)
     harmonics = whole_number("harmonics", harmonics, 1, 100)
-    top = samp_rate if bandwidth is None else _native.require_positive("bandwidth", bandwidth)
+    top = samp_rate if bandwidth is None else _dsp.require_positive("bandwidth", bandwidth)
     turns = _strongest_frequency(values) if frequency is None else frequency / samp_rate
     if not LEAST_CYCLES <= turns * count <= count / 2 - 1:
         raise ValueError(

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _native
+from . import _dsp
 from ._response import Response
 from .design import Algorithm, least_squares
 
@@ -125,7 +125,7 @@ def frequency_response(
     """The complex gain for a small tone about `phase`, or its mean over all phases."""
     response = Response(algorithm)
     taps = response.wanted - (0 if phase is None else response.image * np.exp(-2j * phase))
-    turns = np.asarray(frequency) / _native.require_positive("samp_rate", samp_rate)
+    turns = np.asarray(frequency) / _dsp.require_positive("samp_rate", samp_rate)
     return np.exp(2j * np.pi * np.multiply.outer(turns, response.index)) @ taps.real
 
 
@@ -153,7 +153,7 @@ def best_depth(
 
 
 def _tone_error(response: Response, frequency: float, samp_rate: float) -> Callable[[float], float]:
-    turns = frequency / _native.require_positive("samp_rate", samp_rate)
+    turns = frequency / _dsp.require_positive("samp_rate", samp_rate)
     instants = np.linspace(0, 2 * np.pi, 128, endpoint=False)
     shape = np.sin(np.add.outer(instants, 2 * np.pi * turns * response.index))
     window = len(response.index)

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pmt
 import pytest
-from flowgraphs import run, wait_until
+from flowgraphs import run
 from gnuradio import blocks, gr, hpm
 from gnuradio.hpm._blocks.status import Status, describe_backlog
 from signals import Bench, smooth_step
+from waiting import wait_until
 
 BENCH = Bench(periods=2500, power=0.1, noise=1e-3, drive_level=lambda t: smooth_step(t / 400))
 STAMPS = [(0, "rx_time", (1, 0.0)), (24_000, "rx_time", (1, 24_037 / 16e3)), (30_001, "mine", 1)]

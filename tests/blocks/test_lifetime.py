@@ -5,10 +5,10 @@ import weakref
 
 import numpy as np
 import pytest
-from flowgraphs import wait_until
 from gnuradio import blocks, gr, hpm
 from gnuradio.hpm._blocks.frames import FrameKeeper
 from gnuradio.hpm._blocks.status import Status, StatusWatcher
+from waiting import wait_until
 
 
 def collect():

@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from flowgraphs import run, wait_until
+from flowgraphs import run
 from gnuradio import blocks, gr, hpm
+from waiting import wait_until
 
 PHASE = np.arange(300) / 4
 

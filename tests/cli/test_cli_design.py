@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from demodulated import Demodulated
-from flowgraphs import run
 from gnuradio import hpm
 from gnuradio.hpm import design
 from signals import Bench, wrap
@@ -23,7 +22,10 @@ def test_data_sheet_and_files(gr_hpm, tmp_path):
 
 
 @pytest.mark.parametrize("frequency, error", [(20, 1e-3), (300, 1e-3), (200, 2e-4), (50, 5e-5)])
+@pytest.mark.blocks
 def test_the_recommendation_meets_its_error(gr_hpm, tmp_path, frequency, error):
+    from flowgraphs import run
+
     signal = ("--max-amplitude", 3, "--max-freq", frequency, "--max-error", error)
     advice = gr_hpm("design", "--samp-rate", 192_000, *signal, "-o", "advised.yaml").stdout
     carrier = float(re.search(r"carrier +(\S+) Hz", advice)[1])

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from gnuradio.hpm import _native
+from gnuradio.hpm import _dsp
 from gnuradio.hpm._install.diagnosis import explain
 
 INSTALLED = Path(shutil.which("gr_hpm")).parents[1]
@@ -36,7 +36,7 @@ def doctor(prefix, **changes):
 def test_a_moved_installation_is_healthy(prefix):
     text = doctor(prefix)
     assert "FAIL" not in text
-    assert f"SIMD: {_native.simd_target()}, of" in text
+    assert f"SIMD: {_dsp.simd_target()}, of" in text
     assert "Loopback: a simulated sensor is recovered" in text
 
 
@@ -44,8 +44,22 @@ def test_a_missing_library(prefix):
     for library in prefix.rglob("libgnuradio-hpm*"):
         library.unlink()
     assert "is not where it was installed" in doctor(prefix)
-    assert "rebuild and reinstall" in run_in(prefix, sys.executable, "-c", "import gnuradio.hpm")[1]
-    assert "Try gr_hpm doctor" in run_in(prefix, prefix / "bin/gr_hpm", "design")[1]
+    assert (
+        "rebuild and reinstall"
+        in run_in(prefix, sys.executable, "-c", "from gnuradio.hpm import auto_demod")[1]
+    )
+    assert "rebuild and reinstall" in run_in(prefix, prefix / "bin/gr_hpm", "live")[1]
+    assert run_in(prefix, prefix / "bin/gr_hpm", "design")[0] == 0  # which needs no block
+
+
+def test_a_missing_module(prefix):
+    next(prefix.rglob("_dsp.*")).unlink()
+    assert "lacks a compiled module" in doctor(prefix)
+    assert "lacks a compiled module" in run_in(prefix, prefix / "bin/gr_hpm", "design")[1]
+    assert (
+        "lacks a compiled module"
+        in run_in(prefix, sys.executable, "-c", "from gnuradio.hpm import recover")[1]
+    )
 
 
 def test_a_python_without_gnu_radio(prefix):

@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import soundfile
-from gnuradio.hpm._offline.inspection import equipment
+from gnuradio.hpm._jobs.inspection import equipment
 from signals import Bench
 
 CLEAN = Bench(ratio=32, periods=2000, depth=2.4, swing=4, noise=1e-5)

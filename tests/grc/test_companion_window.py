@@ -6,8 +6,8 @@ import sys
 
 import numpy as np
 from companion import EXAMPLES, run_script
-from flowgraphs import wait_until
 from matplotlib import image
+from waiting import wait_until
 
 BLOCK, MISSING_BLOCK = (0xF1, 0xEC, 0xFF), (0xFF, 0xF2, 0xF2)  # Companion's fill colours
 SCREENSHOT = """

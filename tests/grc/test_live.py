@@ -17,7 +17,7 @@ import pytest
 import virtual
 import yaml
 from companion import EXAMPLES, ROOT, compile_flowgraph, drive_window
-from flowgraphs import make_tag, run, wait_until
+from flowgraphs import make_tag, run
 from gnuradio import blocks, gr, hpm, zeromq
 from gnuradio.hpm._blocks.frames import FRAME, FrameKeeper, spectrum_of
 from gnuradio.hpm._blocks.status import Status, StatusWatcher
@@ -25,6 +25,7 @@ from matplotlib import image
 from scipy.special import jv
 from signals import Bench
 from virtual import read_rows, stretches_of, tone_error
+from waiting import wait_until
 
 RATE, CARRIER = 96_000, 6000
 CARD = {"in_device": "pulse", "out_device": "pulse", "samp_rate": RATE, "mod_freq": CARRIER}

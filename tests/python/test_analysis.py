@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from flowgraphs import run
 from gnuradio import hpm
 from gnuradio.hpm import analysis
 
@@ -68,7 +67,10 @@ def test_refusals(phase, cause):
         analysis.measure_tone(phase, RATE)
 
 
+@pytest.mark.blocks
 def test_error_sink_reports_them_and_saves_a_plot(tmp_path, capfd):
+    from flowgraphs import run
+
     time = np.arange(20_001) / (4 * RATE)
     distorted = (line(110.3, 0, time) + line(330.9, -60, time))[2::4]
     sink = hpm.error_sink(mod_freq=RATE, plot=tmp_path / "error.png")

@@ -12,28 +12,63 @@ from shutil import which
 from gnuradio import hpm
 
 ROOT = Path(hpm.__file__).parent
-PARTS = {path.name.partition(".")[0] for path in ROOT.iterdir()}
 
 
-def parts_used_by(path):
+def name_of(path):
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+
+
+MODULES = {name_of(path): path for path in ROOT.rglob("*.py")}
+
+
+def imports_of(path):
     package = ".".join(("gnuradio", "hpm", *path.relative_to(ROOT).parts[:-1]))
     for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.ImportFrom):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
             module = resolve_name("." * node.level + (node.module or ""), package)
-            for alias in node.names:
-                steps = [*module.split("."), alias.name, ""]
-                if steps[:2] == ["gnuradio", "hpm"]:
-                    yield steps[2] if steps[2] in PARTS else "__init__"
+            yield from (f"{module}.{alias.name}" for alias in node.names)
 
 
-def test_no_import_goes_in_a_circle():
+def modules_used_by(path):
+    for name in imports_of(path):
+        name = name.removeprefix("gnuradio.hpm.")
+        yield from [known for known in (name, name.rpartition(".")[0]) if known in MODULES][:1]
+
+
+def part_of(name):
+    return name.partition(".")[0]
+
+
+def test_each_stage_uses_only_those_before_it():
+    way = ["recordings", "_samples", "_demodulation", "_jobs", "cli"]
     uses = defaultdict(set)
-    for path in ROOT.rglob("*.py"):
-        part = path.relative_to(ROOT).parts[0].removesuffix(".py")
-        uses[part] |= set(parts_used_by(path)) - {part}
+    for name, path in MODULES.items():
+        uses[part_of(name)] |= set(map(part_of, modules_used_by(path))) - {part_of(name)}
     order = list(graphlib.TopologicalSorter(uses).static_order())  # raises on a circle
-    assert order.index("_plots") < order.index("_offline") < order.index("cli")
-    assert not any("cli" in used for used in uses.values())
+    assert [part for part in order if part in way] == way
+
+
+def test_no_module_of_the_library_imports_in_a_circle():
+    uses = {
+        name: set(modules_used_by(path)) for name, path in MODULES.items() if part_of(name) != "cli"
+    }
+    assert "recordings._pipe" in graphlib.TopologicalSorter(uses).static_order()
+
+
+def test_only_the_command_knows_argparse_and_only_the_blocks_gnu_radio():
+    def users(*prefixes):
+        return {
+            part_of(name)
+            for name, path in MODULES.items()
+            for used in imports_of(path)
+            if used.startswith(prefixes) and not used.startswith("gnuradio.hpm")
+        }
+
+    assert users("argparse") == {"cli"}
+    # design logs through GNU Radio where there is one.
+    assert users("gnuradio", "pmt") <= {"_blocks", "_devices", "_live", "design"}
 
 
 def test_help_loads_neither_numpy_nor_gnu_radio():
@@ -41,4 +76,4 @@ def test_help_loads_neither_numpy_nor_gnu_radio():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "argparse" in loaded
-    assert not loaded & {"numpy", "gnuradio"}
+    assert not loaded & {"numpy", "gnuradio.gr"}

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from gnuradio.hpm import _native
+from gnuradio.hpm import _dsp
 from gnuradio.hpm._csv import format_rows
 
 
@@ -39,7 +39,7 @@ def test_rows_are_joined_by_commas():
 def test_parsing_rounds_correctly(form):
     cells = [form % value for value in numbers() if 1e-300 < abs(value) < 1e30]
     text = "".join(f"{cell} ;x;\t{cell};\n" for cell in cells).replace(".", ",")
-    values, used = _native.parse_rows(text, ";", ",", 3, [0, 2])
+    values, used = _dsp.parse_rows(text, ";", ",", 3, [0, 2])
     assert used == len(text)
     assert values.tolist() == [[float(cell)] * 2 for cell in cells]
 
@@ -48,5 +48,5 @@ def test_parsing_rounds_correctly(form):
     "line", ["1", "1,", ",2", "1,2,3", "1,2x", "1,.", "1,-", "1,1e", "1,1 2", "1,1e999", "1,µ", ""]
 )
 def test_parsing_stops_at_an_unusual_line(line):
-    values, used = _native.parse_rows(f"3,4\n{line}\n5,6\n", ",", ".", 2, [0, 1])
+    values, used = _dsp.parse_rows(f"3,4\n{line}\n5,6\n", ",", ".", 2, [0, 1])
     assert (values.tolist(), used) == ([[3, 4]], 4)

@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pytest
 import soundfile
-from gnuradio.hpm._offline import overflow
-from gnuradio.hpm._offline.arrays import as_recording
+from gnuradio.hpm._samples import overflow
+from gnuradio.hpm._samples.arrays import as_recording
 
 RATE, COUNT = 96_000, 30_000
 STEPS = np.arange(COUNT)

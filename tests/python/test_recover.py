@@ -126,12 +126,16 @@ def test_the_first_rows_are_as_good_as_the_last():
     assert abs(wrap(error[10:100])).max() < 3e-4
 
 
+@pytest.mark.blocks
+def test_the_block_loads_a_results_calibration(result, tmp_path):
+    result.calibration.save(path := tmp_path / "bench.yaml")
+    loaded = hpm.auto_demod(*RATES, calibration=path).calibration()
+    assert loaded.keys() == result.calibration.keys()
+
+
 def test_a_calibration_is_saved_and_passed_back(result, tmp_path):
     path = tmp_path / "bench.yaml"
     pickle.loads(pickle.dumps(result)).calibration.save(path)
-    assert (
-        hpm.auto_demod(*RATES, calibration=path).calibration().keys() == result.calibration.keys()
-    )
     for calibration in (result.calibration, path, str(path)):
         assert error_of(hpm.recover(SAMPLES, *RATES, calibration=calibration, freeze=True)) < 1e-4
     with pytest.raises(ValueError, match="for a samp_rate of 16000"):

@@ -2,8 +2,9 @@ import math
 
 import numpy as np
 import pytest
-from gnuradio.hpm._offline.rows import CODES, VALID, Rows
-from gnuradio.hpm._offline.summary import Summary
+from gnuradio.hpm._rows.faults import CODES, VALID
+from gnuradio.hpm._rows.rows import Rows
+from gnuradio.hpm._rows.summary import Summary
 
 
 def test_the_summary_does_not_depend_on_how_the_rows_are_cut():

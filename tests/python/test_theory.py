@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from flowgraphs import run
 from gnuradio import hpm
 from gnuradio.hpm import design, theory
 from signals import equation_6, equation_21, point_samples, windows, wrap
@@ -156,7 +155,10 @@ def test_largest_amplitude_has_the_error_asked_for(algorithm, error):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.blocks
 def test_error_sink_predicts_for_any_algorithm(seed):
+    from flowgraphs import run
+
     algorithm = random_design(seed)
     phase = 0.4 + 0.05 * np.sin(0.1 * np.arange(4000) / algorithm.window)
     sink = hpm.error_sink(algorithm, report=False)

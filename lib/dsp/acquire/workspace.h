@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The solvers and their storage. They hold nothing that lasts from one fit to the next but a count
-// of their effort, so an acquirer and a path may share one workspace or have one each.
+// The solvers and their storage, which is most of a tracker's memory. Nothing in them lasts from
+// one block to the next but a count of effort, so trackers that take turns may share one workspace.
 #pragma once
 
 #include "dsp/direct/sample_search.h"
@@ -32,6 +32,12 @@ struct workspace {
     minimiser& solver() { return fitter.solver(); }
     residuals& problem() { return solver().problem(); }
     signal_model& model() { return problem().model(); }
+    // So that no result depends on which tracker used it last.
+    void begin_block()
+    {
+        model().forget_effort_saved();
+        searcher.forget();
+    }
     // Multiply-adds so far, roughly.
     double effort()
     {

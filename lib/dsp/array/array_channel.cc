@@ -22,8 +22,8 @@ row_figures figures_of(const signal_state& state, const row_band& band, double m
 }
 
 array_channel::array_channel(const tracker_settings& input, const row_settings& output,
-                             size_t most_rows)
-    : d_tracker(input), d_writer(output, input), d_mod_freq(input.mod_freq)
+                             size_t most_rows, const tracker* partner)
+    : d_tracker(input, partner), d_writer(output, input), d_mod_freq(input.mod_freq)
 {
     phase.reserve(most_rows);
     amplitude.reserve(most_rows);

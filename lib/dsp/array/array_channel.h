@@ -31,7 +31,8 @@ public:
         signal_state state;
     };
 
-    array_channel(const tracker_settings& input, const row_settings& output, size_t most_rows);
+    array_channel(const tracker_settings& input, const row_settings& output, size_t most_rows,
+                  const tracker* partner);
 
     tracker& follower() { return d_tracker; }
     const tracker& follower() const { return d_tracker; }

@@ -17,6 +17,15 @@ size_t frames_at_once(const tracker_settings& input, size_t channels)
     return size_t(std::min(most_samples / double(channels), most_periods * ratio));
 }
 
+// Several for each thread, so that one long search leaves the other threads busy.
+size_t groups_for(size_t threads, size_t channels)
+{
+    constexpr size_t for_each_thread = 8, most = 64;
+    return threads == 1
+               ? 1
+               : std::min(std::max(std::min(for_each_thread * threads, most), threads), channels);
+}
+
 } // namespace
 
 sensor_array::sensor_array(const tracker_settings& input, const row_settings& output, int channels,
@@ -25,14 +34,25 @@ sensor_array::sensor_array(const tracker_settings& input, const row_settings& ou
       d_stride((d_most_frames + 31) / 32 * 32 + 16), // or all channels would share cache sets
       d_split(size() > 1 ? size() * d_stride : 0), d_clock(size()), d_readings(size()),
       d_signs(size()), d_with_reference(input.with_reference), d_with_highpass(output.highpass > 0),
-      d_team(threads, channels)
+      d_team(threads, channels), d_groups(groups_for(d_team.size(), size()))
 {
     const size_t most_rows = size_t(double(d_most_frames) * input.mod_freq / input.samp_rate) +
                              size_t{3} * block_periods;
-    for (auto& channel : d_channels)
-        channel = std::make_unique<array_channel>(input, output, most_rows);
+    for (size_t c = 0; c < size(); ++c)
+        d_channels[c] = std::make_unique<array_channel>(
+            input, output, most_rows,
+            c < d_groups ? nullptr : &d_channels[c % d_groups]->follower());
     d_guesses.reserve(size() * (most_rows / 2 + 1));
     d_reversals.reserve(d_guesses.capacity());
+}
+
+template <typename Task>
+void sensor_array::for_each_channel(const Task& task)
+{
+    d_team.run(int(d_groups), [&](int group) {
+        for (auto c = size_t(group); c < size(); c += d_groups)
+            task(c);
+    });
 }
 
 const float* sensor_array::split(const float* frames, size_t count)
@@ -61,22 +81,22 @@ void sensor_array::feed(const float* frames, const float* reference, size_t coun
 {
     drop_ready();
     const float* samples = split(frames, count);
-    d_team.run(int(size()),
-               [&](int c) { d_channels[c]->feed(samples + c * d_stride, reference, count); });
+    for_each_channel(
+        [&](size_t c) { d_channels[c]->feed(samples + c * d_stride, reference, count); });
     settle();
 }
 
 void sensor_array::finish()
 {
     drop_ready();
-    d_team.run(int(size()), [&](int c) { d_channels[c]->finish(); });
+    for_each_channel([&](size_t c) { d_channels[c]->finish(); });
     settle();
 }
 
 bool sensor_array::scout(const float* frames, const float* reference, size_t count)
 {
     const float* samples = split(frames, count);
-    d_team.run(int(size()), [&](int c) {
+    for_each_channel([&](size_t c) {
         d_channels[c]->scout(samples ? samples + c * d_stride : nullptr, reference, count);
     });
     return std::all_of(d_channels.begin(), d_channels.end(),

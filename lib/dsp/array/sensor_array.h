@@ -48,6 +48,8 @@ private:
         int64_t guesses = 0;
     };
 
+    template <typename Task>
+    void for_each_channel(const Task& task);
     const float* split(const float* frames, size_t count);
     void drop_ready();
     void settle();
@@ -64,6 +66,7 @@ private:
     size_t d_ready = 0;
     int64_t d_first_row = 0;
     thread_team d_team;
+    size_t d_groups; // of channels that share a workspace; channel c is in group c % d_groups
 };
 
 } // namespace gr::hpm::dsp

@@ -19,6 +19,8 @@ public:
     thread_team(const thread_team&) = delete;
     thread_team& operator=(const thread_team&) = delete;
 
+    size_t size() const { return d_threads.size() + 1; }
+
     // Returns once task(0) to task(count - 1) are done. They must not throw.
     template <typename Task>
     void run(int count, const Task& task)

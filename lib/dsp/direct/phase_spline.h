@@ -64,9 +64,9 @@ struct phase_spline {
     int knot_of(int time) const { return std::clamp(time * density - first, 0, knots - span + 1); }
     double phase_at(int time) const
     {
-        const double* near = &values[2 * size_t(knot_of(time))];
-        return at_knot[0] * (near[0] + near[8]) + at_knot[1] * (near[2] + near[6]) +
-               at_knot[2] * near[4];
+        const double* around = &values[2 * size_t(knot_of(time))];
+        return at_knot[0] * (around[0] + around[8]) + at_knot[1] * (around[2] + around[6]) +
+               at_knot[2] * around[4];
     }
 
     // The phase's first two derivatives, by the period.

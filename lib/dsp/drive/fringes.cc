@@ -1,7 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "fringes.h"
 
+#include "dsp/checks.h"
+
 #include <array>
+#include <stdexcept>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "dsp/drive/fringes.cc"
@@ -97,7 +100,33 @@ double compression_loss(double swing, const fringe_settings& s)
     return square(swing) * (s.compression_square + s.compression_cube * swing);
 }
 
+void require_below_one(const char* name, double value, const char* otherwise)
+{
+    if (require_non_negative(name, value) >= 1)
+        throw std::invalid_argument(std::string(name) + " must be below 1, not " + to_text(value) +
+                                    ": from there on " + otherwise);
+}
+
 } // namespace
+
+fringe_settings checked(const fringe_settings& wanted)
+{
+    require_finite("offset", wanted.offset);
+    require_finite("amplitude", wanted.amplitude);
+    require_non_negative("noise", wanted.noise);
+    require_finite("power_modulation", wanted.power_modulation);
+    require_between("fade_depth", wanted.fade_depth, 0, 1);
+    require_between("fade_period", wanted.fade_period, 1, 1e15);
+    require_finite("echo", wanted.echo);
+    require_below_one("repeated_echo", wanted.repeated_echo, "the round trips never die away");
+    require_finite("repeated_echo_phase", wanted.repeated_echo_phase);
+    require_below_one("feedback", wanted.feedback, "the laser hops between modes");
+    require_finite("alpha", wanted.alpha);
+    require_finite("compression_square", wanted.compression_square);
+    require_finite("compression_cube", wanted.compression_cube);
+    require_finite("power_curvature", wanted.power_curvature);
+    return wanted;
+}
 
 void fringe_model::rewind() { *this = fringe_model(d_seed); }
 

@@ -22,6 +22,9 @@ struct fringe_settings {
     double power_curvature = 0; // share of the power for each unit of drive squared
 };
 
+// Throws std::invalid_argument for settings that no sensor can have.
+fringe_settings checked(const fringe_settings& wanted);
+
 // Eq. 1, with the flaws of a real sensor. Computed in double and rounded once.
 class fringe_model
 {

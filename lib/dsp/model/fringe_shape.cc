@@ -31,6 +31,10 @@ void fringe_shape::solve_feedback(complex feedback)
     constexpr int points = 72;
     d_feedback = feedback;
     d_lased = {};
+    if (feedback == 0.0) { // exactly as it was made, so that no result depends on an earlier one
+        d_lased[1] = 1;
+        return;
+    }
     const complex step = std::polar(1.0, two_pi / points);
     complex lased = 1;
     for (int j = 0; j < points; ++j, lased *= step) {

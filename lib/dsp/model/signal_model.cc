@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "signal_model.h"
 
-#include <boost/math/quadrature/gauss.hpp>
+#include <utility>
 
 namespace gr::hpm::dsp
 {
@@ -10,6 +10,14 @@ namespace
 
 using namespace std::complex_literals;
 using complex = std::complex<double>;
+
+// The positive half of the Gauss-Legendre rule with 20 nodes.
+constexpr std::array gauss_nodes{
+    0.076526521133497, 0.227785851141645, 0.373706088715420, 0.510867001950827, 0.636053680726515,
+    0.746331906460151, 0.839116971822219, 0.912234428251326, 0.963971927277914, 0.993128599185095};
+constexpr std::array gauss_weights{
+    0.152753387130726, 0.149172986472604, 0.142096109318382, 0.131688638449177, 0.118194531961518,
+    0.101930119817240, 0.083276741576705, 0.062672048334109, 0.040601429800386, 0.017614007139153};
 namespace p = parameter;
 
 // Corner frequencies, in harmonics, of the low-passes whose mixture stands for any photodiode.
@@ -141,8 +149,7 @@ double signal_model::bandwidth(const calibration& at, int orders) const
 // of a ramp's corners.
 void signal_model::place_nodes(const calibration& at)
 {
-    using gauss = boost::math::quadrature::gauss<double, 20>;
-    constexpr int panel = 20;
+    constexpr int panel = 2 * gauss_nodes.size();
     constexpr double panel_phase = 30; // rad that one panel integrates to 1e-9
     const double rise = at[p::rise];
     const auto panels_in = [&](double share) {
@@ -151,12 +158,17 @@ void signal_model::place_nodes(const calibration& at)
     };
     const bool by_gauss = at.ramp && !d_layout.aliased;
     const int rising = by_gauss ? panels_in(rise) : 0;
-    rule wanted{8 * count_above(d_bandwidth / 8, max_nodes / 8), at.ramp ? rise : -1, 0};
+    rule wanted{8 * count_above(d_bandwidth / 8, max_nodes / 8), at.ramp ? rise : -1, 0, rising};
     if (by_gauss)
         wanted.nodes = panel * (rising + panels_in(1 - rise));
     if (d_layout.aliased)
-        wanted = {int(d_layout.samples_per_period), wanted.rise, at[p::theta]};
-    if (wanted.nodes == d_rule.nodes && wanted.rise == d_rule.rise && wanted.theta == d_rule.theta)
+        wanted = {int(d_layout.samples_per_period), wanted.rise, at[p::theta], 0};
+    const bool is_kept = wanted.nodes == d_rule.nodes && wanted.rise == d_rule.rise &&
+                         wanted.theta == d_rule.theta &&
+                         wanted.rising_panels == d_rule.rising_panels;
+    if (!std::exchange(d_rule_is_paid, true) || !is_kept)
+        d_effort += 300.0 * wanted.nodes;
+    if (is_kept)
         return;
     d_rule = wanted;
 
@@ -169,9 +181,9 @@ void signal_model::place_nodes(const calibration& at)
             const int falling = wanted.nodes / panel - rising;
             const double half = pi * (falls ? (1 - rise) / falling : rise / rising);
             const int place = j / panel - (falls ? rising : 0);
-            const double abscissa = (j % 2 ? 1 : -1) * gauss::abscissa()[j % panel / 2];
+            const double abscissa = (j % 2 ? 1 : -1) * gauss_nodes[j % panel / 2];
             x = (falls ? pi : -pi) * rise + half * (2 * place + 1 + abscissa);
-            weight = half * gauss::weights()[j % panel / 2] / two_pi;
+            weight = half * gauss_weights[j % panel / 2] / two_pi;
         }
         const complex step = std::polar(1.0, -x);
         complex phasor = weight * step;
@@ -186,7 +198,6 @@ void signal_model::place_nodes(const calibration& at)
         const double ramp = std::min(std::abs(turns) / rise, (1 - std::abs(turns)) / (1 - rise));
         d_base[j] = at.ramp ? std::copysign(ramp, turns) : d_turn[j].imag();
     }
-    d_effort += 300.0 * wanted.nodes;
 }
 
 // With v = P Um F + B, the detector gives v - q v^2 - c v^3: a cubic in F at each x.

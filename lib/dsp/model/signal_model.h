@@ -60,6 +60,8 @@ public:
     void expect_receiver(const receiver_band& band);
     // Multiply-adds so far, roughly.
     double effort() const { return d_effort; }
+    // The quadrature is kept for the next use. After this it is counted as if it had not been.
+    void forget_effort_saved() { d_rule_is_paid = false; }
 
     // At the calibration's origin, with this many orders, less what lies in a stray beam's plane.
     const harmonic_pattern& evaluate(const calibration& at, int orders);
@@ -114,7 +116,9 @@ private:
     struct rule {
         int nodes = 0;
         double rise = -1, theta = 0;
+        int rising_panels = 0;
     } d_rule;
+    bool d_rule_is_paid = false;
     double d_bandwidth = 0;                               // harmonics that the integrand holds
     double d_ramp_swing = 0;                              // rad that it turns along a flank
     std::array<std::complex<double>, max_nodes> d_turn{}; // e^(ix)

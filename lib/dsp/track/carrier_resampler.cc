@@ -2,6 +2,7 @@
 #include "carrier_resampler.h"
 
 #include "dsp/angles.h"
+#include "dsp/checks.h"
 
 #include <utility>
 
@@ -39,8 +40,11 @@ bessel_series bessel_j(double x)
 
 } // namespace
 
-carrier_resampler::carrier_resampler(double samples_per_period, double start_phase)
-    : d_samples_per_period(samples_per_period), d_start_phase(wrap(start_phase)),
+carrier_resampler::carrier_resampler(double samples_per_period, double start_phase,
+                                     bool restores_baseband)
+    : d_samples_per_period(samples_per_period),
+      d_start_phase(wrap(require_finite("start_phase", start_phase))),
+      d_restores_baseband(restores_baseband),
       d_interpolator(std::max(1.0, samples_per_period / most_useful_samples), 32, 10, 512)
 {
 }
@@ -52,6 +56,14 @@ bool carrier_resampler::is_undersampled(double depth) const
     for (auto k = size_t(passband * d_samples_per_period) + 1; k < amplitudes.size(); ++k)
         lost += 2 * std::abs(amplitudes[k]);
     return lost > 0.03; // of Um
+}
+
+void carrier_resampler::begin(const segment& next)
+{
+    d_undersampled = next.state.depth > 0 && is_undersampled(next.state.depth);
+    d_described = false;
+    if (d_restores_baseband)
+        begin_baseband(next);
 }
 
 std::optional<carrier_resampler::period> carrier_resampler::next_period(const segment& within,
@@ -68,7 +80,24 @@ std::optional<carrier_resampler::period> carrier_resampler::next_period(const se
         return std::nullopt;
     d_earliest = first + offset + 0.5;
     const int nearest = std::max(0, int(std::lround(offset)));
-    return period{start, d_samples_per_period / speed, within.faults[nearest]};
+    period next{start, d_samples_per_period / speed, within.faults[nearest], {}, {}};
+    if (next.cause == fault::none)
+        describe(next, within);
+    return next;
+}
+
+void carrier_resampler::describe(period& next, const segment& within)
+{
+    constexpr double depth_step = 2e-4; // rad
+    const double from_middle =
+        next.start / d_samples_per_period + 0.5 - double(within.first) - within.count / 2.0;
+    const double depth = within.state.depth + within.state.depth_rate * from_middle;
+    if (!d_described || std::abs(depth - d_given_depth) > depth_step)
+        next.depth = d_given_depth = depth;
+    if (!std::exchange(d_described, true))
+        next.roughness = within.state.roughness;
+    if (d_undersampled)
+        next.cause = fault::undersampled;
 }
 
 void carrier_resampler::begin_baseband(const segment& next)
@@ -107,7 +136,8 @@ float carrier_resampler::sample(const period_source& source, double position) co
 {
     const double whole = std::floor(position);
     const float* samples = source.samples().at(int64_t(whole) - int64_t(d_interpolator.lead()));
-    return d_interpolator.filter(samples, position - whole);
+    return d_interpolator.filter(samples, position - whole) +
+           (d_restores_baseband ? baseband(position) : 0);
 }
 
 } // namespace gr::hpm::dsp

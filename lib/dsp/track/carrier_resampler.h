@@ -15,28 +15,35 @@ public:
     struct period {
         double start, length; // in input samples
         fault cause;
+        // Each is given once in a segment, and the depth as often as its drift needs.
+        std::optional<double> depth, roughness;
     };
 
-    carrier_resampler(double samples_per_period, double start_phase);
+    // A tuned receiver lacks the part of the fringes below the carrier, Um J0 cos(phase).
+    // `restores_baseband` adds that to the samples.
+    carrier_resampler(double samples_per_period, double start_phase, bool restores_baseband);
 
     void rewind() { d_earliest = stream_start; }
 
     // Whether the harmonics that the input cannot hold would spoil the samples at this depth.
     bool is_undersampled(double depth) const;
 
-    // The next carrier period that starts within the segment.
+    // Each segment must pass through begin(), which is followed by its carrier periods in turn.
+    void begin(const segment& next);
     std::optional<period> next_period(const segment& within, const period_source& source);
 
     float sample(const period_source& source, double position) const;
 
-    // Um J0 cos(phase): the part of the fringes below the carrier, which a tuned receiver lacks.
-    // Each segment must pass through begin_baseband() first.
+private:
+    void describe(period& next, const segment& within);
     void begin_baseband(const segment& next);
     float baseband(double position) const;
 
-private:
     double d_samples_per_period, d_start_phase;
+    bool d_restores_baseband;
     sinc_kernel d_interpolator;
+    bool d_undersampled = false, d_described = false; // the segment
+    double d_given_depth = 0;
     static constexpr int lead_in = 3; // periods of the segment before
     std::array<float, lead_in + block_periods> d_baseband{};
     int64_t d_baseband_first = 0;

@@ -59,11 +59,13 @@ estimate as_harmonics(const sample_estimate& fit, const harmonic_layout& layout)
 
 } // namespace
 
-tracker::tracker(const tracker_settings& settings)
+tracker::tracker(const tracker_settings& settings, const tracker* partner)
     : d_settings(settings),
       d_block(checked_layout(settings), settings.with_reference, settings.clip_level),
-      d_tools(layout(), !settings.short_delay && !settings.harmonics_only),
-      d_schedule(layout(), longest_pause(settings)),
+      d_shared_tools(partner ? partner->d_shared_tools
+                             : std::make_shared<workspace>(layout(), !settings.short_delay &&
+                                                                         !settings.harmonics_only)),
+      d_tools(*d_shared_tools), d_schedule(layout(), longest_pause(settings)),
       d_budget(tuning.effort_reserve, layout().samples_per_period), d_demodulator(d_tools.model()),
       d_sign(settings.reference_phase), d_output(d_block, d_lock),
       d_harmonics(d_tools, d_block, d_lock, d_demodulator, d_monitor, d_budget),
@@ -141,6 +143,7 @@ const segment* tracker::next(bool is_hurried)
         source().drop(std::exchange(latest.count, 0));
     if (!source().fill())
         return nullptr;
+    d_tools.begin_block();
     if (is_hurried) {
         const std::optional<followed_block> found =
             d_state == state::harmonics ? d_harmonics.follow_quickly() : std::nullopt;

@@ -17,7 +17,9 @@ namespace gr::hpm::dsp
 class tracker
 {
 public:
-    explicit tracker(const tracker_settings& settings);
+    // It uses the workspace of `partner`, which has the same settings and never runs at once with
+    // it.
+    explicit tracker(const tracker_settings& settings, const tracker* partner = nullptr);
 
     const harmonic_layout& layout() const { return d_block.layout; }
     period_source& source() { return d_block.source; }
@@ -91,7 +93,8 @@ private:
 
     tracker_settings d_settings;
     snapshot d_block;
-    workspace d_tools;
+    std::shared_ptr<workspace> d_shared_tools;
+    workspace& d_tools;
     lock d_lock;
     search_schedule d_schedule;
     effort_budget d_budget; // for recalibration and changes of path

@@ -7,7 +7,7 @@ from typing import Any
 
 from gnuradio import gr
 
-from .. import _native
+from .. import _dsp
 from ..design._algorithm import whole_number
 from .frames import FRAME, FrameKeeper
 from .status import Status, StatusWatcher
@@ -36,7 +36,7 @@ class live_display(gr.hier_block2):  # type: ignore[misc]
         super().__init__(
             "live_display", gr.io_signature.makev(inputs, inputs, sizes), gr.io_signature(0, 0, 0)
         )
-        _native.require_positive("samp_rate", samp_rate)
+        _dsp.require_positive("samp_rate", samp_rate)
         points = whole_number("points", points, 64, FRAME)
         if not QtWidgets.QApplication.instance():
             raise RuntimeError("live_display needs a Qt program: set Generate Options to QT GUI")

@@ -8,12 +8,13 @@ from collections.abc import Mapping
 
 from gnuradio import gr
 
-from .. import _native, analysis
+from .. import _dsp, analysis
 from .._plots import drawing
 from .._response import Response
 from ..design import or_keep
 from ..design._algorithm import Algorithm, Floats
 from ..design._paper import by_name
+from . import _native
 from .error_report import Report
 
 
@@ -46,7 +47,7 @@ class error_sink(_native.error_meter):  # type: ignore[misc]
         is_auto = isinstance(algorithm, str) and algorithm == "auto"
         chosen = None if is_auto else _resolve(algorithm, depth)
         self._label = label = label or (chosen.name if chosen else "auto_demod")
-        self._mod_freq = _native.require_non_negative("mod_freq", mod_freq)
+        self._mod_freq = _dsp.require_non_negative("mod_freq", mod_freq)
         if plot:
             drawing.check_image_name(plot)
 

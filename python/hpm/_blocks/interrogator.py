@@ -10,7 +10,8 @@ from typing import Any
 
 from gnuradio import blocks, gr
 
-from .. import _native
+from .. import _dsp
+from . import _native
 from .raw_recorder import RawRecorder
 
 DRIVE_PORT = 4
@@ -70,7 +71,7 @@ class interrogator(gr.hier_block2):  # type: ignore[misc]
             short_delay=short_delay,
         )
         self.servo: Any = None
-        if _native.require_non_negative("max_level", max_level):
+        if _dsp.require_non_negative("max_level", max_level):
             self.servo = _native.depth_servo(
                 samp_rate, mod_freq, depth, max_level, start_level, response_time, is_iq,
                 waveform, rise, list(harmonics),

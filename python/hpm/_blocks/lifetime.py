@@ -5,7 +5,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from .. import _native
+from ._native import keep_alive
 
 
 class KeptAlive:
@@ -19,5 +19,5 @@ class KeptAlive:
 
     def to_basic_block(self) -> Any:
         """Every kind of connection asks for this."""
-        _native.keep_alive(self, self.gateway)
+        keep_alive(self, self.gateway)
         return self.gateway.to_basic_block()

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from gnuradio import blocks, gr
 
-from .. import _native
+from .. import _dsp
 from .._devices import radio_setup
 from .._devices.drivers import driver_of
 
@@ -35,12 +35,12 @@ class sdr_source(gr.hier_block2):  # type: ignore[misc]
     ) -> None:
         super().__init__("sdr_source", _NONE, _IQ)
         wanted = radio_setup.Wanted(
-            _native.require_positive("samp_rate", samp_rate),
-            _native.require_finite("center_freq", center_freq)
-            + _native.require_finite("upconverter", upconverter),
-            _native.require_finite("gain", gain),
+            _dsp.require_positive("samp_rate", samp_rate),
+            _dsp.require_finite("center_freq", center_freq)
+            + _dsp.require_finite("upconverter", upconverter),
+            _dsp.require_finite("gain", gain),
             antenna,
-            _native.require_non_negative("bandwidth", bandwidth),
+            _dsp.require_non_negative("bandwidth", bandwidth),
         )
         self.radio = radio_setup.open_radio(device, transmits=False)
         self._bandwidth = radio_setup.configure_receiver(self.radio, device, wanted, settings)
@@ -76,10 +76,10 @@ class sdr_sink(gr.hier_block2):  # type: ignore[misc]
     ) -> None:
         super().__init__("sdr_sink", _IQ, _NONE)
         wanted = radio_setup.Wanted(
-            _native.require_positive("samp_rate", samp_rate),
-            _native.require_positive("mod_freq", mod_freq)
-            + _native.require_finite("converter", converter),
-            _native.require_finite("gain", gain),
+            _dsp.require_positive("samp_rate", samp_rate),
+            _dsp.require_positive("mod_freq", mod_freq)
+            + _dsp.require_finite("converter", converter),
+            _dsp.require_finite("gain", gain),
             antenna,
             0.0,
         )

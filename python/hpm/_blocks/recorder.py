@@ -11,7 +11,7 @@ import pmt
 from gnuradio import gr
 from numpy.typing import NDArray
 
-from .. import _native
+from .. import _dsp
 from .._csv import format_rows
 from .growing_file import GrowingFile
 from .lifetime import KeptAlive
@@ -31,7 +31,7 @@ class phase_recorder(KeptAlive, gr.sync_block):  # type: ignore[misc]
         self, path: str | os.PathLike[str], samp_rate: float, float64: bool = False
     ) -> None:
         super().__init__("phase_recorder", [np.float64 if float64 else np.float32], None)
-        self._samp_rate = _native.require_positive("samp_rate", samp_rate)
+        self._samp_rate = _dsp.require_positive("samp_rate", samp_rate)
         self._locked, self._unit = True, Unit()
         self._ramping_down = False  # set by stop_gently
         self._rows = 0

@@ -1,8 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Why the compiled module does not import. Uses nothing but the standard library."""
+"""Loading the compiled modules, and saying why they do not load."""
 
 from __future__ import annotations
 
+import importlib
 import re
 import sys
 from collections.abc import Iterator
@@ -12,6 +13,11 @@ from . import build
 
 PACKAGE = Path(__file__).parents[1]
 REBUILD = "rebuild and reinstall gr-hpm"
+ADD_BLOCKS = "install GNU Radio 3.10, and then gr-hpm again from its source with GNU Radio's Python"
+
+
+class LoadError(ImportError):
+    """Its message names the cause and the cure."""
 
 
 def _chain(problem: BaseException | None) -> Iterator[str]:
@@ -27,9 +33,9 @@ def explain(problem: BaseException) -> str:
     running = "{}.{}".format(*sys.version_info)
     if running != build.PYTHON_VERSION or re.search(r"named 'gnuradio(\.gr)?'|named 'pmt'", text):
         return (
-            f"this is the wrong Python ({sys.executable}, {running}): gr-hpm was built for GNU "
-            f"Radio's, {build.PYTHON} ({build.PYTHON_VERSION}). Use that one, or a venv that it "
-            "made with --system-site-packages"
+            f"this is the wrong Python ({sys.executable}, {running}): gr-hpm was built for "
+            f"{build.PYTHON} ({build.PYTHON_VERSION}). Use that one, or a venv that it made with "
+            "--system-site-packages"
         )
     if match := re.search(r"(lib\S+): cannot open shared object", text):
         if match[1].startswith("libgnuradio-hpm"):
@@ -43,7 +49,7 @@ def explain(problem: BaseException) -> str:
             f"gr-hpm was built with pybind11 {build.PYBIND11_VERSION}, and GNU Radio with another "
             f"or by another compiler; remove any pybind11 from pip, and {REBUILD}"
         )
-    if re.search(r"numpy|_ARRAY_API", " ".join(_chain(problem)), re.I):
+    if build.GNURADIO_VERSION and re.search("numpy|_ARRAY_API", " ".join(_chain(problem)), re.I):
         return (
             "NumPy is missing, or is not the version that GNU Radio was built with; remove any "
             "NumPy from pip (pip uninstall numpy), and use the distribution's"
@@ -53,6 +59,22 @@ def explain(problem: BaseException) -> str:
             f"gr-hpm was built for GNU Radio {build.GNURADIO_VERSION}, or a stale library is "
             f"found first; {REBUILD}"
         )
-    if not any(PACKAGE.glob("_native*")):
-        return f"{PACKAGE} has no compiled module; {REBUILD}"
+    if re.search(r"(named|import name) '[\w.]*_(dsp|native)'", text):
+        return f"{PACKAGE} lacks a compiled module; {REBUILD}"
+    if isinstance(problem, ModuleNotFoundError):
+        return "install it"
     return f"if this comes from an upgrade, {REBUILD}"
+
+
+def load(name: str) -> None:
+    """Imports a module of this package."""
+    try:
+        importlib.import_module(f"gnuradio.hpm.{name}")
+    except ImportError as problem:
+        raise LoadError(f"gnuradio.hpm cannot load ({problem}): {explain(problem)}") from problem
+
+
+def load_blocks(needed_by: str) -> None:
+    if not build.GNURADIO_VERSION:
+        raise LoadError(f"{needed_by} needs the blocks, which this gr-hpm lacks: {ADD_BLOCKS}")
+    load("_blocks._native")

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._blocks.status import CURES
-from .._offline import harmonics
+from .._rows.faults import CURES
+from .._samples import harmonics
 from .rig import Opened
 from .trial import Trial
 

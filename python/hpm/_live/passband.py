@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._offline import harmonics
+from .._samples import harmonics
 from .trial import Trial
 
 HALF = 0.5  # the gain at the band's edge

@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from .._offline.carrier_finder import find_carrier
+from .._demodulation.carrier_finder import find_carrier
 from . import faults, trial
 from .passband import Passband
 from .rig import CARD_PERIOD, Drive, Opened, Rates

@@ -6,9 +6,12 @@ from __future__ import annotations
 import argparse
 import math
 import os
+import signal
 import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
+
+LARGEST_COUNT = 2**31 - 1  # that the C++ takes
 
 
 def _number(rule: str, holds: Callable[[float], bool]) -> Callable[[str], float]:
@@ -29,8 +32,17 @@ positive = _number("a number above 0", lambda value: value > 0)
 non_negative = _number("a number, 0 or more", lambda value: value >= 0)
 
 
+_whole = _number("a whole number, 0 or more", lambda n: n >= 0 and n.is_integer())
+
+
+def whole(text: str) -> int:
+    return int(_whole(text))
+
+
 def count(text: str) -> int:
-    return int(_number("a whole number, 0 or more", lambda n: n >= 0 and n.is_integer())(text))
+    if (number := whole(text)) > LARGEST_COUNT:
+        raise argparse.ArgumentTypeError(f"must be at most {LARGEST_COUNT}, not {text!r}")
+    return number
 
 
 def channel_list(text: str) -> list[int]:
@@ -78,6 +90,13 @@ def require_distinct(inputs: Iterable[Path | None], outputs: Iterable[Path | Non
         if not output.parent.is_dir():
             raise ValueError(f"cannot write {output}: there is no folder {output.parent}")
         taken.append(output)
+
+
+def ending_signals() -> list[signal.Signals]:
+    """Those that ask the command to end. A hangup does not, under nohup."""
+    names = "SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK"
+    known = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    return [n for n in known if n.name != "SIGHUP" or signal.getsignal(n) != signal.SIG_IGN]
 
 
 def warn(message: str) -> None:

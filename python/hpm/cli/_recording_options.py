@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 from ._options import count, finite, positive
 
 if TYPE_CHECKING:
-    from gnuradio.hpm.recordings import Recording
+    from ..recordings import Recording
 
 
 def add_recording_options(parser: argparse.ArgumentParser) -> None:
@@ -56,8 +56,8 @@ def progress(task: str) -> Iterator[Callable[[float], object]]:
 
 
 def open_recording(options: argparse.Namespace, as_it_comes: bool = False) -> Recording:
-    from gnuradio.hpm.recordings import _open
-    from gnuradio.hpm.recordings._recording import Hints
+    from ..recordings import _open
+    from ..recordings._recording import Hints
 
     with progress("reading") as show:
         hints = Hints(

@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ._drive_options import add_drive_options, check_drive_options
-from ._options import count, finite, positive, require_distinct
+from ._options import count, ending_signals, finite, positive, require_distinct
 
 if TYPE_CHECKING:
-    from gnuradio.hpm._live.rig import Card, Drive, Radio
+    from .._live.rig import Card, Drive, Radio
 
 CARD_FLAGS = ("channel", "reference_channel", "output_device", "output_channel")
 RADIO_FLAGS = (
@@ -119,7 +119,7 @@ def flag_of(name: str) -> str:
 
 
 def drive_of(options: argparse.Namespace) -> Drive:
-    from gnuradio.hpm._live.rig import Drive
+    from .._live.rig import Drive
 
     check_drive_options(options)
     if options.soapy and (options.waveform != "sine" or options.harmonics):
@@ -142,7 +142,7 @@ def drive_of(options: argparse.Namespace) -> Drive:
 
 
 def device_of(options: argparse.Namespace) -> Card | Radio:
-    from gnuradio.hpm._live.rig import Card, Radio
+    from .._live.rig import Card, Radio
 
     foreign = CARD_FLAGS if options.soapy else [f for f in RADIO_FLAGS if f not in _HARMLESS]
     given = [name for name in foreign if getattr(options, name)]
@@ -175,7 +175,7 @@ def device_of(options: argparse.Namespace) -> Card | Radio:
 
 
 def require_new_files(options: argparse.Namespace, others: Iterable[Path | None] = ()) -> None:
-    from gnuradio.hpm._blocks.raw_recorder import files_of
+    from .._blocks.raw_recorder import files_of
 
     paths = [*filter(None, others), *(files_of(options.raw) if options.raw else [])]
     require_distinct([], paths)
@@ -187,7 +187,6 @@ def require_new_files(options: argparse.Namespace, others: Iterable[Path | None]
 def catch_signals() -> threading.Event:
     """They then only set the event, so that none can cut the drive's ramp down short."""
     caught = threading.Event()
-    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"):
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), lambda *_: caught.set())
+    for number in ending_signals():
+        signal.signal(number, lambda *_: caught.set())
     return caught

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Draw the paper's figures and sweep, and each method's largest tone, through the blocks."""
+"""Draw the paper's figures and sweep, and each method's largest tone."""
 
 from __future__ import annotations
 
@@ -19,15 +19,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from gnuradio.hpm._offline import paper_figures
+    from .._paper import figures
 
     options.output.mkdir(parents=True, exist_ok=True)
-    print("measuring through the blocks, which takes about a minute", flush=True)
+    print("measuring, which takes up to a minute", flush=True)
     titles = (
-        "Peak error in rad at a depth of 1.8; float32 streams add about 3e-7",
+        "Peak error in rad at a depth of 1.8; float32 samples add about 3e-7",
         "The largest tone in rad, for a peak error of 0.001 rad",
     )
-    for title, rows in zip(titles, paper_figures.write_all(options.output)):
+    for title, rows in zip(titles, figures.write_all(options.output)):
         print(title)
         widths = [max(map(len, column)) for column in zip(*rows)]
         for row in rows:

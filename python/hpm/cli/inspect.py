@@ -24,9 +24,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from gnuradio.hpm._offline.inspection import inspect
-    from gnuradio.hpm._offline.settings import Settings
-    from gnuradio.hpm._plots import drawing, inspection
+    from .._jobs.inspection import inspect
+    from .._jobs.settings import Settings
+    from .._plots import drawing, inspection
 
     name = options.file.name
     plot = plot_path(options, Path("inspection" if name in ("", "-") else name))

@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 import argparse
+from dataclasses import fields
 from pathlib import Path
 
 from ._drive_options import add_drive_options, check_drive_options
@@ -15,6 +16,7 @@ from ._options import (
     plot_path,
     positive,
     require_distinct,
+    whole,
 )
 
 # Each is the flag, its type, its default, its unit and its meaning.
@@ -51,7 +53,7 @@ FLAWS = (
     ("--noise", non_negative, 0.0, "SHARE", "rms, as a share of full scale"),
     ("--bits", count, 24, "N", "of the converter, up to 24; 0 writes floats"),
     ("--drop", count, 0, "N", "samples lost at mid-record"),
-    ("--seed", count, 0, "N", "of the noise"),
+    ("--seed", whole, 0, "N", "of the noise"),
 )
 
 
@@ -78,13 +80,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from gnuradio.hpm._offline.simulation import Bench
+    from .._simulation.bench import Bench
+    from .._simulation.scene import Scene
 
     check_drive_options(options)
     truth = options.truth or options.output.with_suffix(".truth.csv")
     plot = plot_path(options)
     require_distinct([], [options.output, truth, plot])
-    bench = Bench(options)
+    if options.output.suffix.lower() != ".wav":
+        raise ValueError(f"the recording is a WAV file, so name it .wav, not {options.output}")
+    bench = Bench(Scene(**{field.name: getattr(options, field.name) for field in fields(Scene)}))
     bench.write(options.output, truth)
     if plot:
         bench.draw(options.output, plot)

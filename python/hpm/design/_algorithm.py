@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _native
+from .. import _dsp
 
 Floats = NDArray[np.float64]
 
@@ -56,16 +56,16 @@ class Algorithm:
             "a": _weights("a", self.a),
             "b": _weights("b", self.b),
             "samples_per_period": whole_number(
-                "samples_per_period", self.samples_per_period, 1, _native.max_samples_per_period
+                "samples_per_period", self.samples_per_period, 1, _dsp.max_samples_per_period
             ),
-            "depth": None if self.depth is None else _native.require_positive("depth", self.depth),
-            "start_phase": _native.require_finite("start_phase", self.start_phase),
+            "depth": None if self.depth is None else _dsp.require_positive("depth", self.depth),
+            "start_phase": _dsp.require_finite("start_phase", self.start_phase),
         }
         for field, value in checked.items():
             object.__setattr__(self, field, value)
         if len(self.a) != len(self.b):
             raise ValueError(f"a and b must be of one length, not {len(self.a)} and {len(self.b)}")
-        whole_number("the length of a and b", self.window, 1, _native.max_window)
+        whole_number("the length of a and b", self.window, 1, _dsp.max_window)
 
     @property
     def window(self) -> int:

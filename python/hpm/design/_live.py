@@ -3,11 +3,19 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable
 
-from gnuradio import gr
-
 from ._algorithm import Algorithm
+
+
+def _warn(message: str) -> None:
+    try:
+        from gnuradio import gr
+    except ImportError:
+        logging.getLogger("gnuradio.hpm.design").warning(message)
+    else:
+        gr.logger("hpm.design").warn(message)
 
 
 def or_keep(make: Callable[[], Algorithm], old: Algorithm) -> Algorithm:
@@ -17,6 +25,6 @@ def or_keep(make: Callable[[], Algorithm], old: Algorithm) -> Algorithm:
         if (new.samples_per_period, new.window) != (old.samples_per_period, old.window):
             raise ValueError("the algorithm must keep its window and its samples per period")
     except (ValueError, OSError) as problem:
-        gr.logger("hpm.design").warn(f"{problem}; the old value stays")
+        _warn(f"{problem}; the old value stays")
         return old
     return new

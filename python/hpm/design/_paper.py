@@ -3,19 +3,19 @@
 
 from __future__ import annotations
 
-from .. import _native
+from .. import _dsp
 from ._algorithm import Algorithm
 
 
 def ols4(depth: float) -> Algorithm:
     """Eq. 6: least squares over the four samples of one period."""
-    a, b = _native.ols4_weights(depth)
+    a, b = _dsp.ols4_weights(depth)
     return Algorithm(a, b, 4, depth, name="ols4")
 
 
 def four_plus_one(depth: float) -> Algorithm:
     """Eq. 21: one sample more, which cancels the error from the phase's slope."""
-    a, b = _native.four_plus_one_weights(depth)
+    a, b = _dsp.four_plus_one_weights(depth)
     return Algorithm(a, b, 4, depth, name="4+1")
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import _native
+from .. import _dsp
 from ._algorithm import Floats, whole_number
 
 
@@ -23,12 +23,10 @@ class Sampling:
         cls, depth: float, samples_per_period: int, window: int, start_phase: float
     ) -> Sampling:
         return cls(
-            _native.require_positive("depth", depth),
-            whole_number(
-                "samples_per_period", samples_per_period, 3, _native.max_samples_per_period
-            ),
-            whole_number("window", window, 1, _native.max_window),
-            _native.require_finite("start_phase", start_phase),
+            _dsp.require_positive("depth", depth),
+            whole_number("samples_per_period", samples_per_period, 3, _dsp.max_samples_per_period),
+            whole_number("window", window, 1, _dsp.max_window),
+            _dsp.require_finite("start_phase", start_phase),
         )
 
     @property

@@ -64,7 +64,7 @@ class _ComplexDataset:
 
 
 def open_hdf5(path: Path, hints: Hints) -> Recording:
-    h5py = optional("h5py", "python3-h5py")
+    h5py = optional("h5py", "it with pip, or python3-h5py")
     arrays, scalars = {}, {}
 
     def visit(name: str, item: Any) -> None:

@@ -16,7 +16,9 @@ PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "æ": 1e-6, "n": 1e-9, "p
 SECONDS = re.compile(rf"({'|'.join(PREFIXES)})(?:s|secs?|seconds?|sek)")
 HERTZ = re.compile(r"([kmg]?)(?:hz|sa?/s|sps|samples/s(?:ec(?:ond)?)?)")
 MULTIPLES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
-RATE_KEY = re.compile(r"(?:sampl(?:e|ing)|samp|scan|data)?(?:rate|freq|frequency)|fs|sr|abtastrate")
+RATE_KEY = re.compile(
+    r"(?:sampl(?:e|ing)|samp|scan|(?:output)?data)?(?:rate|freq|frequency)|fs|sr|abtastrate"
+)
 INTERVAL_KEY = re.compile(
     r"(?:sampl(?:e|ing)|time|[tx]|wf)?(?:interval|increment|incr?|period|step)|delta[tx]|d[tx]|ts"
 )

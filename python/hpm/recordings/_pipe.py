@@ -58,7 +58,7 @@ class Pipe:
         raise StopIteration
 
 
-class Stream:
+class PipedSamples:
     """Keeps its samples in a scratch file, so that it can be read again, until `forget_the_rest`.
 
     `decode` takes a whole number of frames.
@@ -77,7 +77,6 @@ class Stream:
         self._coming = self._decoded(data, frame_size, decode)
 
     def forget_the_rest(self) -> None:
-        """Only the next reading is then whole."""
         self._is_keeping = False
 
     def _decoded(

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import IO
 
 from ._meta_sink import starts_with_header
-from ._pipe import Pipe, Stream
+from ._pipe import Pipe, PipedSamples
 from ._raw import decoder_of
 from ._recording import Hints, Recording, scratch_file
 from ._riff import RIFF_KINDS, data_chunk, samples_among
@@ -71,7 +71,7 @@ def _as_stream(
         data = samples_among(chain([start[offset:]], pipe), chunk, lambda: recording.warn(STALE))
     else:
         return None
-    stream = Stream(recording, data, frame_size, decode, pipe.end)
+    stream = PipedSamples(recording, data, frame_size, decode, pipe.end)
     recording.warnings.clear()  # of the start's being cut short
     recording.frames = max(START - offset, frame_size) // frame_size
     recording.pieces, recording._stream = stream.pieces, stream

@@ -11,13 +11,10 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
-
-if TYPE_CHECKING:
-    from ._pipe import Stream
 
 Samples = NDArray[Any]  # one row for each instant, one column for each channel
 
@@ -81,6 +78,16 @@ class Hints:
         return self.samp_rate
 
 
+class Ongoing(Protocol):
+    """Samples that are still coming, as through a pipe."""
+
+    def end(self) -> None:
+        """Takes no more of them."""
+
+    def forget_the_rest(self) -> None:
+        """Keeps no copy from here on, so only the next reading is whole."""
+
+
 @dataclass
 class Recording:
     samp_rate: float
@@ -96,7 +103,7 @@ class Recording:
     held: list[object] = field(default_factory=list, repr=False)  # scratch files
     mod_freq: float | None = None  # the carrier, if the file tells
     # Of samples that are still coming; `frames` then counts only their start.
-    _stream: Stream | None = field(default=None, repr=False)
+    _stream: Ongoing | None = field(default=None, repr=False)
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:

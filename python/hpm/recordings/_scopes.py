@@ -17,7 +17,7 @@ from ._recording import Hints, Recording, RecordingError
 from ._table import Table
 from ._time_axis import roundest
 
-INSTALL = "RigolWFM with pip, or save the waveform as CSV"
+INSTALL = "RigolWFM 1.5 or later with pip, or save the waveform as CSV"
 _START = re.compile(
     rb"(?:AG|RG)\d\d"  # Keysight's and Rigol's .bin
     rb"|[\xa1\xa5]\xa5[\x00\x38\xa4][\x00\x01]|\x01\xff\xff\xff"  # Rigol's .wfm
@@ -39,6 +39,14 @@ def _refuse_sequences(path: Path) -> None:
     count = descriptor[136:140]
     if count and min(int.from_bytes(count, "little"), int.from_bytes(count, "big")) > 1:
         raise RecordingError("it is a sequence of separate segments; save one continuous capture")
+
+
+def _keysight_waveforms(path: Path) -> int:
+    """How many the file says that it holds, or 0 for another maker's."""
+    with path.open("rb") as stream:
+        start = stream.read(16)
+    at = 12 if start.startswith(b"AG03") else 8  # that version has a longer size before it
+    return int.from_bytes(start[at : at + 4], "little") if start.startswith(b"AG") else 0
 
 
 def _rate_of(channels: list[Any]) -> float:
@@ -64,9 +72,15 @@ def open_scope(path: Path, _: Hints) -> Recording:
         if getattr(capture, "iq_info", None):
             raise RecordingError("it is a spectrum view's IQ; save that as CSV")
         if not channels:
-            raise RecordingError("it holds no analogue channel")
+            raise RecordingError("it holds no analogue channel from 1 to 4; save it as CSV")
         recording = Table.side_by_side([Table.of(c.volts) for c in channels]).recording(
             _rate_of(channels)
+        )
+    if (saved := _keysight_waveforms(path)) > len(channels):
+        names = ", ".join(str(channel.name) for channel in channels)
+        recording.warn(
+            f"only {len(channels)} of its {saved} waveforms are read ({names}), since RigolWFM "
+            "knows only the analogue channels 1 to 4; save the others as CSV or HDF5"
         )
     if getattr(capture, "frame_count", 1) > 1:
         recording.warn(f"it holds {capture.frame_count} frames, and only the first is read")

@@ -26,13 +26,24 @@ def _gaps(marks: Sequence[tuple[int, int]], rows: int) -> Gaps:
     return gaps
 
 
+def _beside(path: Path, suffix: str) -> Path:
+    """The other file of a pair. Memory cards and old programs change the case of names."""
+    if path.suffix.lower() == suffix:
+        return path
+    usual = path.with_suffix(suffix)
+    if usual.exists():
+        return usual
+    alike = (other for other in path.parent.iterdir() if other.name.lower() == usual.name.lower())
+    return min(alike, key=lambda other: other.stem != path.stem, default=usual)
+
+
 def _sigmf_parts(path: Path) -> tuple[bytes, Path, int, int]:
     """The metadata, and the file, offset and size of the samples."""
     if path.suffix.lower() != ".sigmf":
-        with path.with_suffix(".sigmf-meta").open("rb") as meta:
-            return meta.read(LARGEST_METADATA), path.with_suffix(".sigmf-data"), 0, 2**62
+        with _beside(path, ".sigmf-meta").open("rb") as meta:
+            return meta.read(LARGEST_METADATA), _beside(path, ".sigmf-data"), 0, 2**62
     with tarfile.open(path, "r:") as archive:
-        members = {member.name: member for member in archive if member.isfile()}
+        members = {member.name.lower(): member for member in archive if member.isfile()}
         names = [name[:-4] for name in members if name.endswith(".sigmf-meta")]
         if len(names) != 1 or f"{names[0]}data" not in members:
             raise RecordingError("the archive must hold one recording; unpack it and name one")
@@ -84,5 +95,5 @@ def open_sigmf(path: Path, _: Hints) -> Recording:
     recording = recording_of(table, is_whole, rate, _gaps(marks, table.rows))
     recording.center_freq = min(tunings, default=None)
     recording.mod_freq = carrier if 0 < carrier < rate / 2 else None
-    recording.sources = [data, path.with_suffix(".sigmf-meta")]
+    recording.sources = [data, _beside(path, ".sigmf-meta")]
     return recording

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+from .._files import name_for_libsndfile
 from ._recording import CUT_SHORT, Hints, Recording, RecordingError, Samples, frames_per_piece
 from ._riff import Span, samples_beyond_the_header
 
@@ -47,7 +48,7 @@ def decoder_for_wav(path: Path) -> tuple[int, Callable[[bytes], Samples]] | None
     """The bytes in a frame, and what makes samples of such frames; None if they are compressed."""
     import soundfile
 
-    with soundfile.SoundFile(bytes(path)) as sound:
+    with soundfile.SoundFile(name_for_libsndfile(path)) as sound:
         layout = _as_raw(sound)
     if layout["subtype"] not in WIDTHS:
         return None
@@ -63,7 +64,7 @@ def open_sound(path: Path, _: Hints) -> Recording:
     span = samples_beyond_the_header(path)
 
     def opened() -> Any:
-        sound = soundfile.SoundFile(bytes(path))
+        sound = soundfile.SoundFile(name_for_libsndfile(path))
         if not span:
             return sound
         with sound:

@@ -19,7 +19,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _native
+from .. import _dsp
 from ._headings import centre_in, is_iq, label_of, rates_in
 from ._labview import Segments
 from ._layout import NUMERIC, TEXT, Dialect, Layout, infer_layout
@@ -100,7 +100,7 @@ class _Parser:
         """The rows up to the first line that is unusual, and the rest."""
         dialect, cells = self._layout.dialect, len(self._layout.kinds)
         is_plain = not self._stray and dialect.delimiter != dialect.decimal
-        values, used = _native.parse_rows(
+        values, used = _dsp.parse_rows(
             text if is_plain else "", dialect.delimiter, dialect.decimal, cells, self._columns
         )
         if used:

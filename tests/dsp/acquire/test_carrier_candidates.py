@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from gnuradio.hpm._offline.carrier_candidates import candidates
+from gnuradio.hpm._demodulation.carrier_candidates import candidates
 from scipy import signal
 from signals import Bench
 

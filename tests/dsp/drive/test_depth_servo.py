@@ -3,9 +3,9 @@
 import numpy as np
 import pmt
 import pytest
-from flowgraphs import wait_until
 from gnuradio import gr, hpm
 from scipy.special import j1
+from waiting import wait_until
 
 RATE, STEP = 100_000, 5000  # a status every 50 ms
 

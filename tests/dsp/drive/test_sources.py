@@ -3,8 +3,9 @@
 import numpy as np
 import pmt
 import pytest
-from flowgraphs import Collect, generate, run, wait_until
+from flowgraphs import Collect, generate, run
 from gnuradio import blocks, gr, hpm
+from waiting import wait_until
 
 
 @pytest.mark.parametrize("rate, frequency", [(1e5, 25e3), (44100, 1999.7), (1e9, 3.0)])

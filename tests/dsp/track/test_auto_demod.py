@@ -6,10 +6,11 @@ import pmt
 import pytest
 import survey
 from demodulated import Demodulated
-from flowgraphs import run, wait_until
+from flowgraphs import run
 from gnuradio import blocks, gr, hpm
 from signals import Bench, point_samples, smooth_step, wrap
 from sweeps import seeds
+from waiting import wait_until
 
 
 @pytest.mark.parametrize("ratio", [12, 16, 22.05, 41.667, 1000.7])

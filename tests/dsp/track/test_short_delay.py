@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from flowgraphs import Collect, Drip, run, wait_until
+from flowgraphs import Collect, Drip, run
 from gnuradio import gr, hpm
 from signals import Bench, smooth_step
+from waiting import wait_until
 
 SETTLED = 140  # periods; the first lock takes a block
 

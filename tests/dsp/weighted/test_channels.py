@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from flowgraphs import run
 from gnuradio import hpm
-from gnuradio.hpm import _native, design
+from gnuradio.hpm import _dsp, design
 from signals import equation_6, equation_21, paper_phase, point_samples, windows, wrap
 
 
@@ -13,11 +13,11 @@ def frames_of(channels, count=2003, period=4):
     return np.column_stack([point_samples(phase, 1.8, period) for phase in phases])
 
 
-@pytest.fixture(params=_native.simd_targets())
+@pytest.fixture(params=_dsp.simd_targets())
 def target(request):
-    _native.use_simd_target(request.param)
+    _dsp.use_simd_target(request.param)
     yield
-    _native.use_simd_target(_native.simd_targets()[0])
+    _dsp.use_simd_target(_dsp.simd_targets()[0])
 
 
 @pytest.mark.parametrize("channels", [1, 2, 3, 8, 13, 67])

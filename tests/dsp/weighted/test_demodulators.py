@@ -3,10 +3,11 @@
 import numpy as np
 import pmt
 import pytest
-from flowgraphs import run, wait_until
+from flowgraphs import run
 from gnuradio import blocks, gr, hpm
-from gnuradio.hpm import _native, design
+from gnuradio.hpm import _dsp, design
 from signals import equation_6, equation_21, paper_phase, point_samples, windows, wrap
+from waiting import wait_until
 
 PAPER = {
     "ols4": (hpm.ols4_demod, design.ols4, equation_6),
@@ -28,11 +29,11 @@ MAKERS = {
 }
 
 
-@pytest.fixture(params=_native.simd_targets())
+@pytest.fixture(params=_dsp.simd_targets())
 def simd_target(request):
-    _native.use_simd_target(request.param)
+    _dsp.use_simd_target(request.param)
     yield
-    _native.use_simd_target(_native.simd_targets()[0])
+    _dsp.use_simd_target(_dsp.simd_targets()[0])
 
 
 @pytest.mark.parametrize("name", PAPER)

@@ -10,12 +10,10 @@ import zipfile
 
 import h5py
 import numpy as np
-import pmt
 import pytest
 import scipy.io
 import soundfile
-from flowgraphs import make_tag
-from gnuradio import blocks, gr, hpm
+from gnuradio import hpm
 from gnuradio.hpm import recordings
 from gnuradio.hpm.recordings import RecordingError
 from hypothesis import given, settings
@@ -94,6 +92,9 @@ def test_sigmf_gaps_keep_their_place(tmp_path):
 
 
 def record_with_meta_sink(path, samples, detached, segment, tags):
+    import pmt
+    from gnuradio import blocks, gr
+
     source, kind = {
         "i": (blocks.vector_source_s, blocks.GR_FILE_SHORT),
         "f": (blocks.vector_source_f, blocks.GR_FILE_FLOAT),
@@ -124,6 +125,7 @@ def write_meta_sink(path, samples=ONE, detached=False, segment=700, tags=()):
 @pytest.mark.parametrize("segment", [700, 1000, 10**6])
 @pytest.mark.parametrize("detached", [False, True])
 @pytest.mark.parametrize("samples", [ONE, COUNTS.astype("f4"), (COUNTS @ [1, 1j]).astype("c8")])
+@pytest.mark.blocks
 def test_file_meta_sink(tmp_path, samples, detached, segment):
     write_meta_sink(path := tmp_path / "a.dat", samples, detached, segment)
     assert_holds(recordings.open(path), samples)
@@ -133,7 +135,11 @@ def test_file_meta_sink(tmp_path, samples, detached, segment):
         assert_holds(recordings.open(path, sample_type="float32"), samples)
 
 
+@pytest.mark.blocks
 def test_file_meta_sink_with_a_devices_tags(tmp_path):
+    import pmt
+    from flowgraphs import make_tag
+
     stamps = [make_tag(at, "rx_time", 0) for at in (0, 1000)]
     for stamp, lost in zip(stamps, (0, 123)):
         fraction = pmt.from_double((stamp.offset + lost) / RATE)
@@ -188,9 +194,9 @@ def trc(path, segments=1):
     path.write_bytes(b"#9%09d" % (346 + 2 * COUNT) + descriptor + ONE.tobytes())
 
 
-def keysight(path):
+def keysight(path, numbers=(1, 2)):
     body = b""
-    for number, volts in enumerate(COUNTS.T, 1):
+    for number, volts in zip(numbers, COUNTS.T):
         body += struct.pack("<5if3d2i", 140, 1, 1, COUNT, 1, COUNT / RATE, 0, 1 / RATE, 0, 2, 1)
         body += struct.pack("<16s16s24s16sdI", b"", b"", b"DSO-X:0", b"%d" % number, 0, 0)
         body += struct.pack("<i2hi", 12, 1, 4, 4 * COUNT) + volts.astype("<f4").tobytes()
@@ -257,6 +263,23 @@ def test_containers_and_oscilloscopes(tmp_path, name):
     write, expected = FILES[name]
     write(tmp_path / name)
     assert_holds(recordings.open(tmp_path / name), expected)
+
+
+def test_a_keysight_channel_that_the_library_drops_is_named(tmp_path):
+    keysight(path := tmp_path / "a.bin", (2, 6))
+    assert_holds(recordings.open(path), ONE, "only 1 of its 2 waveforms are read (CH2)")
+    keysight(path, (5, 8))
+    with pytest.raises(RecordingError, match="save it as CSV"):
+        recordings.open(path)
+
+
+def test_prodml_gives_its_output_data_rate(tmp_path):
+    with h5py.File(path := tmp_path / "das.h5", "w") as file:
+        raw = file.create_group("Acquisition/Raw[0]")
+        file["Acquisition"].attrs["PulseRate"] = 4 * RATE
+        raw.attrs["OutputDataRate"], raw["RawData"] = RATE, COUNTS
+        raw["RawDataTime"] = 1_700_000_000_000_000 + np.round(1e6 * TIME).astype(np.int64)
+    assert_holds(recordings.open(path), COUNTS)
 
 
 def test_a_lecroy_sequence_is_not_joined(tmp_path):

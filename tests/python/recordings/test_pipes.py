@@ -9,13 +9,13 @@ import threading
 import numpy as np
 import pytest
 import soundfile
-from flowgraphs import wait_until
 from gnuradio.hpm import recordings
 from gnuradio.hpm.recordings._recording import Hints
 from gnuradio.hpm.recordings._riff import Chunk, samples_among
 from hypothesis import given
 from hypothesis import strategies as st
 from signals import Bench
+from waiting import wait_until
 
 RATE = 16_000
 BENCH = Bench(periods=50_000, theta=0)

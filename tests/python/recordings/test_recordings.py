@@ -3,7 +3,6 @@
 import json
 import os
 import pickle
-import resource
 import signal
 import subprocess
 import tarfile
@@ -16,10 +15,10 @@ import pytest
 import scipy.io
 import sigmf
 import soundfile
-from flowgraphs import wait_until
 from gnuradio.hpm import recordings
 from gnuradio.hpm.recordings import RecordingError
 from signals import Bench, wrap
+from waiting import wait_until
 
 RATE = 16_000
 COUNTS = np.random.default_rng(0).integers(-20_000, 20_000, (20_000, 2)).astype("<i2")
@@ -245,7 +244,9 @@ def test_complex_sigmf(gr_hpm, tmp_path, algorithm):
 
 
 def test_a_full_disk_leaves_no_half_file(gr_hpm, wav, tmp_path):
-    def small_disk():  # GNU Radio's buffers are files too, so the limit is above their size
+    resource = pytest.importorskip("resource")
+
+    def small_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (3_000_000, 3_000_000))
 
     soundfile.write(wav, np.tile(BENCH.samples() / 4, 150), RATE)
@@ -253,11 +254,43 @@ def test_a_full_disk_leaves_no_half_file(gr_hpm, wav, tmp_path):
     assert os.listdir(tmp_path) == ["in.wav"]
 
 
-def test_ctrl_c_leaves_no_half_file(wav, tmp_path):
+@pytest.mark.posix
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
+def test_a_signal_leaves_no_half_file(wav, tmp_path, name):
     soundfile.write(wav, np.tile(BENCH.samples() / 4, 2000), RATE)
     command = ["gr_hpm", *map(str, DEMOD), "--with-error", "--wavelength", "1e-6", "-o", "out.csv"]
+    command = ["env", "--default-signal", *command]  # the tests may run under nohup
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as running:
         wait_until(lambda: any(path.stat().st_size for path in tmp_path.glob(".*.csv")))
-        running.send_signal(signal.SIGINT)
+        running.send_signal(getattr(signal, name))
         assert running.communicate(timeout=60)[1] == "gr_hpm: interrupted\n"
     assert os.listdir(tmp_path) == ["in.wav"]
+
+
+@pytest.mark.posix
+def test_a_hangup_under_nohup_ends_nothing(wav, tmp_path):
+    soundfile.write(wav, np.tile(BENCH.samples() / 4, 300), RATE)
+    command = ["nohup", "gr_hpm", *map(str, DEMOD), "-o", "out.csv"]
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.DEVNULL) as running:
+        wait_until(lambda: any(tmp_path.glob(".*.csv")))
+        running.send_signal(signal.SIGHUP)
+    assert running.returncode == 0
+    assert (tmp_path / "out.csv").exists()
+
+
+@pytest.mark.parametrize("meta, data", [("META", "DATA"), ("META", "data"), ("meta", "DATA")])
+def test_sigmf_in_upper_case(tmp_path, meta, data):
+    write_sigmf(tmp_path / "A", ONE, "ri16_le")
+    paths = [
+        (tmp_path / f"A.sigmf-{end.lower()}").rename(tmp_path / f"A.{kind}-{end}")
+        for end in (meta, data)
+        for kind in ["SIGMF" if end.isupper() else "sigmf"]
+    ]
+    for path in paths:
+        np.testing.assert_array_equal(recordings.open(path).read()[:, 0], ONE)
+
+
+@pytest.mark.parametrize("flag", ["--threads", "--decimate", "--channel", "--raw-channels"])
+@pytest.mark.parametrize("number", [99_999_999_999, 10**19])
+def test_a_huge_count_is_refused_by_name(gr_hpm, wav, flag, number):
+    gr_hpm(*DEMOD, "-o", "out.csv", flag, number, fails=f"{flag}: must be at most")

@@ -78,7 +78,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="YAML",
         help="save the last one; with several channels, put {channel} in these names",
     )
-    auto.add_argument(
+    parser.add_argument(
         "--threads", type=count, default=0, metavar="N", help="(default: one for each core)"
     )
 

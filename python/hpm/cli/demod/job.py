@@ -11,14 +11,13 @@ from collections.abc import Callable
 from dataclasses import fields, replace
 from pathlib import Path
 
-from gnuradio.hpm import _calibration, recordings
-from gnuradio.hpm._offline.job import Job
-from gnuradio.hpm._offline.request import Request, settle
-from gnuradio.hpm._offline.results import Destination
-from gnuradio.hpm._offline.settings import Settings
-from gnuradio.hpm._plots import drawing, result
-
-from .._options import plot_path, require_distinct, warn
+from ... import _calibration, recordings
+from ..._jobs.destination import Destination
+from ..._jobs.job import Job
+from ..._jobs.request import Request, settle
+from ..._jobs.settings import Settings
+from ..._plots import drawing, result
+from .._options import ending_signals, plot_path, require_distinct, warn
 from .._recording_options import input_paths, open_recording, progress
 
 
@@ -40,7 +39,7 @@ def _for_each(path: Path | None, request: Request) -> list[Path]:
 
 def _end_on_a_signal(end: Callable[[], None]) -> None:
     """Ctrl-C is how a recorder is stopped, so the first keeps the result."""
-    numbers = signal.SIGINT, signal.SIGTERM
+    numbers = ending_signals()
 
     def handle(*_: object) -> None:
         end()

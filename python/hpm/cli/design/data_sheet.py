@@ -8,8 +8,9 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from gnuradio.hpm import theory
-from gnuradio.hpm.design import Algorithm
+
+from ... import theory
+from ...design import Algorithm
 
 PHASES = np.linspace(0, 2 * np.pi, 720, endpoint=False)
 

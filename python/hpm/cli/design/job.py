@@ -8,11 +8,10 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
-from gnuradio.hpm import design, theory
-from gnuradio.hpm._files import replacing
-from gnuradio.hpm._offline.recommendation import Need, recommend
-from gnuradio.hpm.design import Algorithm
-
+from ... import design, theory
+from ..._files import replacing
+from ..._paper.recommendation import Need, recommend
+from ...design import Algorithm
 from .._options import require_distinct
 from . import IMMUNITIES, NAMED
 from .data_sheet import data_sheet

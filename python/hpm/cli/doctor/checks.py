@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from ..._install import build
-from ..._install.diagnosis import PACKAGE, REBUILD, explain
+from ..._install.diagnosis import ADD_BLOCKS, PACKAGE, REBUILD, explain
 
 # What Companion asks for as it starts, short of a screen.
 GTK_PROBE = """
@@ -33,12 +33,11 @@ def _imported(name: str) -> Any:
     try:
         return importlib.import_module(name)
     except (ImportError, AttributeError) as problem:
-        cause = problem.__cause__ or problem
-        raise Ailment(f"{cause}\n{explain(cause)}") from None
+        raise Ailment(f"{problem}\n{explain(problem)}") from None
 
 
 def python() -> str:
-    _imported("gnuradio.gr")
+    _imported("gnuradio.gr" if build.GNURADIO_VERSION else "gnuradio.hpm._dsp")
     return f"{sys.executable} ({sys.version.split()[0]})"
 
 
@@ -53,7 +52,7 @@ def gnu_radio() -> str:
 
 def numpy() -> str:
     module = _imported("numpy")
-    old_bindings = int(build.PYBIND11_VERSION.split(".")[1]) < 12 and build.PYBIND11_VERSION < "3"
+    old_bindings = () < tuple(map(int, re.findall(r"\d+", build.PYBIND11_VERSION))) < (2, 12)
     if int(module.__version__.split(".")[0]) >= 2 and old_bindings:
         found = f"{module.__version__} at {Path(module.__file__).parent}"
         raise Ailment(f"{found} is too new for this GNU Radio\n{explain(ImportError('numpy'))}")
@@ -61,7 +60,7 @@ def numpy() -> str:
 
 
 def module() -> str:
-    found = Path(_imported("gnuradio.hpm").__file__).parent
+    _imported("gnuradio.hpm._dsp")
     copies = {Path(folder, "hpm").resolve() for folder in _imported("gnuradio").__path__}
     if stale := [
         str(copy) for copy in copies - {PACKAGE.resolve()} if (copy / "__init__.py").exists()
@@ -69,13 +68,21 @@ def module() -> str:
         raise Ailment(
             f"this is {PACKAGE}, but there is also {', '.join(stale)}\nremove the stale one"
         )
-    return f"{build.VERSION} at {found}, with pybind11 {build.PYBIND11_VERSION}"
+    return f"{build.VERSION} at {PACKAGE}"
+
+
+def blocks() -> str:
+    if build.GNURADIO_VERSION:
+        _imported("gnuradio.hpm._blocks._native")
+        return f"built with pybind11 {build.PYBIND11_VERSION}"
+    return f"left out, and only `live`, `tune` and flowgraphs need them. To add them, {ADD_BLOCKS}"
 
 
 def libraries() -> str:
     names = ("scipy", "soundfile", "yaml", "matplotlib", "tqdm", "h5py", "nptdms", "RigolWFM")
     missing = [name for name in names if not importlib.util.find_spec(name)]
-    if needed := [f"python3-{name}" for name in missing if name in names[:5]]:
+    pattern = "python3-{}" if build.GNURADIO_VERSION else "{}"
+    if needed := [pattern.format(name) for name in missing if name in names[:5]]:
         raise Ailment(f"some are missing\ninstall {' '.join(needed)}")
     return f"all but the optional {', '.join(missing)}" if missing else "all, the optional ones too"
 
@@ -92,7 +99,9 @@ def companion_python() -> str:
     """Companion and flowgraphs do not start through gr_hpm, which finds its own package."""
     if not (interpreter := _companion_interpreter()):
         return "Companion is not installed"
-    probe = subprocess.run([*interpreter, "-c", "import gnuradio.hpm"], capture_output=True)
+    probe = subprocess.run(
+        [*interpreter, "-c", "from gnuradio.hpm import auto_demod"], capture_output=True
+    )
     if probe.returncode:
         raise Ailment(
             f"{' '.join(interpreter)} cannot import gnuradio.hpm\n"
@@ -139,42 +148,57 @@ def companion_blocks() -> str:
 
 
 def simd() -> str:
-    native = _imported("gnuradio.hpm._native")
+    native = _imported("gnuradio.hpm._dsp")
     return f"{native.simd_target()}, of {', '.join(native.simd_targets())}"
 
 
-def loopback() -> str:
-    gr, blocks, hpm, np = map(
-        _imported, ("gnuradio.gr", "gnuradio.blocks", "gnuradio.hpm", "numpy")
-    )
-    phase = 0.5 + 2 * np.sin(np.arange(16_000) / 500)
-    graph, sensor, sink = gr.top_block(), hpm.interferometer(), blocks.vector_sink_f()
-    graph.connect(blocks.vector_source_f(phase), sensor, hpm.auto_demod(16e3, 1e3), sink)
-    graph.connect(hpm.modulation_source(16e3, 1e3, 2.1), (sensor, 1))
-    graph.run()
-    error = abs(np.array(sink.data()) - phase[::16])[10:-10].max()
+def _judged(error: float) -> str:
     if not error < 1e-4:
         raise Ailment(f"a simulated sensor is {error:.1e} rad off\n{REBUILD}")
     return f"a simulated sensor is recovered to {error:.0e} rad"
 
 
+def estimator() -> str:
+    np, job = _imported("numpy"), _imported("gnuradio.hpm._jobs.recover")
+    count = np.arange(16_000)
+    phase = 0.5 + 2 * np.sin(count / 500)
+    found = job.recover(np.cos(phase + 2.1 * np.sin(2 * np.pi * count / 16)), 16e3, 1e3).phase
+    return _judged(abs(found - phase[::16])[10:-10].max())
+
+
+def loopback() -> str:
+    gr, stock, hpm, np = map(
+        _imported, ("gnuradio.gr", "gnuradio.blocks", "gnuradio.hpm._blocks._native", "numpy")
+    )
+    phase = 0.5 + 2 * np.sin(np.arange(16_000) / 500)
+    graph, sensor, sink = gr.top_block(), hpm.interferometer(), stock.vector_sink_f()
+    graph.connect(stock.vector_source_f(phase), sensor, hpm.auto_demod(16e3, 1e3), sink)
+    graph.connect(hpm.modulation_source(16e3, 1e3, 2.1), (sensor, 1))
+    graph.run()
+    return _judged(abs(np.array(sink.data()) - phase[::16])[10:-10].max())
+
+
 CHECKS = {
     "Python": python,
     "NumPy": numpy,
-    "GNU Radio": gnu_radio,
     "gr-hpm": module,
     "Libraries": libraries,
+    "SIMD": simd,
+    "Estimator": estimator,
+    "Blocks": blocks,
+}
+CHECKS_OF_THE_BLOCKS = {
+    "GNU Radio": gnu_radio,
     "Companion's Python": companion_python,
     "Companion's window": companion_window,
     "Companion's blocks": companion_blocks,
-    "SIMD": simd,
     "Loopback": loopback,
 }
 
 
 def run_all() -> int:
     ailments = set()
-    for title, check in CHECKS.items():
+    for title, check in (CHECKS | (CHECKS_OF_THE_BLOCKS if build.GNURADIO_VERSION else {})).items():
         try:
             print(f"ok    {title}: {check()}")
         except Ailment as ailment:

@@ -6,6 +6,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
+from ..._install.diagnosis import load_blocks
 from .._options import count, positive
 from .._rig_options import add_rig_options
 
@@ -20,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
+    load_blocks("gr_hpm live")
     from . import job
 
     job.run(options)

@@ -9,11 +9,10 @@ import sys
 import time
 from contextlib import suppress
 
-from gnuradio.hpm._blocks.status import describe_backlog
-from gnuradio.hpm._live.faults import TOO_LITTLE
-from gnuradio.hpm._live.rig import Opened
-from gnuradio.hpm._live.session import Session
-
+from ..._blocks.status import describe_backlog
+from ..._live.faults import TOO_LITTLE
+from ..._live.rig import Opened
+from ..._live.session import Session
 from .._options import warn
 from .._rig_options import catch_signals, device_of, drive_of, require_new_files
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 
 import argparse
 
+from ..._install.diagnosis import load_blocks
 from .._rig_options import add_rig_options
 
 
@@ -13,6 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
+    load_blocks("gr_hpm tune")
     from . import job
 
     job.run(options)

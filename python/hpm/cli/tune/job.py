@@ -7,9 +7,8 @@ import argparse
 import sys
 from functools import partial
 
-from gnuradio.hpm._live.session import Session
-from gnuradio.hpm._live.tuning import Tuner
-
+from ..._live.session import Session
+from ..._live.tuning import Tuner
 from .._options import warn
 from .._rig_options import catch_signals, device_of, drive_of, require_new_files
 from . import report

@@ -9,11 +9,10 @@ import shlex
 from collections.abc import Iterator
 from typing import Any
 
-from gnuradio.hpm._live import faults
-from gnuradio.hpm._live.rig import Opened
-from gnuradio.hpm._live.session import usual_decimation
-from gnuradio.hpm._live.tuning import Tuned
-
+from ..._live import faults
+from ..._live.rig import Opened
+from ..._live.session import usual_decimation
+from ..._live.tuning import Tuned
 from .._drive_options import DEFAULT_RISE
 from .._rig_options import CARD_FLAGS, RADIO_FLAGS, flag_of
 

@@ -1,0 +1,93 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What the plot of a result shows."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import analysis
+from .._plots.result import Sketch, Stretch, Trace
+from .._rows.rows import Rows
+from .request import Request
+
+MOST_POINTS = 40_000
+LONGEST_STRETCH = 2**18  # rows that the spectrum is taken from
+# Each axis's label, and its least span: in its own unit, and as a share of the usual value.
+AXES = {
+    "depth": ("depth (rad)", 0.0, 0.01),
+    "carrier_offset": ("carrier offset (ppm)", 2.0, 0.0),
+    "amplitude": ("fringe amplitude", 0.0, 0.05),
+    "phase_error": ("estimated error (rad rms)", 0.0, 1.0),
+}
+
+
+class Overview:
+    """The whole run in bounded memory: when too long, each group keeps its two extremes."""
+
+    def __init__(self) -> None:
+        self.time: NDArray[Any] = np.empty(0)
+        self.traces: dict[str, NDArray[Any]] = {}
+        self.stretch: Rows | None = None  # the longest that is valid throughout
+        self._open: Rows | None = None
+
+    def add(self, rows: Rows) -> None:
+        rows = replace(rows, figures={n: v for n, v in rows.figures.items() if n in AXES})
+        self._extend_stretch(rows)
+        self.time = np.append(self.time, rows.time)
+        for name, values in {"phase": rows.phase, **rows.figures}.items():
+            fresh = np.where(rows.valid, values, np.nan)
+            self.traces[name] = np.append(self.traces.get(name, []), fresh)
+        if len(self.time) > MOST_POINTS:
+            edges = np.linspace(self.time[0], self.time[-1], MOST_POINTS // 4, endpoint=False)
+            starts = np.unique(np.searchsorted(self.time, edges))
+            self.time = np.repeat(self.time[starts], 2)
+            for name, trace in self.traces.items():
+                extremes = [extreme.reduceat(trace, starts) for extreme in (np.minimum, np.maximum)]
+                self.traces[name] = np.column_stack(extremes).ravel()
+
+    def _extend_stretch(self, rows: Rows) -> None:
+        if self.stretch and len(self.stretch) == LONGEST_STRETCH:
+            return
+        joined = rows.after(self._open)
+        edges = np.flatnonzero(np.diff(np.r_[False, joined.valid, False])).reshape(-1, 2)
+        self._open = joined[edges[-1, 0] :] if joined.valid[-1] else None
+        for start, end in edges:
+            if end - start > len(self.stretch or ()):
+                self.stretch = joined[start : min(end, start + LONGEST_STRETCH)]
+
+    def _trace(self, name: str) -> Trace:
+        label, span, share = AXES[name]
+        values = self.traces[name]
+        known = abs(values[np.isfinite(values)])
+        return Trace(
+            self.time, values, label, span + (share * np.median(known) if len(known) else 0)
+        )
+
+    def sketch(self, request: Request, error: tuple[NDArray[Any], NDArray[Any]] | None) -> Sketch:
+        """`error` is the true one, if known: its times and its values."""
+        traces = [self._trace(name) for name in AXES if name in self.traces]
+        if error:
+            traces.insert(0, Trace(*error, "error (rad)", 1e-6))
+        stretch = None
+        if self.stretch and len(self.stretch) >= analysis.LEAST_SAMPLES:
+            stretch = _with_samples(self.stretch, request)
+        title = f"{Path(request.recording.name).name}, {request.settings.algorithm_name}"
+        return Sketch(title, self.time, self.traces["phase"], stretch, traces)
+
+
+def _with_samples(rows: Rows, request: Request) -> Stretch:
+    ratio, rate = request.samples_per_period, request.recording.samp_rate
+    first = round(rows.time[0] * rate)
+    last = min(
+        round(rows.time[-1] * rate),
+        first + min(round(4000 * ratio), 2**20, 2**24 // request.recording.channels),
+    )
+    samples = request.recording.between(first, last)[:, request.channels[0]].copy()
+    offset = float(np.mean(rows.figures.get("carrier_offset", np.zeros(1))[:4000]))
+    row_rate = 1 / np.mean(np.diff(rows.time))
+    return Stretch(rows.phase, row_rate, samples, ratio / (1 + 1e-6 * offset))

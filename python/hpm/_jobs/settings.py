@@ -1,0 +1,66 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The choices that shape a demodulation."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._calibration import Known
+from .._files import FilePath
+from ..design import Algorithm
+
+RECORDED = (
+    "algorithm", "depth", "reference_channel", "reference_phase", "center_freq", "variable",
+    "decimate", "highpass", "wavelength", "passes", "freeze",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Named as the flags of `gr_hpm demod` are, which is also how messages name them."""
+
+    mod_freq: float | None = None
+    algorithm: str | Algorithm = "auto"
+    depth: float | None = None
+    channel: Sequence[int] = (0,)  # empty for all
+    reference_channel: int | None = None
+    reference_phase: float = 0.0
+    iq: bool = False
+    center_freq: float | None = None
+    decimate: int | None = None
+    highpass: float | None = None
+    wavelength: float | None = None
+    passes: float = 2.0
+    calibration: Sequence[Known | None] = ()  # one for each channel, or none
+    freeze: bool = False
+    truth: FilePath | None = None
+    with_error: bool = False
+    threads: int = 0  # one for each core
+    variable: str | None = None  # only recorded; the file is open by now
+
+    @property
+    def algorithm_name(self) -> str:
+        return self.algorithm if isinstance(self.algorithm, str) else self.algorithm.name
+
+    def check_calibrations(self, channels: int) -> None:
+        if self.freeze and not any(self.calibration):
+            raise ValueError("--freeze needs the --calibration to hold")
+        if self.calibration and len(self.calibration) != channels:
+            raise ValueError(
+                f"{channels} channel(s) need a list of as many calibrations, "
+                f"not {len(self.calibration)}"
+            )
+
+    def displacement(self, phase: NDArray[np.float64]) -> NDArray[np.float64] | None:
+        if not self.wavelength:
+            return None
+        return np.asarray(phase * self.wavelength / (2 * np.pi * self.passes), np.float64)
+
+    def fields(self) -> dict[str, Any]:
+        """Those that a result keeps."""
+        return {name: getattr(self, name) for name in RECORDED} | {"algorithm": self.algorithm_name}

@@ -1,0 +1,89 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What a demodulator yields."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .faults import VALID
+
+GUESSES = "sign_guessed"  # as a figure, the number of guessed signs so far
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Consecutive results of one channel."""
+
+    time: NDArray[np.float64]  # s
+    phase: NDArray[np.float64]  # rad, unwrapped
+    fault: NDArray[np.uint8]  # the cause's place in FAULTS
+    figures: dict[str, NDArray[np.float64]]  # such as the depth, for each row
+
+    @property
+    def valid(self) -> NDArray[np.bool_]:
+        return np.asarray(self.fault == VALID)
+
+    @property
+    def error(self) -> NDArray[np.float64]:
+        """In rad rms; NaN where the row is not valid, or the algorithm gives none."""
+        return np.where(self.valid, self.figures.get("phase_error", np.nan), np.nan)
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __getitem__(self, part: slice) -> Rows:
+        figures = {name: values[part] for name, values in self.figures.items()}
+        return Rows(self.time[part], self.phase[part], self.fault[part].copy(), figures)
+
+    def after(self, earlier: Rows | None) -> Rows:
+        if not earlier:
+            return self
+        return Rows(
+            np.append(earlier.time, self.time),
+            np.append(earlier.phase, self.phase),
+            np.append(earlier.fault, self.fault),
+            {name: np.append(earlier.figures[name], self.figures[name]) for name in self.figures},
+        )
+
+    def split_with_faults_from(self, ahead: int) -> tuple[Rows, Rows]:
+        """The rows that have `ahead` more after them, each sharing their faults, and the rest."""
+        count = max(0, len(self) - ahead)
+        ready = self[:count]
+        for shift in range(1, ahead + 1):
+            np.copyto(ready.fault, self.fault[shift : shift + count], where=ready.valid)
+        return ready, self[count:]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Consecutive results of all the channels, which are along axis 0."""
+
+    time: NDArray[np.float64]
+    phase: NDArray[np.float64]
+    fault: NDArray[np.uint8]
+    stated_error: NDArray[Any]  # even where a row is not valid
+    amplitude: NDArray[Any]  # NaN where the algorithm gives none
+    first: Rows | None  # the first channel with its figures, if they were asked for
+
+    @cached_property
+    def valid(self) -> NDArray[np.bool_]:
+        return np.asarray(self.fault == VALID)
+
+    @property
+    def error(self) -> NDArray[np.float64]:
+        return np.where(self.valid, self.stated_error.astype(float), np.nan)
+
+    @classmethod
+    def of(cls, channels: list[Rows]) -> Sheet:
+        phase, fault, error = (
+            np.array([getattr(rows, name) for rows in channels])
+            for name in ("phase", "fault", "error")
+        )
+        unknown = np.full(len(channels[0]), np.nan)
+        amplitude = np.array([rows.figures.get("amplitude", unknown) for rows in channels])
+        return cls(channels[0].time, phase, fault, error, amplitude, channels[0])

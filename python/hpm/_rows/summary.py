@@ -1,0 +1,159 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What a run found, gathered in bounded memory."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from . import faults
+from .faults import FAULTS, VALID
+from .rows import Rows
+
+CURES = {
+    **faults.CURES,
+    "acquiring": "the calibration was not yet found",
+    "unsuitable_depth": "this algorithm errs too much at this depth; keep it from 1 to 2.6 rad, "
+    "and check --depth",
+    "stream_edge": "the recording is too short; it needs 5 carrier periods or more, and 70 for an "
+    "algorithm behind carrier_sync",
+}
+COARSE = 0.03  # rad rms
+FIGURES = {
+    "depth": "depth {:.4f} rad",
+    "carrier_offset": "carrier offset {:+.1f} ppm",
+    "amplitude": "fringe amplitude {:.4g}",
+    "phase_error": "noise and flaws in the signal cost about {:.1e} rad rms",
+}
+SLIGHT_SCALE_ERROR, LARGE_SCALE_ERROR = 0.01, 0.25  # worth a line, and a warning
+STILL = 2  # the phase's variance over its error's, below which it shows no motion
+SWEEP = "sweep the phase through a fringe once"
+DETUNED = 2000  # ppm
+NOTABLE_ROUNDING = 1e-5  # rad rms
+NARROWED = 0.9  # of the bandwidth that the rows' rate allows
+FULL_BANDWIDTH = 0.45  # of the rows' rate
+
+
+def _uncertain_scale(share: float) -> str:
+    return f"the scale of the phase is uncertain by about {share:.0%}, since the phase rests"
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What auto_demod did about a channel, beyond its rows."""
+
+    mended_samples: int
+    clipped_samples: int
+    tones: list[tuple[float, float]]  # Hz and amplitude of those cancelled at the end
+    sign_guesses: int
+    sign_guessed_at: list[float]  # s; the first of them
+
+
+class Summary:
+    def __init__(self, mod_freq: float, row_rate: float) -> None:
+        self._mod_freq, self._row_rate = mod_freq, row_rate
+        self.findings: Findings | None = None
+        self.refusal: str | None = None  # the validator's reason, where the chain can tell it
+        self.rows = self.valid = 0
+        self.first_time = 0.0
+        self.rounding = 0.0  # rad^2 that the result's file adds, summed over the valid rows
+        self.faults: Counter[str] = Counter()
+        self._sums: dict[str, float] = {}
+
+    def _count(self, rows_by_fault: Sequence[int]) -> None:
+        self.rows += sum(rows_by_fault)
+        self.valid += rows_by_fault[VALID]
+        self.faults.update(dict(zip(FAULTS[1:], rows_by_fault[1:])))
+        self.faults = Counter({name: self.faults[name] for name in FAULTS if self.faults[name]})
+
+    def take_totals(self, rows_by_fault: Sequence[int], sums: dict[str, float]) -> None:
+        """In place of `add`. The sum for the error is of its square."""
+        self._count(rows_by_fault)
+        self._sums = sums
+
+    def add(self, rows: Rows) -> None:
+        valid = rows.valid
+        self.first_time = self.first_time if self.rows else float(rows.time[0])
+        self._count([int(count) for count in np.bincount(rows.fault)])
+        for name, values in rows.figures.items():
+            # Row by row, since subtotals would round differently wherever the rows are cut.
+            terms = values[valid] ** 2 if name == "phase_error" else values[valid]
+            terms = np.append(self._sums.get(name, 0.0), terms)
+            self._sums[name] = float(np.cumsum(terms)[-1])
+
+    def means(self) -> dict[str, float]:
+        """Over the valid rows. For the error it is the rms."""
+        means = {name: total / self.valid for name, total in self._sums.items() if self.valid}
+        if "phase_error" in means:
+            means["phase_error"] = (means["phase_error"] + self.rounding / self.valid) ** 0.5
+        if "carrier_offset" in means:
+            means["carrier_freq"] = self._mod_freq * (1 + 1e-6 * means["carrier_offset"])
+        return means
+
+    def fields(self) -> dict[str, object]:
+        counts = {"rows": self.rows, "valid_rows": self.valid}
+        findings = asdict(self.findings) if self.findings else {}
+        return {**counts, **self.means(), "faults": self.faults, **findings}
+
+    def warnings(self) -> Iterator[str]:
+        means = self.means()
+        error = means.get("phase_error", 0.0)
+        rounding = (self.rounding / max(self.valid, 1)) ** 0.5
+        if rounding > max(0.7 * error, NOTABLE_ROUNDING):
+            yield (
+                f"a WAV's 32-bit floats round this phase by {rounding:.1e} rad rms; write .npy "
+                "or .sigmf-meta, or take the drift out with --highpass"
+            )
+        elif error > COARSE:
+            yield f"the result is coarse: noise and flaws cost about {error:.2g} rad rms"
+        scale = means.get("scale_error", 0.0)
+        is_plain = not means.get("unconfirmed") and scale < SLIGHT_SCALE_ERROR
+        motion = means.get("resting_variance", 0.0)
+        if not is_plain and scale and motion < STILL * (error**2 - scale**2 * motion):
+            yield (
+                "this may be no sensor's signal: the phase moves by no more than its error, as "
+                f"that of a steady tone with harmonics would; {SWEEP}"
+            )
+        elif scale > LARGE_SCALE_ERROR:
+            yield f"{_uncertain_scale(scale)}; {SWEEP}"
+        if self.findings and self.findings.sign_guesses:
+            first = ", ".join(f"{time:.6g} s" for time in self.findings.sign_guessed_at[:3])
+            yield (
+                f"the sign is a guess after {self.findings.sign_guesses} gap(s)"
+                f"{first and ', from ' + first}; a reference channel settles it"
+            )
+
+    def main_fault(self) -> str:
+        """Why there is no valid row."""
+        causes = [name for name, _ in self.faults.most_common() if name != "stream_edge"]
+        return causes[0] if causes else "stream_edge"
+
+    def _remedies(self, means: dict[str, float]) -> Iterator[str]:
+        if abs(means.get("carrier_offset", 0)) > DETUNED:
+            yield f"the carrier was found at {means['carrier_freq']:.7g} Hz"
+        if means.get("bandwidth", np.inf) < NARROWED * FULL_BANDWIDTH * self._row_rate:
+            yield f"noise narrowed the bandwidth to {means['bandwidth']:.3g} Hz"
+        if SLIGHT_SCALE_ERROR < (scale := means.get("scale_error", 0.0)) <= LARGE_SCALE_ERROR:
+            yield _uncertain_scale(scale)
+        if self.findings and self.findings.clipped_samples:
+            yield f"{self.findings.clipped_samples} sample(s) were clipped; lower the gain"
+        if self.findings and self.findings.mended_samples:
+            yield f"{self.findings.mended_samples} bad sample(s) were mended"
+        if self.findings and self.findings.tones:
+            tones = ", ".join(f"{hertz:.6g} Hz" for hertz, _ in self.findings.tones)
+            yield f"interference was cancelled at {tones}"
+
+    def lines(self) -> Iterator[str]:
+        yield f"{self.valid} of {self.rows} rows are valid"
+        if not self.valid:
+            yield CURES[self.main_fault()]
+            return
+        means = self.means()
+        yield ", ".join(text.format(means[name]) for name, text in FIGURES.items() if name in means)
+        yield from self._remedies(means)
+        for name, rows in self.faults.most_common():
+            if name != "stream_edge":
+                yield f"{rows} rows {name}: {CURES[name]}"
