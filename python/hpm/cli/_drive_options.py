@@ -5,7 +5,7 @@ from __future__ import annotations
 
 import argparse
 
-from ._options import count, finite
+from ._options import finite, whole
 
 DEFAULT_RISE = 0.9
 
@@ -14,7 +14,7 @@ def _harmonic(text: str) -> tuple[int, float, float]:
     parts = text.split(",")
     if len(parts) not in (2, 3):
         raise argparse.ArgumentTypeError(f"must be ORDER,LEVEL or ORDER,LEVEL,RAD, not {text!r}")
-    order = count(parts[0])
+    order = whole(parts[0])
     if not 2 <= order <= 256:
         raise argparse.ArgumentTypeError(f"the order must be from 2 to 256, not {parts[0]}")
     return order, finite(parts[1]), finite(parts[2]) if parts[2:] else 0.0
