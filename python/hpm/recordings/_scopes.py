@@ -72,7 +72,7 @@ def open_scope(path: Path, _: Hints) -> Recording:
         if getattr(capture, "iq_info", None):
             raise RecordingError("it is a spectrum view's IQ; save that as CSV")
         if not channels:
-            raise RecordingError("it holds no analogue channel from 1 to 4; save it as CSV")
+            raise RecordingError("it holds no analogue channel")
         recording = Table.side_by_side([Table.of(c.volts) for c in channels]).recording(
             _rate_of(channels)
         )

@@ -269,7 +269,7 @@ def test_a_keysight_channel_that_the_library_drops_is_named(tmp_path):
     keysight(path := tmp_path / "a.bin", (2, 6))
     assert_holds(recordings.open(path), ONE, "only 1 of its 2 waveforms")
     keysight(path, (5, 8))
-    with pytest.raises(RecordingError, match="save it as CSV"):
+    with pytest.raises(RecordingError, match="No supported analog"):
         recordings.open(path)
 
 
