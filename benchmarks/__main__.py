@@ -11,6 +11,7 @@ import deep_fm
 import files
 import flaws
 import live
+import multiplex
 import release
 import rough
 import scaling
@@ -21,6 +22,7 @@ PARTS = {
     "speed": speed,
     "files": files,
     "arrays": arrays,
+    "multiplex": multiplex,
     "flaws": flaws,
     "range": whole_range,
     "live": live,

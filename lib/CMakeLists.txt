@@ -15,7 +15,9 @@ add_library(gnuradio-hpm SHARED
     blocks/modulation_source_impl.cc
     blocks/paper_demod_impl.cc
     blocks/phase_unwrap_impl.cc
+    blocks/pulse_source_impl.cc
     blocks/scope.cc
+    blocks/stage_block.cc
     blocks/tracker_io.cc
     blocks/tracking_block.cc
     blocks/weighted_demod_impl.cc)

@@ -78,12 +78,12 @@ private:
     void notice(const tag_t& tag, uint64_t position) override
     {
         const auto band = receiver_band_in(tag, position, d_settings.input.mod_freq);
-        const double lost = d_gaps.lost_before(tag, position, d_settings.input.samp_rate);
+        const auto lost = d_gaps.lost_before(tag, position, d_settings.input.samp_rate);
         for (size_t channel = 0; channel < d_array->size(); ++channel) {
             if (band)
                 tracker_of(channel).expect_receiver(*band);
-            if (lost != 0)
-                tracker_of(channel).source().note_gap(int64_t(position), lost);
+            if (lost)
+                tracker_of(channel).source().note_gap(int64_t(position), *lost);
         }
     }
 

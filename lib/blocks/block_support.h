@@ -27,6 +27,7 @@ struct stream_keys {
     pmt::pmt_t carrier_level = pmt::mp("carrier_level");
     pmt::pmt_t rx_rate = pmt::mp("rx_rate");
     pmt::pmt_t rx_time = pmt::mp("rx_time");
+    pmt::pmt_t lost_samples = pmt::mp("lost_samples");
     pmt::pmt_t roughness = pmt::mp("roughness");
     pmt::pmt_t sign_guessed = pmt::mp("sign_guessed");
     pmt::pmt_t channel_state = pmt::mp("channel_state");

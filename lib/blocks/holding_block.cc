@@ -391,7 +391,8 @@ size_t holding_block::notice_tags(size_t count)
 {
     for (; d_noticed < d_near_tags.size(); ++d_noticed) {
         const tag_t& next = d_near_tags[d_noticed];
-        if (next.key == keys().rx_time && next.offset > d_position)
+        if ((next.key == keys().rx_time || next.key == keys().lost_samples) &&
+            next.offset > d_position)
             return std::min<uint64_t>(count, next.offset - d_position);
         notice(next, next.offset);
         d_tags.add(next);

@@ -33,15 +33,17 @@ pmt::pmt_t tracker_status::message(const dsp::row_band& band, double period, dou
     return pmt::dict_add(made, keys().lock, pmt::from_bool(locked()));
 }
 
-double gap_watch::lost_before(const tag_t& tag, uint64_t position, double samp_rate)
+std::optional<double> gap_watch::lost_before(const tag_t& tag, uint64_t position, double samp_rate)
 {
+    if (tag.key == keys().lost_samples)
+        return 0;
     const std::optional<device_time> now = device_time::in(tag);
     if (!now)
-        return 0;
+        return std::nullopt;
     const auto received = double(position - std::exchange(d_last_position, position));
     const std::optional<device_time> before = std::exchange(d_last, now);
     const double lost = before ? now->since(*before) * samp_rate - received : 0;
-    return std::abs(lost) > 0.5 + 1e-7 * received ? lost : 0;
+    return std::abs(lost) > 0.5 + 1e-7 * received ? std::optional(lost) : std::nullopt;
 }
 
 std::optional<dsp::receiver_band> receiver_band_in(const tag_t& tag, uint64_t position,

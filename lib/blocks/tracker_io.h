@@ -24,8 +24,9 @@ struct tracker_status {
 class gap_watch
 {
 public:
-    // The samples that went missing just before this tag, at `position` of the run; or 0.
-    double lost_before(const tag_t& tag, uint64_t position, double samp_rate);
+    // The samples that went missing just before this tag, at `position` of the run.
+    // They are 0 for a tag `lost_samples`, which does not tell their number.
+    std::optional<double> lost_before(const tag_t& tag, uint64_t position, double samp_rate);
 
 private:
     std::optional<device_time> d_last;

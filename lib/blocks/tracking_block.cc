@@ -57,8 +57,8 @@ void tracking_block::notice(const tag_t& tag, uint64_t position)
         if (!d_settings.harmonics_only)
             d_tracker->expect_receiver(*band);
     }
-    if (const double lost = d_gaps.lost_before(tag, position, d_settings.samp_rate); lost != 0)
-        d_tracker->source().note_gap(int64_t(position), lost);
+    if (const auto lost = d_gaps.lost_before(tag, position, d_settings.samp_rate))
+        d_tracker->source().note_gap(int64_t(position), *lost);
 }
 
 void tracking_block::end_input()

@@ -70,6 +70,7 @@ add_library(hpm-dsp STATIC
     model/paper_view.cc
     model/signal_model.cc
     model/terms.cc
+    pulses/gate_bank.cc
     simd/simd.cc
     track/carrier_resampler.cc
     track/demodulator.cc

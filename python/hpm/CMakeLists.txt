@@ -34,6 +34,7 @@ endfunction()
 add_python_module(_dsp ${pybind11_of_python} ${package}
     bindings/dsp/estimator.cc
     bindings/dsp/module.cc
+    bindings/dsp/pulses.cc
     bindings/dsp/signals.cc
     bindings/dsp/text.cc
     bindings/dsp/weighted.cc
@@ -44,7 +45,8 @@ if(Gnuradio_FOUND)
         bindings/blocks/blocks.cc
         bindings/blocks/error_meter.cc
         bindings/blocks/lifetime.cc
-        bindings/blocks/module.cc)
+        bindings/blocks/module.cc
+        bindings/blocks/stages.cc)
     target_link_libraries(_native PRIVATE gnuradio-hpm)
     file(STRINGS ${HPM_PYBIND11_INCLUDE_DIR}/pybind11/detail/common.h numbers
         REGEX "^#define PYBIND11_VERSION_M(AJOR|INOR) ")

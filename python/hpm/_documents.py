@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The small versioned YAML files that users keep: algorithms and calibrations."""
+"""The small versioned YAML files that users keep: algorithms, calibrations and gates."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typing import Any
 
 from ._files import replacing
 
-VERSIONS = {"algorithm": 1, "calibration": 3}  # the newest; every older one still loads
+VERSIONS = {"algorithm": 1, "calibration": 3, "gates": 1}  # the newest; every older one still loads
 LARGEST = 64 * 2**20  # bytes; the longest window takes less
 
 

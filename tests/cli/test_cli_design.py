@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from demodulated import Demodulated
 from gnuradio import hpm
 from gnuradio.hpm import design
 from signals import Bench, wrap
@@ -41,7 +40,10 @@ def test_the_recommendation_meets_its_error(gr_hpm, tmp_path, frequency, error):
     "amplitude, frequency, flags",
     [(20, 280, ()), (0.2, 4700, ()), (2, 2000, ()), (1, 2800, ()), (20, 1000, ("--unfiltered",))],
 )
+@pytest.mark.blocks
 def test_auto_demod_is_recommended_beyond_the_weights(gr_hpm, amplitude, frequency, flags):
+    from demodulated import Demodulated
+
     asked = ("--samp-rate", 192_000, "--max-amplitude", amplitude, "--max-freq", frequency, *flags)
     advice = gr_hpm("design", *asked).stdout
     assert re.search(r"blocks +auto_demod", advice)

@@ -27,6 +27,7 @@ def packages(tmp_path_factory):
         Path(hpm.__file__).parent,
         folder / "gnuradio/hpm",
         ignore=shutil.ignore_patterns("_native*"),
+        copy_function=shutil.copyfile,  # Wine lacks the call that the default makes
     )
     build = copy / "_install/build.py"
     build.write_text(

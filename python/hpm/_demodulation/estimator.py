@@ -3,7 +3,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -43,8 +44,10 @@ class Estimator:
             self._array.expect_receiver(*setup.receiver_band)
         self.most_frames: int = self._array.most_frames()  # in one call
         self.row_rate = setup.mod_freq / decimation
-        self.frames_taken = self._rows_given = 0
-        self.guessed: list[tuple[int, int]] = []  # signs in the last sheet: its row, and a channel
+        self._frames_taken = self._rows_given = 0
+        self._gaps: deque[tuple[int, float]] = (
+            deque()
+        )  # still to come: a frame, and the samples lost
         self._guesses = [0] * channels
         self._guessed_at: list[list[float]] = [[] for _ in range(channels)]
 
@@ -72,19 +75,36 @@ class Estimator:
         """In place of `feed`: it only calibrates. True once no channel has more to learn."""
         return bool(self._array.scout(frames, drive))
 
-    def note_gap(self, lost: float) -> None:
-        """So many samples are missing before the next frame; 0 if their number is not known."""
-        self._array.note_gap(self.frames_taken, lost)
+    def expect_gap(self, frame: int, lost: float = 0.0) -> None:
+        """So many samples are missing before this frame; 0 if their number is not known."""
+        self._gaps = deque(sorted([*self._gaps, (frame, lost)]))
 
     def feed(
         self, frames: NDArray[Any] | None, drive: NDArray[Any] | None, with_figures: bool = False
+    ) -> Iterator[Sheet]:
+        """The rows that become ready. As in the block, a gap is told just as it is reached."""
+        if frames is None:
+            yield self._step(None, None, with_figures)
+            return
+        done = 0
+        while done < len(frames):
+            while self._gaps and self._gaps[0][0] <= self._frames_taken:
+                self._array.note_gap(self._frames_taken, self._gaps.popleft()[1])
+            to_gap = self._gaps[0][0] - self._frames_taken if self._gaps else len(frames)
+            part = slice(done, min(done + self.most_frames, done + to_gap, len(frames)))
+            taken = np.require(frames[part], np.float32, ["C", "A"])
+            yield self._step(taken, None if drive is None else drive[part], with_figures)
+            self._frames_taken += len(taken)
+            done = part.stop
+
+    def _step(
+        self, frames: NDArray[Any] | None, drive: NDArray[Any] | None, with_figures: bool
     ) -> Sheet:
-        """The rows that are ready, which may be none."""
         phase, error, amplitude, fault, guessed = self._array.feed(frames, drive)
-        self.frames_taken += 0 if frames is None else len(frames)
         first_row, self._rows_given = self._rows_given, self._rows_given + phase.shape[1]
-        self.guessed = [(row - first_row, channel) for row, channel in guessed]
+        is_guessed = np.zeros(phase.shape, bool)
         for row, channel in guessed:
+            is_guessed[channel, row - first_row] = True
             self._guesses[channel] += 1
             if self._guesses[channel] <= LISTED_GUESSES:
                 self._guessed_at[channel].append(row / self.row_rate)
@@ -94,7 +114,7 @@ class Estimator:
             first = Rows(
                 time, phase[0], fault[0], _named(self._array.figures(), error[0].astype(float))
             )
-        return Sheet(time, phase, fault, error, amplitude, first)
+        return Sheet(time, phase, fault, error, amplitude, first, self.row_rate, is_guessed)
 
     def summarise(self, channel: int, summary: Summary, gain: float) -> None:
         """Once the rows are done. The samples were `gain` times the caller's."""

@@ -11,6 +11,7 @@ from .. import _calibration
 from .._demodulation.estimator import Estimator
 from .._rows.rows import Sheet
 from .._rows.summary import Summary
+from .multiplex import demodulated
 from .overlap import ahead
 from .request import Request
 
@@ -26,8 +27,11 @@ class AutoChain:
         self._filters = settings.decimate or 1, settings.highpass or 0.0
         # One channel checks the settings. All are made only once the first pass has freed its own.
         self._estimator = Estimator(request.setup, 1, *self._filters)
-        self.row_rate = self._estimator.row_rate
+        plan = request.division.plan if request.division else None
+        self.row_rate = self._estimator.row_rate * (plan.clock if plan else 1)
         self.summaries = [Summary(request.mod_freq, self.row_rate) for _ in request.channels]
+        for summary, origin in zip(self.summaries, plan.origins() if plan else []):
+            summary.origin = origin
         given = settings.calibration or [None] * channels
         self._known = [self._estimator.restore(0, known) for known in given]
 
@@ -76,12 +80,25 @@ class AutoChain:
         for place, known in enumerate(self._known):
             estimator.restore(place, known, request.settings.freeze)
         gains = [request.gain(channel) for channel in request.channels]
+        splitter = None
+        if request.division:
+            splitter = request.division.plan.splitter(with_rows=True)
+            request = replace(request, recording=request.division.recording(splitter))
         with closing(request.frames(request.channels, estimator.most_frames)) as pieces:
-            for frames in pieces:
-                sheet = estimator.feed(*frames, with_figures)
-                if sheet.first:
-                    sheet.first.figures["amplitude"] /= gains[0]
-                if len(sheet.time):
-                    yield sheet
+            for frames, drive in pieces:
+                for sheet in demodulated(estimator, splitter, frames, drive, with_figures):
+                    if sheet.first:
+                        sheet.first.figures["amplitude"] /= gains[0]
+                    if len(sheet.time):
+                        self._tally(sheet)
+                        yield sheet
         for place, summary in enumerate(self.summaries):
             estimator.summarise(place, summary, gains[place])
+
+    def _tally(self, sheet: Sheet) -> None:
+        """What the estimator's own totals lack."""
+        if sheet.leakage is None:
+            return
+        for summary, leakage in zip(self.summaries, sheet.leakage):
+            summary.leakage += float(leakage @ leakage)
+            summary.first_time = summary.first_time or float(sheet.time[0])

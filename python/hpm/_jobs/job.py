@@ -15,11 +15,11 @@ from .. import _calibration
 from .._install import build
 from .._plots.result import Sketch
 from .._rows.rows import Sheet
-from .._rows.summary import Summary
+from .._rows.summary import COARSE, Summary
 from .auto_chain import AutoChain
-from .overview import Overview
+from .overview import Overview, Waterfall
 from .refusal import NoPhaseError
-from .request import Request
+from .request import Request, advice_on_carriers
 from .weighted_chain import WeightedChain
 
 # Takes a task's name, and yields a function that takes the share done.
@@ -47,7 +47,9 @@ class Job:
         self.chain = _chain(request)
         self.summaries = self.chain.summaries
         self._overview = Overview() if sketched else None
+        self._waterfall = Waterfall() if sketched and len(request.channels) > 1 else None
         self._comparison = None
+        self._advice: list[str] = []
         if self.settings.truth:
             from .._rows.truth import Comparison
 
@@ -73,10 +75,14 @@ class Job:
                 for watcher in watchers:
                     assert sheet.first
                     watcher.add(sheet.first)
+                if self._waterfall:
+                    self._waterfall.add(sheet)
                 yield self._with_rounding(sheet) if as_float32 else sheet
                 show(sheet.time[-1] / seconds)
         if not any(summary.valid for summary in self.summaries):
             raise NoPhaseError.of(self.request, self.summaries[0])
+        if not self.request.division and self.summaries[0].means().get("phase_error", 0) > COARSE:
+            self._advice += filter(None, [advice_on_carriers(recording, self.request.channels[0])])
 
     def _with_rounding(self, sheet: Sheet) -> Sheet:
         variance = np.spacing(sheet.phase.astype(np.float32)).astype(float) ** 2 / 12 * sheet.valid
@@ -109,7 +115,7 @@ class Job:
 
     def warnings(self) -> list[str]:
         """About the rows; the recording and the chain have their own."""
-        return list(self._for_each_channel(Summary.warnings))
+        return [*self._for_each_channel(Summary.warnings), *self._advice]
 
     def report(self) -> dict[str, Any]:
         request = self.request
@@ -124,13 +130,14 @@ class Job:
             "version": 1,
             "gr_hpm_version": build.VERSION,
             "input": request.recording.name,
-            "samp_rate": request.recording.samp_rate,
+            "samp_rate": request.source.samp_rate,
             "mod_freq": request.mod_freq,
             "settings": self.settings.fields(),
             "columns": self.column_names(),
             "row_rate": self.chain.row_rate,
             "first_time_s": self.summaries[0].first_time,
             "sign_known": self.chain.signed,
+            **({"multiplex": request.division.plan.fields()} if request.division else {}),
             "channels": channels,
             "warnings": [*self.chain.cautions(), *request.recording.warnings, *self.warnings()],
             **({"error": self._comparison.figures()} if self._comparison else {}),
@@ -140,8 +147,12 @@ class Job:
         """The report, for people to read."""
         found = "" if self.settings.mod_freq else ", found in the signal"
         yield f"{self.settings.algorithm_name}, carrier {self.request.mod_freq:.9g} Hz{found}"
+        if self.request.division:
+            yield self.request.division.plan.line()
         yield from self._for_each_channel(Summary.lines)
-        if not self.chain.signed:
+        if self.settings.carriers:
+            yield "the sign of each phase is unknown"
+        elif not self.chain.signed:
             yield "the sign of the phase is unknown; --reference-channel settles it"
         if self._comparison:
             error = self._comparison.figures()
@@ -152,7 +163,11 @@ class Job:
                 )
 
     def sketch(self) -> Sketch:
-        """Of the first channel."""
+        """Of the first channel, and of any others side by side."""
         assert self._overview
         error = self._comparison.error() if self._comparison else None
-        return self._overview.sketch(self.request, error)
+        sketch = self._overview.sketch(self.request, error)
+        if not self._waterfall:
+            return sketch
+        errors = [summary.means().get("phase_error", np.nan) for summary in self.summaries]
+        return replace(sketch, array=self._waterfall.traces(self.request.channels, errors))

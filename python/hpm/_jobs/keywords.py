@@ -76,8 +76,23 @@ def calibration_list(calibration: Any) -> list[Known | None]:
     return [] if calibration is None else [_calibration(calibration)]
 
 
+def _carriers(mod_freq: Any) -> list[float]:
+    is_list = isinstance(mod_freq, (list, tuple, np.ndarray)) and np.ndim(mod_freq) == 1
+    if is_list and not len(mod_freq):
+        raise ValueError("mod_freq is empty; give a number, or one for each carrier")
+    return [
+        number("mod_freq", one)
+        for one in (mod_freq if is_list else [mod_freq])
+        if one is not None or is_list
+    ]
+
+
 def estimator_settings(
     *,
+    mod_freq: Any,
+    pulse_rate: Any,
+    gates: Any,
+    returns: Any,
     reference_phase: Any,
     center_freq: Any,
     decimate: Any,
@@ -88,7 +103,14 @@ def estimator_settings(
     freeze: Any,
     threads: Any,
 ) -> Settings:
+    carriers = _carriers(mod_freq)
+    is_auto = isinstance(pulse_rate, str) and pulse_rate == "auto"
     return Settings(
+        mod_freq=carriers[0] if carriers else None,
+        carriers=carriers if len(carriers) > 1 else (),
+        pulse_rate=pulse_rate if is_auto else optional("pulse_rate", pulse_rate),
+        gates=gates,
+        returns=None if returns is None else whole_number("returns", returns, 1, MOST_CHANNELS),
         reference_phase=number("reference_phase", reference_phase, positive=False),
         center_freq=optional("center_freq", center_freq, positive=False),
         decimate=None if decimate is None else whole_number("decimate", decimate, 1, 2**31 - 1),

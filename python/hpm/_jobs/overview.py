@@ -11,11 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import analysis
-from .._plots.result import Sketch, Stretch, Trace
-from .._rows.rows import Rows
+from .._plots.result import ArrayTraces, Sketch, Stretch, Trace
+from .._rows.rows import Rows, Sheet
 from .request import Request
 
 MOST_POINTS = 40_000
+WATERFALL_POINTS = 4096  # for each channel, at most
 LONGEST_STRETCH = 2**18  # rows that the spectrum is taken from
 # Each axis's label, and its least span: in its own unit, and as a share of the usual value.
 AXES = {
@@ -80,9 +81,31 @@ class Overview:
         return Sketch(title, self.time, self.traces["phase"], stretch, traces)
 
 
+class Waterfall:
+    """Every channel's phase in bounded memory: when too long, every second row is dropped."""
+
+    def __init__(self) -> None:
+        self._parts: list[
+            NDArray[Any]
+        ] = []  # each has a row of times, and then one for each channel
+        self._every, self._rows = 1, 0
+
+    def add(self, sheet: Sheet) -> None:
+        kept = slice(-self._rows % self._every, None, self._every)
+        phase = np.where(sheet.valid[:, kept], sheet.phase[:, kept], np.nan)
+        self._parts.append(np.vstack([sheet.time[kept], phase]))
+        self._rows += len(sheet.time)
+        while self._rows > WATERFALL_POINTS * self._every:
+            self._parts, self._every = [np.hstack(self._parts)[:, ::2].copy()], 2 * self._every
+
+    def traces(self, channels: list[int], errors: list[float]) -> ArrayTraces:
+        time, *phases = np.hstack(self._parts)
+        return ArrayTraces(channels, time, np.array(phases), errors)
+
+
 def _with_samples(rows: Rows, request: Request) -> Stretch:
     ratio, rate = request.samples_per_period, request.recording.samp_rate
-    first = round(rows.time[0] * rate)
+    first = max(round(rows.time[0] * rate), 0)
     last = min(
         round(rows.time[-1] * rate),
         first + min(round(4000 * ratio), 2**20, 2**24 // request.recording.channels),

@@ -14,6 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._calibration import Known
+from .._demultiplexing.gates import GivenGates
+from .._demultiplexing.pulses import PulsePlan
 from .._files import FilePath
 from .._samples import arrays
 from ..design import Algorithm
@@ -22,7 +24,7 @@ from ..recordings._recording import RATE_TOLERANCE
 from . import keywords
 from .job import Job
 from .recovery import Calibration, Recovery
-from .request import require_channels, settle
+from .request import LEAST_SEGMENT, require_channels, settle
 
 
 def _at_its_own_rate(recording: Recording, samp_rate: float | None) -> Recording:
@@ -46,6 +48,7 @@ def _gather(job: Job, several: bool, reference: str) -> Recovery:
     rates = job.request.recording.samp_rate, job.request.mod_freq
     learnt = [Calibration(record, rates) if record else None for record in job.calibrations()]
     lines = [*job.lines(), *(f"warning: {message}" for message in summary["warnings"])]
+    plan = job.request.division and job.request.division.plan
     return Recovery(
         np.concatenate([sheet.time for sheet in sheets]),
         phase,
@@ -56,13 +59,14 @@ def _gather(job: Job, several: bool, reference: str) -> Recovery:
         (learnt if several else learnt[0]) if learnt else None,
         keywords.with_keywords("\n  ".join(lines), reference),
         job.sketch(),
+        plan.gates if isinstance(plan, PulsePlan) else None,
     )
 
 
 def recover(
     samples: ArrayLike | Recording,
     samp_rate: float | None = None,
-    mod_freq: float | None = None,
+    mod_freq: float | Sequence[float] | None = None,
     *,
     reference: ArrayLike | None = None,
     reference_channel: int | None = None,
@@ -80,6 +84,9 @@ def recover(
     depth: float | None = None,
     truth: FilePath | None = None,
     threads: int = 0,
+    pulse_rate: float | str | None = None,
+    gates: GivenGates | None = None,
+    returns: int | None = None,
 ) -> Recovery:
     """The phase of a sensor, from its photodiode's samples: the job of `gr_hpm demod`.
 
@@ -88,8 +95,9 @@ def recover(
     found if left out. `reference` is the modulator's drive, which settles the sign of the phase.
     `channel` is a number, a list or "all"; the default is all of an array, and 0 of a recording.
     `calibration` is an earlier result's, or a file; without one, the record is read to calibrate
-    first. `threads` is 0 for every core, and does not change the result. The other keywords are
-    the command's options.
+    first. `threads` is 0 for every core, and does not change the result. With a
+    `pulse_rate`, or a list for `mod_freq`, each return or carrier of one photodiode is a channel.
+    The other keywords are the command's options.
 
     The result has `.time`, `.phase`, `.valid`, `.error`, `.displacement`, `.summary`,
     `.calibration` and `.plot()`. Raises ValueError for bad input, and if no row is valid.
@@ -100,11 +108,16 @@ def recover(
     elif isinstance(samples, (str, os.PathLike)):
         raise ValueError("samples must be numeric, not text; open a file with hpm.recordings.open")
     else:
-        array = arrays.checked("samples", samples)
+        is_pulsed = pulse_rate is not None or gates is not None
+        array = arrays.checked("samples", samples, may_be_wide=is_pulsed)
         if samp_rate is None:
             raise ValueError("an array needs its samp_rate")
-        recording = arrays.as_recording(array, samp_rate, iq)
-        all_by_default = array.ndim == 2 and not (iq and array.shape[1] == 2)
+        if is_pulsed and array.ndim == 2 and array.shape[1] >= LEAST_SEGMENT:
+            flat = arrays.as_recording(array.ravel(), samp_rate, iq)  # so that all get one scale
+            recording, all_by_default = replace(flat, segment=array.shape[1]), False
+        else:
+            recording = arrays.as_recording(array, samp_rate, iq)
+            all_by_default = array.ndim == 2 and not (iq and array.shape[1] == 2)
     channel = ("all" if all_by_default else 0) if channel is None else channel
     chosen = keywords.channel_list(channel)
 
@@ -123,6 +136,10 @@ def recover(
         raise ValueError(f"algorithm must be a name, a path or from hpm.design, not {algorithm!r}")
 
     shared = keywords.estimator_settings(
+        mod_freq=mod_freq,
+        pulse_rate=pulse_rate,
+        gates=gates,
+        returns=returns,
         reference_phase=reference_phase,
         center_freq=center_freq,
         decimate=decimate,
@@ -135,7 +152,6 @@ def recover(
     )
     settings = replace(
         shared,
-        mod_freq=keywords.optional("mod_freq", mod_freq),
         algorithm=algorithm if isinstance(algorithm, Algorithm) else os.fspath(algorithm),
         depth=keywords.optional("depth", depth),
         channel=chosen,
@@ -145,7 +161,9 @@ def recover(
     )
     try:
         job = Job(settle(recording, settings), sketched=True)
-        return _gather(job, not isinstance(channel, numbers.Real), drive_keyword)
+        return _gather(
+            job, bool(job.request.division) or not isinstance(channel, numbers.Real), drive_keyword
+        )
     except ValueError as problem:
         problem.args = (keywords.with_keywords(str(problem), drive_keyword),)
         raise

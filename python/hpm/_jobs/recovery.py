@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _calibration, _dsp
+from .._demultiplexing.gates import Gates
 from .._files import FilePath
 from .._plots import drawing, result
 
@@ -41,6 +42,7 @@ class Recovery:
     calibration: Calibration | list[Calibration | None] | None
     _text: str
     _sketch: result.Sketch
+    gates: Gates | None = None  # of a pulsed array; `.save(path)` keeps them
 
     def __repr__(self) -> str:
         return self._text

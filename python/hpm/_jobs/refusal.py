@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from .._demodulation.carrier_finder import try_carrier
 from .._demodulation.reasons import explain
-from .._rows.summary import CURES, Summary
+from .._rows.summary import Summary
 from .._samples import harmonics
-from .request import Request, find_carrier
+from .request import Request, advice_on_carriers, find_carrier
 
 EXCERPT_PERIODS = 4000
 DETUNING = 0.05  # of the carrier, within which the tracker finds it
@@ -38,15 +38,23 @@ def _other_carrier(request: Request, samples: NDArray[Any]) -> float | None:
 def likely_cause(request: Request, summary: Summary) -> str:
     """`summary` is of the first channel."""
     fault, recording = summary.main_fault(), request.recording
-    if fault in OWN_FAULTS or summary.refusal == "none":
-        return CURES[fault]
+    if not request.division and (advice := advice_on_carriers(recording, request.channels[0])):
+        return advice
+    is_explained = summary.origin and fault in summary.origin.cures
+    if (
+        fault in OWN_FAULTS
+        or summary.refusal == "none"
+        or (is_explained and request.settings.carriers)
+    ):
+        return summary.cure(fault)
     most = min(2**21, 2**24 // recording.channels)
     count = min(round(EXCERPT_PERIODS * request.samples_per_period), most)
     samples = recording.between(0, count)[:, request.channels[0]].astype(float)
     reason = summary.refusal or try_carrier(samples, 1 / request.samples_per_period).refusal
     if reason == "none":
-        return CURES[fault]
-    if request.settings.mod_freq and (other := _other_carrier(request, samples)):
+        return summary.cure(fault)
+    is_stated = request.settings.mod_freq and not request.settings.carriers
+    if is_stated and (other := _other_carrier(request, samples)):
         return (
             f"there is a carrier at {other:.5g} Hz, but none that fits at "
             f"{request.mod_freq:.7g} Hz; correct --mod-freq"

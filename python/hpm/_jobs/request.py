@@ -4,7 +4,7 @@
 from __future__ import annotations
 
 from collections.abc import Generator, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Optional
 
 import numpy as np
@@ -14,17 +14,35 @@ from .. import _dsp
 from .._demodulation import carrier_finder
 from .._demodulation.carrier_finder import NoCarrierError
 from .._demodulation.setup import Setup
+from .._demultiplexing.pulses import laid_end_to_end
+from .._demultiplexing.stage import Learner, Plan, Splitter, learn_from, separated
 from .._samples import iq
 from .._samples.arrays import ScaledRecording
 from .._samples.overflow import without_overflow
 from .._samples.spikes import without_thick_spikes
 from ..recordings import Recording
 from ..recordings._recording import as_iq
+from . import multiplex
 from .overlap import ahead
 from .settings import Settings
 
 Frames = tuple[Optional[NDArray[Any]], Optional[NDArray[Any]]]  # the channels' and the reference's
 END: Frames = None, None
+LEAST_SEGMENT = 16  # columns, from which a table of pulses is taken to have one in each row
+EXCERPT = 2**20  # samples, in which a way of multiplexing is looked for
+
+
+@dataclass(frozen=True)
+class Division:
+    """Of one photodiode's samples among its sensors."""
+
+    source: Recording
+    channel: int
+    reference: int | None
+    plan: Plan
+
+    def recording(self, splitter: Splitter | None = None) -> Recording:
+        return separated(self.source, self.channel, self.reference, self.plan, splitter)
 
 
 @dataclass(frozen=True)
@@ -34,6 +52,7 @@ class Request:
     channels: list[int]
     settings: Settings
     receiver_band: tuple[float, float] | None = None  # Hz, if the file was IQ
+    division: Division | None = None  # that gave the recording
 
     @property
     def samples_per_period(self) -> float:
@@ -42,6 +61,11 @@ class Request:
     def gain(self, channel: int) -> float:
         """By which the demodulator's samples exceed the caller's."""
         return self.recording.gains[channel] if isinstance(self.recording, ScaledRecording) else 1.0
+
+    @property
+    def source(self) -> Recording:
+        """Before any division."""
+        return self.division.source if self.division else self.recording
 
     @property
     def setup(self) -> Setup:
@@ -60,6 +84,8 @@ class Request:
     ) -> Generator[Frames, None, None]:
         """Pieces of these channels with the reference's, and then END."""
         reference = self.settings.reference_channel
+        if self.division and reference is not None:
+            reference = self.recording.channels - 1
         takes_all = channels == list(range(self.recording.channels))
 
         def read() -> Iterator[Frames]:
@@ -132,9 +158,59 @@ def _channels(recording: Recording, settings: Settings) -> list[int]:
     return channels
 
 
+def _divided(recording: Recording, settings: Settings, learner: Learner) -> Request:
+    if recording.is_complex:
+        raise ValueError("pulses and several carriers need the photodiode's real samples, not IQ")
+    channel, *others = _channels(recording, settings)
+    if others:
+        raise ValueError(
+            "pulses and several carriers are taken from one photodiode; give one --channel"
+        )
+    level = recording.clip_level
+    if level and (abs(recording.between(0, multiplex.GLANCE)[:, channel]) >= level).any():
+        recording.warn("the converter clips, which mixes the sensors' signals; lower the gain")
+    plan = learn_from(recording, channel, learner)
+    division = Division(recording, channel, settings.reference_channel, plan)
+    parted, sensors = division.recording(), list(range(len(plan.origins())))
+    mod_freq = settings.mod_freq or find_carrier(parted, sensors)
+    if parted.samp_rate < 3 * mod_freq:
+        raise ValueError(
+            f"pulses at {parted.samp_rate:.6g} Hz are too few for a carrier of {mod_freq:.6g} Hz; "
+            "a period needs 4 or more"
+        )
+    return Request(parted, mod_freq, sensors, settings, division=division)
+
+
+def advice_on_carriers(recording: Recording, channel: int) -> str | None:
+    samples = recording.between(0, min(EXCERPT // 4, 2**24 // recording.channels))[:, channel]
+    return multiplex.carriers_in(samples, recording.samp_rate)
+
+
+def _refuse_pulses(recording: Recording, channel: int) -> None:
+    """Before the search for a carrier, which would take minutes on them."""
+    if recording.segment:
+        raise ValueError(
+            f"{recording.name} is a sequence of separate segments; if each holds the returns of "
+            "one pulse give the --pulse-rate, and otherwise save one continuous capture"
+        )
+    most = 2**22 // recording.channels
+    if multiplex.may_be_pulsed(recording.between(0, min(multiplex.GLANCE, most))[:, channel]):
+        samples = recording.between(0, min(EXCERPT, most))[:, channel]
+        if advice := multiplex.pulses_in(samples, recording.samp_rate):
+            raise NoCarrierError(f"{recording.name}: {advice}")
+
+
 def settle(recording: Recording, settings: Settings) -> Request:
+    if settings.is_pulsed and recording.channels >= LEAST_SEGMENT and not recording.is_complex:
+        if settings.reference_channel is not None or any(settings.channel):
+            raise ValueError("a table with one pulse in each row has no channels to choose from")
+        recording, settings = laid_end_to_end(recording), replace(settings, channel=[0])
+    if learner := multiplex.learner_for(settings, recording.samp_rate, recording.segment):
+        return _divided(recording, settings, learner)
     recording = _paired(recording) if settings.iq else recording
     channels = _channels(recording, settings)
+    if not recording.is_complex:
+        _refuse_pulses(recording, channels[0])
     recording = without_overflow(recording, channels)
     mod_freq = settings.mod_freq or recording.mod_freq
     if recording.is_complex:
@@ -147,7 +223,12 @@ def settle(recording: Recording, settings: Settings) -> Request:
         return Request(real, mod_freq, channels, settings, band)
     if settings.center_freq is not None:
         raise ValueError("--center-freq is for IQ; add --iq if the file's channels are I and Q")
-    mod_freq = mod_freq or find_carrier(recording, channels)
+    try:
+        mod_freq = mod_freq or find_carrier(recording, channels)
+    except NoCarrierError:
+        if advice := advice_on_carriers(recording, channels[0]):
+            raise NoCarrierError(f"{recording.name}: {advice}") from None
+        raise
     _dsp.require_carrier(recording.samp_rate, mod_freq)
     recording = without_thick_spikes(recording, channels, recording.samp_rate / mod_freq)
     return Request(recording, mod_freq, channels, settings)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._calibration import Known
+from .._demultiplexing.gates import GivenGates
 from .._files import FilePath
 from ..design import Algorithm
 
@@ -25,6 +26,10 @@ class Settings:
     """Named as the flags of `gr_hpm demod` are, which is also how messages name them."""
 
     mod_freq: float | None = None
+    carriers: Sequence[float] = ()  # a list for --mod-freq, whose first is then mod_freq
+    pulse_rate: float | str | None = None  # or "auto"
+    gates: GivenGates | None = None
+    returns: int | None = None
     algorithm: str | Algorithm = "auto"
     depth: float | None = None
     channel: Sequence[int] = (0,)  # empty for all
@@ -46,6 +51,10 @@ class Settings:
     @property
     def algorithm_name(self) -> str:
         return self.algorithm if isinstance(self.algorithm, str) else self.algorithm.name
+
+    @property
+    def is_pulsed(self) -> bool:
+        return self.pulse_rate is not None or self.gates is not None
 
     def check_calibrations(self, channels: int) -> None:
         if self.freeze and not any(self.calibration):

@@ -7,8 +7,9 @@ import math
 import numbers
 import threading
 from collections import deque
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,15 +19,26 @@ from .. import _dsp
 from .._calibration import Known
 from .._demodulation.estimator import Estimator
 from .._demodulation.setup import Setup
-from .._rows.faults import FAULTS, VALID
+from .._demultiplexing.gates import GivenGates
+from .._demultiplexing.stage import Demultiplexer
+from .._rows.faults import CODES, FAULTS, VALID
 from .._rows.rows import Sheet
 from .._samples.iq import NO_REFERENCE, Rebuilder
 from ..design._algorithm import whole_number
 from ..recordings._recording import MOST_CHANNELS
 from . import keywords
+from .multiplex import demodulated, learner_for
 from .recovery import Calibration
 
 USUAL_CHANNELS = 64  # a first piece with more columns, and fewer rows, is taken to be transposed
+
+
+@contextmanager
+def _in_keywords() -> Iterator[None]:
+    try:
+        yield
+    except ValueError as problem:
+        raise ValueError(keywords.with_keywords(str(problem), "reference_channel")) from None
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +70,7 @@ class Stream:
     def __init__(
         self,
         samp_rate: float,
-        mod_freq: float,
+        mod_freq: float | Sequence[float],
         *,
         channels: int | None = None,
         reference_channel: int | None = None,
@@ -73,12 +85,18 @@ class Stream:
         clip_level: float = 0.0,
         short_delay: bool = False,
         threads: int = 0,
+        pulse_rate: float | str | None = None,
+        gates: GivenGates | None = None,
+        returns: int | None = None,
     ) -> None:
         self._samp_rate = keywords.number("samp_rate", samp_rate)
-        self._mod_freq = keywords.number("mod_freq", mod_freq)
         self._clip_level = keywords.number("clip_level", clip_level, positive=False)
         self._short_delay = bool(short_delay)
         self._settings = keywords.estimator_settings(
+            mod_freq=mod_freq,
+            pulse_rate=pulse_rate,
+            gates=gates,
+            returns=returns,
             reference_phase=reference_phase,
             center_freq=center_freq,
             decimate=decimate,
@@ -89,44 +107,54 @@ class Stream:
             freeze=freeze,
             threads=threads,
         )
+        self._mod_freq = keywords.number("mod_freq", self._settings.mod_freq)
         self._reference = None
         if reference_channel is not None:
             self._reference = keywords.channel_number("reference_channel", reference_channel)
+        self._settings = replace(self._settings, reference_channel=self._reference)
         self._shape: tuple[int, ...] | None = None  # of a frame, once it is known
         self._lock, self._has_ended = threading.Lock(), False
         self._frames = 0  # that were fed
-        self._due_gaps: deque[tuple[int, float]] = deque()  # the estimator's frame, and samples
+        self._follows_gap = False
         self._delays: deque[tuple[float, float]] = deque()  # the time of each gap, and its seconds
         self._delay = 0.0  # s lost before the last row
 
-        if channels is None:  # a stand-in checks the settings now
-            self._begin(max(len(self._settings.calibration), 1))
-        else:
+        self._estimator: Estimator | None = None
+        self._rebuilder: Rebuilder | None = None
+        self._ratio = 1.0  # of the estimator's rate to the samples'
+        self._faults = np.full(len(self._settings.carriers) or returns or 0, CODES["acquiring"])
+        self.row_rate = self._mod_freq / (self._settings.decimate or 1)
+
+        with _in_keywords():
+            _dsp.require_non_negative("clip_level", self._clip_level)
+            learner = learner_for(self._settings, self._samp_rate)
+        self._demultiplexer = Demultiplexer(learner, with_rows=True) if learner else None
+        if channels is not None:
             columns = whole_number("channels", channels, 1, MOST_CHANNELS)
             self._settle_shape((columns,) if columns > 1 else ())
-        self.row_rate: float = self._estimator.row_rate
+        elif not learner:  # a stand-in checks the settings now
+            self._begin(max(len(self._settings.calibration), 1), self._samp_rate)
+        if learner:  # likewise; the plan will give the true rate
+            stand_in = Setup(16 * self._mod_freq, self._mod_freq)
+            Estimator(stand_in, 1, self._settings.decimate or 1, self._settings.highpass or 0.0)
 
-    def _begin(self, sensors: int) -> None:
-        settings, samp_rate = self._settings, self._samp_rate
-        try:
+    def _begin(self, sensors: int, rate: float) -> None:
+        """`rate` is that of the sensors' own samples."""
+        settings = self._settings
+        with _in_keywords():
             settings.check_calibrations(sensors)
-            _dsp.require_non_negative("clip_level", self._clip_level)
-            self._rebuilder = None
             if settings.center_freq is not None:
                 if self._reference is not None:
                     raise ValueError(NO_REFERENCE)
-                self._rebuilder = Rebuilder(
-                    samp_rate, self._mod_freq, settings.center_freq, sensors
-                )
-        except ValueError as problem:
-            raise ValueError(keywords.with_keywords(str(problem), "reference_channel")) from None
-        self._ratio = self._rebuilder.ratio if self._rebuilder else 1.0
+                self._rebuilder = Rebuilder(rate, self._mod_freq, settings.center_freq, sensors)
+                rate *= self._rebuilder.ratio
+        self._ratio = rate / self._samp_rate
         setup = Setup(
-            samp_rate * self._ratio,
+            rate,
             self._mod_freq,
             settings.threads,
             None if self._reference is None else settings.reference_phase,
-            0.0 if self._rebuilder else self._clip_level,
+            0.0 if self._rebuilder or self._demultiplexer else self._clip_level,
             self._rebuilder.band if self._rebuilder else None,
         )
         self._estimator = Estimator(
@@ -134,7 +162,7 @@ class Stream:
         )
         for sensor, known in enumerate(settings.calibration):
             self._estimator.restore(sensor, known, settings.freeze)
-        self._faults = np.full(sensors, FAULTS.index("acquiring"))
+        self._faults = np.full(sensors, CODES["acquiring"])
 
     def _settle_shape(self, shape: tuple[int, ...]) -> None:
         columns = math.prod(shape)
@@ -143,7 +171,13 @@ class Stream:
                 f"reference_channel {self._reference} needs that column and one for a sensor, but "
                 f"the samples have {columns}"
             )
-        self._begin(columns - (self._reference is not None))
+        sensors = columns - (self._reference is not None)
+        if not self._demultiplexer:
+            self._begin(sensors, self._samp_rate)
+        elif sensors > 1:
+            raise ValueError(
+                f"pulses and several carriers are taken from one photodiode, not {sensors}"
+            )
         self._shape = shape
 
     def _checked(self, samples: ArrayLike) -> NDArray[Any]:
@@ -194,48 +228,45 @@ class Stream:
             if lost:
                 self._note_gap(0.0 if is_flag else float(lost))
             self._frames += len(frames)
-            if self._rebuilder and len(frames):
-                frames = self._rebuilder.feed(frames)
-            return self._gathered(self._demodulated(frames))
+            return self._gathered(self._demodulated(frames) if len(frames) else [])
 
     def finish(self) -> StreamRows:
         """Ends the stream, and returns the rows that were held back."""
         with self._lock:
-            return self._gathered(self._last_sheets())
-
-    def _last_sheets(self) -> Iterator[Sheet]:
-        if self._has_ended:
-            return
-        self._has_ended = True
-        if self._rebuilder:
-            yield from self._demodulated(self._rebuilder.feed(None))
-        yield self._estimator.feed(None, None)
+            had_ended, self._has_ended = self._has_ended, True
+            return self._gathered([] if had_ended else self._demodulated(None))
 
     def _note_gap(self, lost: float) -> None:
-        if self._frames:  # before the first sample there is nothing to break
-            self._due_gaps.append((math.floor(self._frames * self._ratio), lost * self._ratio))
+        self._follows_gap = bool(self._frames)  # before the first sample there is nothing to break
+        if self._follows_gap and self._estimator and not self._demultiplexer:
+            self._estimator.expect_gap(math.floor(self._frames * self._ratio), lost * self._ratio)
         self._delays.append((self._frames / self._samp_rate, lost / self._samp_rate))
 
-    def _demodulated(self, frames: NDArray[Any]) -> Iterator[Sheet]:
-        """The estimator hears of each gap just as it reaches it, as in the block."""
-        estimator, gaps = self._estimator, self._due_gaps
-        while len(frames):
-            while gaps and gaps[0][0] <= estimator.frames_taken:
-                estimator.note_gap(gaps.popleft()[1])
-            count = min(
-                estimator.most_frames, gaps[0][0] - estimator.frames_taken if gaps else 2**62
-            )
-            part, frames, drive = frames[:count], frames[count:], None
+    def _demodulated(self, frames: NDArray[Any] | None) -> Iterator[Sheet]:
+        """None is the end."""
+        is_last, drive = frames is None, None
+        if frames is not None and self._reference is not None:
+            frames, drive = np.delete(frames, self._reference, 1), frames[:, self._reference]
+        if self._rebuilder:
+            frames = self._rebuilder.feed(frames)
+        splitter, skipped = None, 0.0
+        if stage := self._demultiplexer:
+            follows_gap, self._follows_gap = self._follows_gap, False
+            frames = stage.feed(None if frames is None else frames[:, 0], drive, follows_gap)
+            if frames is None or not stage.plan:
+                return
+            if not self._estimator:
+                self._begin(len(stage.plan.origins()), stage.plan.frame_rate)
             if self._reference is not None:
-                part, drive = np.delete(part, self._reference, 1), part[:, self._reference]
-            yield estimator.feed(np.require(part, requirements=["C", "A"]), drive)
+                frames, drive = frames[:, :-1], frames[:, -1]
+            splitter, skipped = stage.splitter, stage.skipped / self._samp_rate
+        assert self._estimator
+        for piece in [*([] if frames is None else [(frames, drive)]), *[(None, None)] * is_last]:
+            for sheet in demodulated(self._estimator, splitter, *piece):
+                yield sheet.at_times(sheet.time + skipped) if skipped else sheet
 
-    def _gathered(self, made: Iterator[Sheet]) -> StreamRows:
-        sheets, guessed, count = [], [], 0
-        for sheet in made:
-            sheets.append(sheet)
-            guessed += [(channel, count + row) for row, channel in self._estimator.guessed]
-            count += len(sheet.time)
+    def _gathered(self, made: Iterable[Sheet]) -> StreamRows:
+        sheets = list(made)
         sensors = len(self._faults)
 
         def joined(name: str, dtype: Any) -> NDArray[Any]:
@@ -245,10 +276,8 @@ class Stream:
         def shaped(columns: NDArray[Any]) -> NDArray[Any]:
             return columns.T if self._is_several() else columns[0]
 
-        fault, guesses = joined("fault", np.uint8), np.zeros((sensors, count), bool)
-        for place in guessed:
-            guesses[place] = True
-        if count and not self._has_ended:  # the end of a stream says nothing of the signal
+        fault = joined("fault", np.uint8)
+        if fault.size and not self._has_ended:  # the end of a stream says nothing of the signal
             self._faults = fault[:, -1].copy()
         phase = shaped(joined("phase", float))
         return StreamRows(
@@ -257,13 +286,14 @@ class Stream:
             shaped(fault == VALID),
             shaped(joined("stated_error", float)),
             shaped(joined("amplitude", float)),
-            shaped(guesses),
+            shaped(joined("sign_guessed", bool)),
             self._settings.displacement(phase),
         )
 
     def _is_several(self) -> bool:
         """One sensor beside its reference gives plain arrays, as one alone does."""
-        return len(self._faults) > 1 or bool(self._shape and self._reference is None)
+        is_table = self._shape and self._reference is None
+        return len(self._faults) > 1 or bool(is_table or self._demultiplexer)
 
     def _with_lost_time(self, time: NDArray[np.float64]) -> NDArray[np.float64]:
         delays = np.full(len(time), self._delay)
@@ -280,10 +310,17 @@ class Stream:
         return names if self._is_several() else names[0]
 
     @property
+    def problem(self) -> str:
+        """Why pulses or carriers have not been found yet, if they were looked for."""
+        return keywords.with_keywords(
+            self._demultiplexer.problem if self._demultiplexer else "", "reference_channel"
+        )
+
+    @property
     def calibration(self) -> Calibration | list[Calibration | None] | None:
         """As a result of `recover` has it: None before the first lock."""
         with self._lock:
-            records = self._estimator.calibrations()
+            records = self._estimator.calibrations() if self._estimator else []
         rates = self._samp_rate * self._ratio, self._mod_freq
         learnt = [Calibration(record, rates) if record else None for record in records]
         return learnt if self._is_several() else learnt[0]

@@ -32,12 +32,21 @@ class Trace:
 
 
 @dataclass(frozen=True)
+class ArrayTraces:
+    channels: Sequence[int]
+    time: NDArray[Any]
+    phases: NDArray[Any]  # a row for each channel; NaN where it is not valid
+    errors: Sequence[float]  # rad rms
+
+
+@dataclass(frozen=True)
 class Sketch:
     title: str
     time: NDArray[Any]
     phase: NDArray[Any]  # NaN where it is not valid
     stretch: Stretch | None
     traces: Sequence[Trace]
+    array: ArrayTraces | None = None  # if there are several channels
 
 
 LEAST_PHASE_SPAN = 1e-5  # rad
@@ -49,10 +58,61 @@ def _widen(panel: Any, least_span: float) -> None:
         panel.set_ylim((low + high - least_span) / 2, (low + high + least_span) / 2)
 
 
+def _without_drift(time: NDArray[Any], phase: NDArray[Any]) -> NDArray[Any]:
+    """Less the straight line through each valid stretch."""
+    level = phase.copy()
+    edges = np.flatnonzero(np.diff(np.r_[False, np.isfinite(phase), False])).reshape(-1, 2)
+    for part in (slice(*edge) for edge in edges):
+        line = np.vander(time[part] - time[part].mean(), 2)
+        level[part] -= line @ np.linalg.lstsq(line, phase[part], rcond=None)[0]
+    return level
+
+
+def _draw_array(waterfall: Any, noise: Any, array: ArrayTraces) -> None:
+    from matplotlib import colormaps, colors, ticker
+
+    phases, count = (
+        np.array([_without_drift(array.time, p) for p in array.phases]),
+        len(array.channels),
+    )
+    sizes = [np.nanmax(abs(phase)) for phase in phases if np.isfinite(phase).any()]
+    top = max([*sizes, LEAST_PHASE_SPAN])
+    # Logarithmic above the usual channel's swing, so that one loud sensor does not hide the rest.
+    scale = colors.SymLogNorm(max(np.median(sizes or top), top / 1e3), vmin=-top, vmax=top)
+    image = waterfall.imshow(
+        phases,
+        colormaps["RdBu_r"].with_extremes(bad="grey"),
+        scale,
+        aspect="auto",
+        interpolation="nearest",
+        extent=(array.time[0], max(array.time[-1], array.time[0] + 1e-9), count - 0.5, -0.5),
+    )
+    ticks = [
+        float(f"{size:.1g}")
+        for size in (-0.7 * top, -scale.linthresh / 2, 0, scale.linthresh / 2, 0.7 * top)
+    ]
+    waterfall.figure.colorbar(
+        image, ax=waterfall, label="phase less drift (rad)", ticks=ticks, format="%g"
+    )
+    waterfall.grid(False)
+    waterfall.set(xlabel="time (s); grey is not valid", ylabel="channel")
+    noise.plot(array.errors, range(count), "o", markersize=4 if count < 64 else 1)
+    noise.set(xlabel="estimated error (rad rms)", ylabel="channel", ylim=(count - 0.5, -0.5))
+    if np.isfinite(array.errors).any():
+        noise.set(xscale="log", xlim=(np.nanmin(array.errors) / 4, 4 * np.nanmax(array.errors)))
+    for panel in (waterfall, noise):
+        panel.yaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+        panel.yaxis.set_major_formatter(lambda place, _: array.channels[int(place) % count])
+
+
 def draw(sketch: Sketch, shown: bool = False) -> Any:
     time, phase, stretch, traces = sketch.time, sketch.phase, sketch.stretch, sketch.traces
-    rows = (len(traces) + 4) // 2
+    rows = (len(traces) + 4) // 2 + bool(sketch.array)
     figure, panels = drawing.panels(rows, sketch.title, columns=2, height=2.1, shown=shown)
+    if sketch.array:
+        _draw_array(panels[0], panels[1], sketch.array)
+        panels = panels[2:]
+        panels[0].set_title(f"channel {sketch.array.channels[0]}", fontsize=10)
     phase_panel, spectrum, lissajous, *others = panels
     phase_panel.plot(time, phase, linewidth=0.7)
     across = phase_panel.get_xaxis_transform()

@@ -3,7 +3,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -69,6 +70,9 @@ class Sheet:
     stated_error: NDArray[Any]  # even where a row is not valid
     amplitude: NDArray[Any]  # NaN where the algorithm gives none
     first: Rows | None  # the first channel with its figures, if they were asked for
+    row_rate: float = 0.0  # Hz, from the estimator
+    sign_guessed: NDArray[np.bool_] | None = None  # where such a stretch begins; likewise
+    leakage: NDArray[Any] | None = None  # the part of the error that other sensors cause
 
     @cached_property
     def valid(self) -> NDArray[np.bool_]:
@@ -77,6 +81,34 @@ class Sheet:
     @property
     def error(self) -> NDArray[np.float64]:
         return np.where(self.valid, self.stated_error.astype(float), np.nan)
+
+    def _each_array(self, change: Callable[[str], NDArray[Any]]) -> dict[str, Any]:
+        names = "time", "phase", "fault", "stated_error", "amplitude", "sign_guessed", "leakage"
+        return {name: change(name) for name in names if getattr(self, name) is not None}
+
+    def __getitem__(self, part: slice) -> Sheet:
+        arrays = self._each_array(lambda name: getattr(self, name)[..., part])
+        return replace(self, first=None if self.first is None else self.first[part], **arrays)
+
+    def after(self, earlier: Sheet | None) -> Sheet:
+        if earlier is None:
+            return self
+        arrays = self._each_array(
+            lambda name: np.concatenate([getattr(earlier, name), getattr(self, name)], axis=-1)
+        )
+        return replace(
+            self, first=None if self.first is None else self.first.after(earlier.first), **arrays
+        )
+
+    def at_times(self, time: NDArray[np.float64]) -> Sheet:
+        return replace(
+            self, time=time, first=None if self.first is None else replace(self.first, time=time)
+        )
+
+    def with_leakage(self, leakage: NDArray[Any]) -> Sheet:
+        """In rad rms. It counts in the error of the valid rows."""
+        leakage = np.where(self.valid, leakage, 0)
+        return replace(self, stated_error=np.hypot(self.stated_error, leakage), leakage=leakage)
 
     @classmethod
     def of(cls, channels: list[Rows]) -> Sheet:

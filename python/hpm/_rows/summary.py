@@ -4,8 +4,9 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
@@ -52,14 +53,29 @@ class Findings:
     sign_guessed_at: list[float]  # s; the first of them
 
 
+@dataclass(frozen=True)
+class Origin:
+    """How a channel was parted from the others on its photodiode."""
+
+    fields: Mapping[str, Any]
+    text: str
+    cures: Mapping[str, str]  # in place of the usual ones
+    clock: float = 1.0  # its true rate, over the one that the estimator was told
+    moved: float = 0.0  # Hz that were added to its carrier
+    stated_carrier: float | None = None  # if that is not the estimator's
+    bandwidth: float = np.inf  # Hz
+
+
 class Summary:
     def __init__(self, mod_freq: float, row_rate: float) -> None:
         self._mod_freq, self._row_rate = mod_freq, row_rate
         self.findings: Findings | None = None
+        self.origin: Origin | None = None
         self.refusal: str | None = None  # the validator's reason, where the chain can tell it
         self.rows = self.valid = 0
         self.first_time = 0.0
         self.rounding = 0.0  # rad^2 that the result's file adds, summed over the valid rows
+        self.leakage = 0.0  # likewise, that other sensors add
         self.faults: Counter[str] = Counter()
         self._sums: dict[str, float] = {}
 
@@ -88,15 +104,28 @@ class Summary:
         """Over the valid rows. For the error it is the rms."""
         means = {name: total / self.valid for name, total in self._sums.items() if self.valid}
         if "phase_error" in means:
-            means["phase_error"] = (means["phase_error"] + self.rounding / self.valid) ** 0.5
+            added = (self.rounding + self.leakage) / self.valid
+            means["phase_error"] = (means["phase_error"] + added) ** 0.5
         if "carrier_offset" in means:
             means["carrier_freq"] = self._mod_freq * (1 + 1e-6 * means["carrier_offset"])
+        if means and (origin := self.origin):
+            carrier = means["carrier_freq"] = origin.clock * means["carrier_freq"] - origin.moved
+            means["carrier_offset"] = 1e6 * (
+                carrier / (origin.stated_carrier or self._mod_freq) - 1
+            )
+            means["bandwidth"] = min(means["bandwidth"], origin.bandwidth)
+            means["leakage"] = (self.leakage / self.valid) ** 0.5
         return means
+
+    def cure(self, fault: str) -> str:
+        return {**CURES, **(self.origin.cures if self.origin else {})}[fault]
 
     def fields(self) -> dict[str, object]:
         counts = {"rows": self.rows, "valid_rows": self.valid}
         findings = asdict(self.findings) if self.findings else {}
-        return {**counts, **self.means(), "faults": self.faults, **findings}
+        origin = self.origin.fields if self.origin else {}
+        means = self.means() or {"phase_error": None}
+        return {**counts, **origin, **means, "faults": self.faults, **findings}
 
     def warnings(self) -> Iterator[str]:
         means = self.means()
@@ -134,7 +163,10 @@ class Summary:
     def _remedies(self, means: dict[str, float]) -> Iterator[str]:
         if abs(means.get("carrier_offset", 0)) > DETUNED:
             yield f"the carrier was found at {means['carrier_freq']:.7g} Hz"
-        if means.get("bandwidth", np.inf) < NARROWED * FULL_BANDWIDTH * self._row_rate:
+        allowed = min(
+            FULL_BANDWIDTH * self._row_rate, self.origin.bandwidth if self.origin else np.inf
+        )
+        if means.get("bandwidth", np.inf) < NARROWED * allowed:
             yield f"noise narrowed the bandwidth to {means['bandwidth']:.3g} Hz"
         if SLIGHT_SCALE_ERROR < (scale := means.get("scale_error", 0.0)) <= LARGE_SCALE_ERROR:
             yield _uncertain_scale(scale)
@@ -147,13 +179,14 @@ class Summary:
             yield f"interference was cancelled at {tones}"
 
     def lines(self) -> Iterator[str]:
-        yield f"{self.valid} of {self.rows} rows are valid"
+        origin = f" ({self.origin.text})" if self.origin else ""
+        yield f"{self.valid} of {self.rows} rows are valid{origin}"
         if not self.valid:
-            yield CURES[self.main_fault()]
+            yield self.cure(self.main_fault())
             return
         means = self.means()
         yield ", ".join(text.format(means[name]) for name, text in FIGURES.items() if name in means)
         yield from self._remedies(means)
         for name, rows in self.faults.most_common():
             if name != "stream_edge":
-                yield f"{rows} rows {name}: {CURES[name]}"
+                yield f"{rows} rows {name}: {self.cure(name)}"

@@ -22,8 +22,8 @@ class ScaledRecording(Recording):
     gains: list[float] = field(default_factory=list)  # of each channel, or each pair of I and Q
 
 
-def checked(name: str, values: Any) -> NDArray[Any]:
-    """With one or two axes, and at least one finite number."""
+def checked(name: str, values: Any, may_be_wide: bool = False) -> NDArray[Any]:
+    """With one or two axes, and at least one finite number. A table of pulses `may_be_wide`."""
     try:
         array = np.asarray(values)
     except ValueError:
@@ -37,7 +37,8 @@ def checked(name: str, values: Any) -> NDArray[Any]:
         raise ValueError(
             f"{name} must have the shape (time,) or (time, channels), not {array.shape}"
         )
-    if array.ndim == 2 and array.shape[1] > min(len(array), MOST_CHANNELS):
+    is_wide = array.ndim == 2 and array.shape[1] > min(len(array), MOST_CHANNELS)
+    if is_wide and not (may_be_wide and len(array) > 8):
         raise ValueError(
             f"{name} has the shape {array.shape}, but time is axis 0, with up to {MOST_CHANNELS} "
             "channels along axis 1; transpose it"

@@ -19,21 +19,25 @@ from .._plots import drawing
 from .converter import Converter
 from .oversampling import alias_free_oversampling
 from .scene import Scene
+from .sensors import Pulses, Sensor, each_sensor, phase_of
 
-OFFSET = 1.25  # U0 over Um: a fringe visibility of 0.8
 PIECE = 2**18  # samples, which every oversampling divides
 
 
 class Bench:
     def __init__(self, scene: Scene) -> None:
         self.scene = scene
-        _dsp.require_carrier(scene.samp_rate, scene.mod_freq)
+        self.sensors = each_sensor(scene)
+        for sensor in self.sensors:
+            _dsp.require_carrier(scene.samp_rate, sensor.mod_freq)
+        self.pulses = Pulses(scene) if scene.pulse_rate else None
+        if scene.carriers and scene.reference:
+            raise ValueError("one drive cannot serve several carriers; drop --reference")
         if not scene.samp_rate.is_integer() or scene.samp_rate >= 2**31:
             raise ValueError("a WAV file needs a whole --samp-rate below 2147483648 Hz")
         self.frames = round(scene.seconds * scene.samp_rate)
         if self.frames < 1 or scene.drop > self.frames // 2:
             raise ValueError("--seconds is too short to hold a sample, or those that --drop takes")
-        self.carrier = scene.mod_freq * (1 + 1e-6 * scene.ppm)
         self.oversampling = self._oversampling()
         # Samples run before the first, while the filters settle.
         self.lead_in = (
@@ -53,58 +57,28 @@ class Bench:
             or scene.compression_square
             or scene.compression_cube
         )
-        return alias_free_oversampling(scene) if shaped or bent else 8
+        return max(map(alias_free_oversampling, self.sensors)) if shaped or bent else 8
 
-    def phase(self, t: NDArray[Any]) -> NDArray[Any]:
-        """At the bench's time, which runs on through lost samples."""
+    def recorded_phases(self, t: NDArray[Any]) -> list[NDArray[Any]]:
+        """Of each sensor. The bench's own time runs on through lost samples."""
         scene = self.scene
-        tone = scene.tone_amplitude * np.sin(2 * np.pi * scene.tone_freq * t)
-        return np.asarray(scene.rest_phase + scene.drift * t + tone)
-
-    def recorded_phase(self, t: NDArray[Any]) -> NDArray[Any]:
-        scene = self.scene
-        return self.phase(
-            t + (t >= self.frames // 2 / scene.samp_rate) * scene.drop / scene.samp_rate
-        )
-
-    def _power_swing(self, t: NDArray[Any]) -> NDArray[Any]:
-        scene = self.scene
-        x = 2 * np.pi * self.carrier * t + scene.start_phase
-        second = scene.power_harmonic * np.sin(2 * x + scene.power_harmonic_phase)
-        return np.asarray(scene.power_modulation * np.sin(x + scene.power_phase) + second)
-
-    def _oscillator(self, lead: float = 0.0, **shape: Any) -> Any:
-        scene = self.scene
-        start = scene.start_phase + lead - 2 * np.pi * self.carrier * self.lead_in / scene.samp_rate
-        rate = scene.samp_rate * self.oversampling
-        return _dsp.oscillator(
-            rate, self.carrier, start, **shape, band_limited=self.oversampling > 1
-        )
+        lost = (t >= self.frames // 2 / scene.samp_rate) * scene.drop / scene.samp_rate
+        return [phase_of(sensor, t + lost) for sensor in self.sensors]
 
     def _analogue_signals(self) -> Iterator[list[NDArray[Any]]]:
         """The light, and the drive if that is recorded; at the fine rate, and with no end."""
         scene = self.scene
-        rate = scene.samp_rate * self.oversampling
-        drive, power_drive = (
-            self._oscillator(**scene.drive_shape),
-            self._oscillator(scene.power_phase),
-        )
-        sensor = _dsp.sensor(
-            OFFSET * scene.level,
-            scene.level,
-            power_modulation=1 if scene.power_harmonic else scene.power_modulation,
-            fade_depth=scene.fade_depth,
-            fade_period=scene.fade_period * rate,
-            **scene.fringe_flaws,
-        )
+        rate, begin = scene.samp_rate * self.oversampling, -self.lead_in / scene.samp_rate
+        sensors = [Sensor(one, begin, rate, self.oversampling > 1) for one in self.sensors]
         # Half of full scale, or less if the drive's harmonics could make that clip.
         recorded_level = min(0.5, 0.8 / (1 + sum(abs(level) for _, level, _ in scene.harmonics)))
         for start in count(-self.lead_in * self.oversampling, PIECE):
             t = (start + np.arange(PIECE, dtype=float)) / rate
-            wrapped = (self.phase(t) + np.pi) % (2 * np.pi) - np.pi  # which float32 keeps exact
-            shape = drive.generate(1, PIECE)
-            power = self._power_swing(t) if scene.power_harmonic else power_drive.generate(1, PIECE)
-            light = sensor.shine(wrapped, (scene.depth + scene.depth_drift * t) * shape, power)
+            light = np.zeros(PIECE)
+            lit, height = self.pulses.at(t) if self.pulses else (None, 1.0)
+            for number, sensor in enumerate(sensors):
+                own, shape = sensor.signals(t)
+                light += own * (height if lit is None else height * (lit == number))
             yield [light, recorded_level * shape] if scene.reference else [light]
 
     def _pieces(self) -> Iterator[NDArray[Any]]:
@@ -154,15 +128,22 @@ class Bench:
                 raise ValueError(f"cannot write {recording}; is the disk full?") from None
             periods = int(np.ceil(self.frames * scene.mod_freq / scene.samp_rate)) + 1
             with truth_path.open("wb") as table:
-                table.write(b"time_s,phase_rad\n")
+                numbers = [f"_{k}" for k in range(len(self.sensors))] if self.sensors[1:] else [""]
+                table.write(f"time_s,{','.join(f'phase_rad{k}' for k in numbers)}\n".encode())
                 for start in range(0, periods, PIECE):
                     t = np.arange(start, min(start + PIECE, periods)) / scene.mod_freq
-                    table.write(format_rows([t, self.recorded_phase(t)], ["%.15g", "%.10f"]))
+                    table.write(
+                        format_rows(
+                            [t, *self.recorded_phases(t)], ["%.15g", *["%.10f"] * len(numbers)]
+                        )
+                    )
 
     def draw(self, recording: Path, path: Path) -> None:
         scene = self.scene
         figure, panels = drawing.panels(2, recording.name)
-        frames = round(12 * scene.samp_rate / scene.mod_freq)
+        frames = round(
+            scene.samp_rate * (3 / scene.pulse_rate if self.pulses else 12 / scene.mod_freq)
+        )
         samples = soundfile.read(name_for_libsndfile(recording), frames, always_2d=True)[0]
         panels[0].plot(
             1e3 * np.arange(len(samples)) / scene.samp_rate, samples, ".-", linewidth=0.7
@@ -170,6 +151,6 @@ class Bench:
         panels[0].legend(["photodiode", "drive"][: samples.shape[1]], loc="upper right")
         panels[0].set(xlabel="time (ms)", ylabel="share of full scale")
         time = np.linspace(0, scene.seconds, 40_000)
-        panels[1].plot(time, self.recorded_phase(time), linewidth=0.7)
+        panels[1].plot(time, np.transpose(self.recorded_phases(time)), linewidth=0.7)
         panels[1].set(xlabel="time (s)", ylabel="true phase (rad)")
         drawing.save(figure, path)

@@ -57,6 +57,12 @@ class Scene:
     drop: int
     seed: int
 
+    carriers: Sequence[float]  # of several lasers, the first of which is mod_freq; or none
+    pulse_rate: float  # 0 for steady light
+    returns: int
+    spacing: float
+    pulse_width: float
+
     @property
     def fringe_flaws(self) -> dict[str, float]:
         return {name: getattr(self, name) for name in FRINGE_FLAWS}

@@ -45,6 +45,10 @@ def count(text: str) -> int:
     return number
 
 
+def carrier_list(text: str) -> list[float]:
+    return [positive(part) for part in text.split(",")]
+
+
 def channel_list(text: str) -> list[int]:
     """Empty for all."""
     return [] if text == "all" else list(dict.fromkeys(map(count, text.split(","))))

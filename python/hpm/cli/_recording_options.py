@@ -4,16 +4,37 @@
 from __future__ import annotations
 
 import argparse
+import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from ._options import count, finite, positive
+from ._options import carrier_list, count, finite, positive
 
 if TYPE_CHECKING:
     from ..recordings import Recording
+
+
+def _pulse_rate(text: str) -> float | str:
+    return text if text == "auto" else positive(text)
+
+
+def _gates(text: str) -> Path | list[tuple[float, ...]]:
+    if not re.fullmatch(r"[-+\d.eE]+(:[-+\d.eE,:]*)", text):
+        return Path(text)
+    return [tuple(map(finite, gate.split(":"))) for gate in text.split(",")]
+
+
+def multiplex_settings(options: argparse.Namespace) -> dict[str, Any]:
+    """The fields of Settings that these flags give."""
+    carriers = options.mod_freq or [None]
+    return {
+        "mod_freq": carriers[0],
+        "carriers": carriers if len(carriers) > 1 else (),
+        **{name: getattr(options, name) for name in ("pulse_rate", "gates", "returns")},
+    }
 
 
 def add_recording_options(parser: argparse.ArgumentParser) -> None:
@@ -21,9 +42,25 @@ def add_recording_options(parser: argparse.ArgumentParser) -> None:
         "file", type=Path, metavar="FILE", help="the recording; - is standard input"
     )
     parser.add_argument(
-        "--mod-freq", type=positive, metavar="HZ", help="carrier frequency (default: found)"
+        "--mod-freq",
+        type=carrier_list,
+        metavar="HZ",
+        help="carrier frequency (default: found); several on one photodiode as F1,F2,F3",
     )
     parser.add_argument("--samp-rate", type=positive, metavar="HZ", help="(default: the file's)")
+    pulses = parser.add_argument_group("for a pulsed array, whose returns become the channels")
+    pulses.add_argument(
+        "--pulse-rate", type=_pulse_rate, metavar="HZ", help="to within 5%%, or auto"
+    )
+    pulses.add_argument(
+        "--gates",
+        type=_gates,
+        metavar="GATES",
+        help="a saved file, or START:WIDTH,... in seconds from the first sample (default: found)",
+    )
+    pulses.add_argument(
+        "--returns", type=count, metavar="N", help="refuses any other number of them"
+    )
     files = parser.add_argument_group("for files that do not say enough")
     files.add_argument("--force-rate", action="store_true", help="--samp-rate overrides the file's")
     files.add_argument(
@@ -73,4 +110,5 @@ def open_recording(options: argparse.Namespace, as_it_comes: bool = False) -> Re
 
 
 def input_paths(options: argparse.Namespace) -> list[Path]:
-    return [options.file, *([Path("/dev/stdin")] if str(options.file) == "-" else [])]
+    paths = [options.file, *([Path("/dev/stdin")] if str(options.file) == "-" else [])]
+    return [*paths, options.gates] if isinstance(options.gates, Path) else paths

@@ -8,7 +8,12 @@ import json
 from pathlib import Path
 
 from ._options import add_plot_option, count, non_negative, plot_path, require_distinct, warn
-from ._recording_options import add_recording_options, input_paths, open_recording
+from ._recording_options import (
+    add_recording_options,
+    input_paths,
+    multiplex_settings,
+    open_recording,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     from .._jobs.inspection import inspect
     from .._jobs.settings import Settings
-    from .._plots import drawing, inspection
+    from .._plots import division, drawing, inspection
 
     name = options.file.name
     plot = plot_path(options, Path("inspection" if name in ("", "-") else name))
@@ -34,14 +39,19 @@ def run(options: argparse.Namespace) -> None:
     recording = open_recording(options)
     require_distinct(recording.sources, [plot])
     settings = Settings(
-        options.mod_freq, channel=[options.channel], iq=options.iq, center_freq=options.center_freq
+        channel=[options.channel],
+        iq=options.iq,
+        center_freq=options.center_freq,
+        **multiplex_settings(options),
     )
     found = inspect(recording, settings, options.start)
     for message in (*recording.warnings, *found.warnings):
         warn(f"{recording.name}: {message}")
     lines = found.lines()
     if plot:
-        drawing.save(inspection.draw(found.page), plot)
+        page = found.page
+        figure = inspection.draw(page) if isinstance(page, inspection.Page) else division.draw(page)
+        drawing.save(figure, plot)
         lines.append(f"plot: {plot}")
     text = f"{recording.name}: " + "\n  ".join(lines)
     print(json.dumps(found.report(), indent=2) if options.json else text)

@@ -6,10 +6,12 @@ from __future__ import annotations
 import argparse
 from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 from ._drive_options import add_drive_options, check_drive_options
 from ._options import (
     add_plot_option,
+    carrier_list,
     count,
     finite,
     non_negative,
@@ -19,10 +21,15 @@ from ._options import (
     whole,
 )
 
+
+def one_or_more(text: str) -> float | list[float]:
+    return carrier_list(text) if "," in text else positive(text)
+
+
 # Each is the flag, its type, its default, its unit and its meaning.
 SIGNAL = (
     ("--samp-rate", positive, 192_000.0, "HZ", "sample rate"),
-    ("--mod-freq", positive, 12_000.0, "HZ", "nominal carrier frequency"),
+    ("--mod-freq", one_or_more, 12_000.0, "HZ", "nominal carrier frequency; several as F1,F2,F3"),
     ("--depth", positive, 2.1, "RAD", "modulation depth"),
     ("--start-phase", finite, 0.0, "RAD", "the carrier's phase at the first sample"),
     ("--seconds", positive, 1.0, "S", "length"),
@@ -31,6 +38,12 @@ SIGNAL = (
     ("--rest-phase", finite, 1.0, "RAD", "the phase about which the tone swings"),
     ("--drift", finite, 0.0, "RAD/S", "of that resting phase"),
     ("--level", positive, 0.3, "SHARE", "fringe amplitude, as a share of full scale"),
+)
+PULSES = (
+    ("--pulse-rate", non_negative, 0.0, "HZ", "0 is steady light"),
+    ("--returns", count, 4, "N", "of each pulse, one from each sensor"),
+    ("--spacing", non_negative, 0.0, "S", "of the returns; 0 leaves a quarter of the frame dark"),
+    ("--pulse-width", non_negative, 0.0, "S", "0 is 0.7 of that spacing"),
 )
 FLAWS = (
     ("--ppm", finite, 0.0, "PPM", "the carrier's offset from nominal"),
@@ -71,7 +84,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="take point samples, as in the paper, with no anti-alias filter or AC coupling",
     )
     add_plot_option(parser)
-    for title, rows in (("signal", SIGNAL), ("flaws", FLAWS)):
+    for title, rows in (("signal", SIGNAL), ("pulses", PULSES), ("flaws", FLAWS)):
         group = parser.add_argument_group(title)
         for flag, kind, default, unit, meaning in rows:
             explanation = f"{meaning} (default: {default:g})"
@@ -89,7 +102,12 @@ def run(options: argparse.Namespace) -> None:
     require_distinct([], [options.output, truth, plot])
     if options.output.suffix.lower() != ".wav":
         raise ValueError(f"the recording is a WAV file, so name it .wav, not {options.output}")
-    bench = Bench(Scene(**{field.name: getattr(options, field.name) for field in fields(Scene)}))
+    chosen: dict[str, Any] = {
+        field.name: getattr(options, field.name, ()) for field in fields(Scene)
+    }
+    if isinstance(options.mod_freq, list):
+        chosen |= {"mod_freq": options.mod_freq[0], "carriers": options.mod_freq}
+    bench = Bench(Scene(**chosen))
     bench.write(options.output, truth)
     if plot:
         bench.draw(options.output, plot)

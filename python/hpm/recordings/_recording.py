@@ -104,6 +104,7 @@ class Recording:
     mod_freq: float | None = None  # the carrier, if the file tells
     # Of samples that are still coming; `frames` then counts only their start.
     _stream: Ongoing | None = field(default=None, repr=False)
+    segment: int = 0  # samples, if it is a scope's triggered segments laid end to end
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:

@@ -32,13 +32,11 @@ def is_from_a_scope(start: bytes) -> bool:
     return bool(_START.match(start))
 
 
-def _refuse_sequences(path: Path) -> None:
-    """The library would join LeCroy's segments as if they followed each other."""
+def _lecroy_segments(path: Path) -> int:
+    """The library joins them as if they followed each other."""
     with path.open("rb") as stream:
-        descriptor = stream.read(512).partition(b"WAVEDESC")[2]
-    count = descriptor[136:140]
-    if count and min(int.from_bytes(count, "little"), int.from_bytes(count, "big")) > 1:
-        raise RecordingError("it is a sequence of separate segments; save one continuous capture")
+        count = stream.read(512).partition(b"WAVEDESC")[2][136:140]
+    return min(int.from_bytes(count, "little"), int.from_bytes(count, "big"))
 
 
 def _keysight_waveforms(path: Path) -> int:
@@ -59,7 +57,6 @@ def _rate_of(channels: list[Any]) -> float:
 
 def open_scope(path: Path, _: Hints) -> Recording:
     library = optional("RigolWFM.wfm", INSTALL)
-    _refuse_sequences(path)
     unheard = io.StringIO()
     with (
         blaming_the_file("oscilloscope"),
@@ -76,6 +73,11 @@ def open_scope(path: Path, _: Hints) -> Recording:
         recording = Table.side_by_side([Table.of(c.volts) for c in channels]).recording(
             _rate_of(channels)
         )
+    if (segments := _lecroy_segments(path)) > 1:
+        if recording.frames % segments:
+            raise RecordingError("its segments differ in length; save it again")
+        recording.segment = recording.frames // segments
+        recording.warn(f"it is {segments} separate segments, which are laid end to end")
     if (saved := _keysight_waveforms(path)) > len(channels):
         names = ", ".join(str(channel.name) for channel in channels)
         recording.warn(

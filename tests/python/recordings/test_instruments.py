@@ -284,8 +284,10 @@ def test_prodml_gives_its_output_data_rate(tmp_path):
 
 def test_a_lecroy_sequence_is_not_joined(tmp_path):
     trc(tmp_path / "a.trc", segments=3)
-    with pytest.raises(RecordingError, match="separate segments"):
-        recordings.open(tmp_path / "a.trc")
+    recording = recordings.open(tmp_path / "a.trc")
+    assert recording.segment * 3 == recording.frames
+    with pytest.raises(ValueError, match="separate segments"):
+        hpm.recover(recording)
 
 
 def test_without_the_library_no_option_is_advised_that_would_misread(tmp_path, monkeypatch):
@@ -331,6 +333,8 @@ PARSED = {
 
 @pytest.fixture(scope="module", params=PARSED)
 def original(request, tmp_path_factory):
+    if PARSED[request.param] is write_meta_sink:
+        pytest.importorskip("pmt")
     PARSED[request.param](path := tmp_path_factory.mktemp("damage") / request.param)
     return path, path.read_bytes()
 

@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 
 from ..._demodulation.carrier_finder import NoCarrierError
+from ..._demultiplexing.stage import NoPlanError
+from ..._plots.division import DivisionPage
 from ..._plots.inspection import Fitted, Page
 from ..._rows.rows import Rows
 from ..._samples import harmonics
@@ -20,7 +22,7 @@ from ..job import Job
 from ..refusal import NoPhaseError, likely_cause
 from ..request import Request, settle
 from ..settings import Settings
-from . import equipment, observed
+from . import division, equipment, observed
 from .advice import best_improvement
 from .finding import Finding
 
@@ -35,7 +37,8 @@ class Inspection:
     findings: list[Finding]
     advice: str
     warnings: list[str]
-    page: Page
+    page: Page | DivisionPage
+    is_locked: bool = False
 
     def lines(self) -> list[str]:
         width = max(len(finding.name) for finding in self.findings)
@@ -44,8 +47,12 @@ class Inspection:
 
     def report(self) -> dict[str, Any]:
         found = {f.name.replace(" ", "_").replace("-", "_"): f.figures for f in self.findings}
-        locked = self.page.fitted is not None
-        return {"locked": locked, "found": found, "advice": self.advice, "warnings": self.warnings}
+        return {
+            "locked": self.is_locked,
+            "found": found,
+            "advice": self.advice,
+            "warnings": self.warnings,
+        }
 
 
 def _part(recording: Recording, first: int, count: int) -> Recording:
@@ -93,7 +100,22 @@ def _with_carrier(request: Request) -> Inspection:
         f"{summary.means()['phase_error']:.1e} rad rms"
     )
     advice = best_improvement(summary, samples, request)
-    return Inspection(verdict, findings, advice, job.warnings(), replace(page, fitted=fitted))
+    return Inspection(verdict, findings, advice, job.warnings(), replace(page, fitted=fitted), True)
+
+
+def _divided(request: Request) -> Inspection:
+    assert request.division
+    job, plan = Job(request, sketched=False), request.division.plan
+    _demodulated(job)
+    locked = sum(bool(summary.valid) for summary in job.summaries)
+    return Inspection(
+        f"{locked} of {len(job.summaries)} channels have a lock",
+        list(division.findings(plan, job.summaries)),
+        division.advice(plan, job.summaries),
+        job.warnings(),
+        division.page(request.recording.name, plan, job.summaries),
+        bool(locked),
+    )
 
 
 def inspect(recording: Recording, settings: Settings, start: float = 0.0) -> Inspection:
@@ -105,7 +127,9 @@ def inspect(recording: Recording, settings: Settings, start: float = 0.0) -> Ins
     recording = _part(recording, first, min(MOST_SAMPLES, 2**25 // recording.channels))
     try:
         request = settle(recording, settings)
-    except NoCarrierError as problem:
+    except (NoCarrierError, NoPlanError) as problem:
         return _without_carrier(recording, settings.channel[0], str(problem))
+    if request.division:
+        return _divided(request)
     count = round(MOST_PERIODS * request.samples_per_period)
     return _with_carrier(replace(request, recording=_part(request.recording, 0, count)))

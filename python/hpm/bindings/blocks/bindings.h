@@ -6,3 +6,4 @@
 void bind_blocks(pybind11::module& module);
 void bind_error_meter(pybind11::module& module);
 void bind_lifetime(pybind11::module& module);
+void bind_stages(pybind11::module& module);

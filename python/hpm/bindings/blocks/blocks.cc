@@ -10,6 +10,7 @@
 #include <gnuradio/hpm/modulation_source.h>
 #include <gnuradio/hpm/ols4_demod.h>
 #include <gnuradio/hpm/phase_unwrap.h>
+#include <gnuradio/hpm/pulse_source.h>
 #include <gnuradio/hpm/weighted_demod.h>
 
 #include <pybind11/stl.h>
@@ -54,6 +55,16 @@ void bind_modulation_source(py::module& module)
     setting(bound, "waveform", &block::waveform, &block::set_waveform);
     setting(bound, "rise", &block::rise, &block::set_rise);
     setting(bound, "harmonics", &block::harmonics, &block::set_harmonics);
+}
+
+void bind_pulse_source(py::module& module)
+{
+    using block = pulse_source;
+    sync_class<block> bound(module, "pulse_source", "A pulse train and its carrier, on one clock.");
+    bound.def(py::init(&block::make), "samp_rate"_a, "pulse_rate"_a, "pulse_width"_a, "mod_freq"_a,
+              "depth"_a, "level"_a = 1.0);
+    setting(bound, "depth", &block::depth, &block::set_depth);
+    setting(bound, "level", &block::level, &block::set_level);
 }
 
 void bind_interferometer(py::module& module)
@@ -239,6 +250,7 @@ void bind_depth_servo(py::module& module)
 void bind_blocks(py::module& module)
 {
     bind_modulation_source(module);
+    bind_pulse_source(module);
     bind_interferometer(module);
     bind_paper_demod<ols4_demod>(module, "ols4_demod",
                                  "OLS-4, eq. 6: phase k from samples 4k to 4k+3.");

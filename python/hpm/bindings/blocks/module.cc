@@ -8,4 +8,5 @@ PYBIND11_MODULE(_native, module)
     bind_blocks(module);
     bind_error_meter(module);
     bind_lifetime(module);
+    bind_stages(module);
 }

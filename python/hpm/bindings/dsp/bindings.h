@@ -16,6 +16,7 @@ const T* data_or_null(const std::optional<array<T>>& given)
 }
 
 void bind_estimator(pybind11::module& module);
+void bind_pulses(pybind11::module& module);
 void bind_signals(pybind11::module& module);
 void bind_text(pybind11::module& module);
 void bind_weighted(pybind11::module& module);

@@ -20,6 +20,7 @@ PYBIND11_MODULE(_dsp, module)
     module.def("use_simd_target", &dsp::use_simd_target);
 
     bind_estimator(module);
+    bind_pulses(module);
     bind_signals(module);
     bind_text(module);
     bind_weighted(module);

@@ -67,6 +67,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--with-error", action="store_true", help="adds the column error_rad: each row's rms error"
     )
     parser.add_argument("--json", action="store_true", help="print the summary as JSON")
+    parser.add_argument(
+        "--save-gates", type=Path, metavar="YAML", help="of a pulsed array, for --gates"
+    )
     auto = parser.add_argument_group("for --algorithm auto")
     auto.add_argument("--decimate", type=count, metavar="N", help="carrier periods for each row")
     auto.add_argument("--highpass", type=positive, metavar="HZ", help="removes drift below this")

@@ -12,17 +12,19 @@ from dataclasses import fields, replace
 from pathlib import Path
 
 from ... import _calibration, recordings
+from ..._demultiplexing.pulses import PulsePlan
 from ..._jobs.destination import Destination
 from ..._jobs.job import Job
 from ..._jobs.request import Request, settle
 from ..._jobs.settings import Settings
 from ..._plots import drawing, result
 from .._options import ending_signals, plot_path, require_distinct, warn
-from .._recording_options import input_paths, open_recording, progress
+from .._recording_options import input_paths, multiplex_settings, open_recording, progress
 
 
 def _job(recording: recordings.Recording, options: argparse.Namespace, sketched: bool) -> Job:
-    chosen = {field.name: getattr(options, field.name) for field in fields(Settings)}
+    chosen = {field.name: getattr(options, field.name, None) for field in fields(Settings)}
+    chosen |= multiplex_settings(options)
     chosen["calibration"] = []  # until the channels are known
     request = settle(recording, Settings(**chosen))
     if options.algorithm != "auto" and options.save_calibration:
@@ -53,7 +55,9 @@ def _end_on_a_signal(end: Callable[[], None]) -> None:
 def run(options: argparse.Namespace) -> None:
     plot, destination = plot_path(options), Destination(options.output)
     inputs = [*input_paths(options), options.truth, options.calibration, Path(options.algorithm)]
-    outputs = [destination.data, destination.notes, plot]
+    outputs = [destination.data, destination.notes, plot, options.save_gates]
+    if options.save_gates and options.pulse_rate is None and options.gates is None:
+        raise ValueError("--save-gates is for pulses; give the --pulse-rate, or auto")
     require_distinct(inputs, outputs)
     recording = open_recording(options, as_it_comes=True)
     if recording._stream:
@@ -76,6 +80,9 @@ def run(options: argparse.Namespace) -> None:
             _calibration.write(record, path)
         else:
             warn(f"{path} is not written, since that channel had no lock")
+    if options.save_gates and job.request.division:
+        assert isinstance(job.request.division.plan, PulsePlan)
+        job.request.division.plan.gates.save(options.save_gates)
     text = f"{options.output}: " + "\n  ".join(job.lines())
     if plot:
         drawing.save(result.draw(job.sketch()), plot)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Print or save an algorithm with its data sheet, or recommend one for a signal."""
+"""Print or save an algorithm with its data sheet, recommend one, or propose carriers."""
 
 from __future__ import annotations
 
@@ -46,6 +46,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--unfiltered",
         action="store_true",
         help="the converter has no anti-alias filter and is clocked with the drive",
+    )
+
+    shared = parser.add_argument_group(
+        "carriers for several sensors on one photodiode, with --samp-rate"
+    )
+    shared.add_argument("--sensors", type=count, metavar="N", help="each with a laser of its own")
+    shared.add_argument(
+        "--bandwidth",
+        type=positive,
+        metavar="HZ",
+        help="that each needs (default: --max-freq times --max-amplitude + 2)",
     )
 
 

@@ -65,7 +65,27 @@ def _save(algorithm: Algorithm, path: Path) -> None:
         scratch.write_text(design.to_c(algorithm, name))
 
 
+def _propose_carriers(options: argparse.Namespace) -> None:
+    from ..._demultiplexing.frequency_plan import USUAL_DEPTH, propose
+
+    bandwidth = options.bandwidth
+    if not bandwidth and options.max_amplitude and options.max_freq:
+        bandwidth = (options.max_amplitude + 2) * options.max_freq
+    if not (2 <= (options.sensors or 0) <= 64 and options.samp_rate and bandwidth):
+        raise ValueError("carriers need --sensors (2 to 64), --samp-rate and --bandwidth")
+    if options.algorithm or options.output:
+        raise ValueError("carriers are only printed; leave --algorithm and -o out")
+    _refuse_all_but(options, (), "a choice of carriers")
+    carriers, slotting = propose(options.sensors, options.samp_rate, bandwidth)
+    print(f"carriers    --mod-freq {','.join(f'{carrier:.9g}' for carrier in carriers)}")
+    print(f"bandwidth   {slotting.bandwidth:.4g} Hz for each sensor")
+    print(f"depth       up to {USUAL_DEPTH:g} rad; take every carrier from one clock")
+
+
 def run(options: argparse.Namespace) -> None:
+    if options.sensors is not None or options.bandwidth:
+        _propose_carriers(options)
+        return
     if options.output and options.output.suffix.lower() not in (".yaml", ".yml", ".h"):
         raise ValueError(f"-o must name a .yaml file or a C header .h, not {options.output}")
     require_distinct([], [options.output])

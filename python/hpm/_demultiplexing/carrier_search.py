@@ -1,0 +1,82 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The true frequencies of several carriers, from roughly right ones."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+TOLERANCE = 0.05
+ORDERS = np.arange(1, 5)  # harmonics that are looked at
+
+
+class Spectrum:
+    def __init__(self, samples: NDArray[Any], samp_rate: float) -> None:
+        window = np.kaiser(len(samples), 12)
+        self.values = np.fft.rfft((samples - samples.mean(dtype=float)) * window)
+        self.step = samp_rate / len(samples)  # Hz
+        self.power = 2 * abs(self.values) ** 2 / (len(samples) * (window @ window))  # in each bin
+        self._below = np.r_[0, np.cumsum(self.power)]
+
+    def power_around(self, frequency: Any, reach: float) -> Any:
+        edges = np.arange(len(self._below)) - 0.5
+        low, high = (
+            np.interp((frequency + side * reach) / self.step, edges, self._below)
+            for side in (-1, 1)
+        )
+        return high - low
+
+    def noise_density(self, highest: float) -> float:
+        """The power in 1 Hz between the lines, up to this frequency."""
+        kept = self.power[: max(round(highest / self.step), 16)]
+        # A bin's power is exponential, and a quarter of the bins lie below 0.288 of its mean.
+        return float(
+            max(np.percentile(kept, 25) / 0.288, 1e-14 * kept.sum() / len(kept)) / self.step
+        )
+
+
+def _centre(spectrum: Spectrum, rough: float, reach: float) -> float:
+    """A harmonic is symmetric about its centre, so its square has a line at twice that."""
+    offsets = np.arange(-reach, reach, spectrum.step / 16)
+    line = np.zeros(len(offsets))
+    for order in (1, 2):
+        middle, half = round(order * rough / spectrum.step), round(reach / spectrum.step) + 1
+        band = spectrum.values[max(middle - half, 0) : middle + half + 1]
+        if len(band) == 2 * half + 1:
+            size = 1 << (32 * len(band)).bit_length()
+            # Zeros in time, between which the line is then interpolated.
+            square = np.fft.fft(np.fft.ifft(band, 2 * len(band)) ** 2, size)
+            bins = np.arange(size) * 2 * len(band) / size + 2 * (middle - half)
+            line += np.interp(
+                2 * order * (rough + offsets) / spectrum.step, bins, abs(square), 0, 0
+            )
+    return float(rough + offsets[line.argmax()])
+
+
+def find_carriers(spectrum: Spectrum, stated: Sequence[float]) -> list[float]:
+    """They are first moved together, as by one clock, and then each among its neighbours."""
+    nominal = np.array(stated)
+    apart = abs(nominal[:, None] - nominal) + np.diag(nominal)
+    reach = min(apart.min() / 4, 0.05 * nominal.min())
+    floor = spectrum.noise_density(ORDERS[-1] * nominal.max()) * reach + 1e-5 * spectrum.power.sum()
+
+    def score(carriers: NDArray[Any]) -> NDArray[Any]:
+        """Of harmonics that stand above the floor; two widths, so that it peaks at their middle."""
+        lines = carriers[..., None] * ORDERS
+        powers = spectrum.power_around(lines, reach) + spectrum.power_around(lines, reach / 2)
+        return np.asarray(np.log1p(powers / floor).sum(axis=-1))
+
+    ratios = 1 + np.arange(-1.1 * TOLERANCE, 1.1 * TOLERANCE, reach / nominal.max() / 16)
+    common = ratios[(score(np.outer(ratios, nominal)).sum(axis=1) - 10 * abs(ratios - 1)).argmax()]
+    found = []
+    for carrier, nearest in zip(nominal, apart.min(axis=1)):
+        tried = ratios[abs(ratios - common) * carrier < 0.45 * nearest] * carrier
+        scores = score(tried) - 10 * abs(tried / (common * carrier) - 1)
+        is_lit = scores.max() > 1.5 * len(ORDERS)
+        found.append(
+            _centre(spectrum, tried[scores.argmax()], reach) if is_lit else common * carrier
+        )
+    return found

@@ -1,0 +1,69 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The length of a frame of pulses, in samples."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+TOLERANCE = 0.05  # of a rate that is given
+FEWEST_FRAMES = 24
+SHORTEST_FRAME = 6  # samples
+EXACT_FRAMES = 256  # from which the period is refined
+MOST_LINES = 64  # of the frame's spectrum
+
+
+def finite(samples: NDArray[Any]) -> NDArray[Any]:
+    is_finite = np.isfinite(samples)
+    if is_finite.all():
+        return samples
+    return np.where(is_finite, samples, samples[is_finite].mean() if is_finite.any() else 0)
+
+
+def _gap_centres(samples: NDArray[Any]) -> NDArray[Any]:
+    """Of the longest runs at the dark level, which is the extreme where the samples crowd."""
+    low, lower, upper, high = np.percentile(samples[: 2**16], [0.5, 10, 90, 99.5])
+    is_inverted = lower - low > high - upper
+    margin = 0.15 * (high - low)
+    is_dark = samples > high - margin if is_inverted else samples < low + margin
+    edges = np.flatnonzero(np.diff(is_dark, prepend=False, append=False)).reshape(-1, 2)[1:-1]
+    if not len(edges):
+        return np.empty(0)
+    lengths = edges[:, 1] - edges[:, 0]
+    ordered = np.sort(lengths)
+    usual = ordered[np.searchsorted(np.cumsum(ordered), 0.8 * ordered.sum())]
+    return np.asarray(edges[lengths >= 0.7 * usual].mean(axis=1))
+
+
+def rough_period(samples: NDArray[Any]) -> float | None:
+    """From the dark gap's return. Fringes repeat with the carrier, and would mislead a spectrum."""
+    for smoothing in (1, 4, 16):  # noise breaks the gap up
+        means = samples[: len(samples) // smoothing * smoothing].reshape(-1, smoothing)
+        if len(means) < FEWEST_FRAMES * SHORTEST_FRAME:
+            break
+        steps = smoothing * np.diff(_gap_centres(means.mean(axis=1) if smoothing > 1 else samples))
+        if len(steps) < FEWEST_FRAMES:
+            continue
+        alike = steps[abs(steps / np.median(steps) - 1) < 0.15]
+        if alike.sum() > 0.7 * steps.sum() and alike.mean() >= SHORTEST_FRAME:
+            return float(alike.mean())
+    return None
+
+
+def exact_period(samples: NDArray[Any], rough: float) -> float:
+    """That within the tolerance whose multiples hold the most power."""
+    excerpt = samples[: round(EXACT_FRAMES * rough)].astype(float)
+    size = 1 << (3 * len(excerpt)).bit_length()
+    spectrum = np.fft.rfft((excerpt - excerpt.mean()) * np.hanning(len(excerpt)), size)
+    orders = np.arange(1, min(int(0.45 * rough), MOST_LINES) + 1)
+    power = abs(spectrum[: int((orders[-1] + 1) * 1.1 * size / rough)]) ** 2
+    step = 0.5 / orders[-1]  # bins
+    rates = np.arange(1 - TOLERANCE, 1 + 1.2 * TOLERANCE, step * rough / size) * size / rough
+    lines = np.rint(np.outer(rates, orders)).astype(int).clip(max=len(power) - 2)
+    peaks = lines[power[lines].sum(axis=1).argmax()]
+    before, top, after = np.log(power[peaks + np.array([[-1], [0], [1]])] + 1e-300)
+    tops = peaks + ((after - before) / (2 * (2 * top - before - after).clip(1e-9))).clip(-1, 1)
+    weights = power[peaks] * orders + 1e-300
+    return float(size * (weights @ orders) / (weights @ tops))

@@ -1,0 +1,158 @@
+"""Time division, through recover and Stream."""
+
+from dataclasses import replace
+from functools import cache
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from gnuradio import hpm
+from multiplexed import Ladder
+
+LADDER = Ladder()
+samples_of = cache(Ladder.samples)
+
+
+def recover(ladder, samples=None, **keywords):
+    samples = samples_of(ladder) if samples is None else samples
+    keywords = {"pulse_rate": ladder.pulse_rate, **keywords}
+    return hpm.recover(samples, ladder.samp_rate, ladder.mod_freq, **keywords)
+
+
+def streamed(ladder, pieces, **keywords):
+    """`pieces` are samples, each with the number that were lost before it."""
+    stream = hpm.Stream(
+        ladder.samp_rate,
+        ladder.mod_freq,
+        pulse_rate=ladder.pulse_rate,
+        returns=ladder.returns,
+        **keywords,
+    )
+    parts = [*(stream.feed(*piece) for piece in pieces), stream.finish()]
+    names = "time", "phase", "valid", "error"
+    return SimpleNamespace(**{n: np.concatenate([getattr(p, n) for p in parts]) for n in names})
+
+
+def assert_follows(ladder, rows, limit, share=0.95, sign=None):
+    assert rows.phase.shape[1] == ladder.returns
+    for k in set(range(ladder.returns)) - set(ladder.blank):
+        assert rows.valid[:, k].mean() > share
+        assert ladder.worst(rows, k, sign) < limit
+
+
+@pytest.mark.parametrize(
+    "changes, limit",
+    [({}, 2e-4),
+     ({"pulse_rate": 19_311.0, "ppm": 80, "first": 31e-6}, 3e-4),
+     ({"corner": 1.5e5, "ac_coupling": 300.0}, 1e-3),
+     ({"blank": (0, 4)}, 3e-4)],
+    ids=["plain", "two clocks", "slow receiver", "in-line"],
+)  # fmt: skip
+def test_every_return_is_a_channel_with_one_sign(changes, limit):
+    ladder = replace(LADDER, **changes)
+    result = recover(ladder, pulse_rate=1.02 * ladder.pulse_rate)
+    assert_follows(ladder, result, limit)
+    lit = [k for k in range(5) if k not in ladder.blank]
+    assert len({ladder.errors(result, k)[0][0] for k in lit}) == 1
+    channels = result.summary["channels"]
+    for k in lit:
+        assert ladder.worst(result, k) < 3 * channels[k]["phase_error"]
+        assert channels[k]["delay"] == pytest.approx(k * ladder.spacing, abs=3e-7)
+    for k in ladder.blank:
+        assert not result.valid[:, k].any()
+        assert "no fringes" in repr(result)
+    true_rate = ladder.pulse_rate * (1 + 1e-6 * ladder.ppm)
+    assert result.summary["multiplex"]["pulse_rate"] == pytest.approx(true_rate, rel=2e-6)
+
+
+def test_nothing_need_be_told():
+    assert_follows(LADDER, hpm.recover(samples_of(LADDER), 2e6, pulse_rate="auto"), 2e-4)
+
+
+def test_an_inverting_receiver():
+    assert_follows(LADDER, recover(LADDER, 0.3 - samples_of(LADDER), pulse_rate="auto"), 2e-4)
+
+
+def test_light_between_the_pulses_is_taken_out_or_stated():
+    ladder = replace(LADDER, extinction=1e-3, seconds=0.25)
+    result = recover(ladder)
+    assert_follows(ladder, result, 3e-3)
+    for k, channel in enumerate(result.summary["channels"]):
+        assert ladder.worst(result, k) < 3 * channel["phase_error"]
+
+
+@pytest.mark.parametrize("start, end", [(0.25, 0.45), (-1.0, 0.3)], ids=["later", "at first"])
+def test_a_sensor_fades_and_returns(start, end):
+    ladder = replace(LADDER, faded=(2, start, end), seconds=0.7)
+    result = recover(ladder)
+    assert not result.valid[(result.time > start + 0.01) & (result.time < end - 0.01), 2].any()
+    assert result.valid[result.time > end + 0.1, 2].mean() > 0.95
+    assert ladder.worst(result, 2) < 2e-3
+    for k in (0, 1, 3, 4):
+        assert result.valid[:, k].mean() > 0.97
+        assert ladder.worst(result, k) < 3e-4
+
+
+def test_the_drive_settles_every_sign():
+    for sign in (1, -1):
+        result = recover(LADDER, reference=sign * LADDER.drive(LADDER.times()))
+        assert_follows(LADDER, result, 2e-4, sign=sign)
+
+
+@pytest.mark.parametrize("lost", [14, 37, 100, 4321])
+def test_sensors_keep_their_numbers_after_lost_samples(lost):
+    samples, cut = samples_of(LADDER), 400_000
+    rows = streamed(LADDER, [(samples[:cut], 0), (samples[cut + lost :], lost)])
+    assert_follows(LADDER, rows, 1e-3, share=0.7)
+    assert rows.valid[rows.time > 0.3].mean() > 0.9
+
+    untold = recover(LADDER, np.delete(samples, slice(cut, cut + lost)))
+    time = untold.time + (untold.time > cut / 2e6) * lost / 2e6
+    assert_follows(LADDER, replace(untold, time=time), 1e-3, share=0.7)
+
+
+def test_a_stream_s_rows_do_not_depend_on_its_pieces():
+    samples = samples_of(LADDER)
+    whole = streamed(LADDER, [(samples, 0)])
+    assert_follows(LADDER, whole, 3e-4, share=0.9)
+    cuts = np.sort(np.random.default_rng(0).integers(0, len(samples), 300))
+    parts = streamed(LADDER, [(piece, 0) for piece in np.split(samples, cuts)])
+    for name, values in vars(whole).items():
+        np.testing.assert_array_equal(values, getattr(parts, name))
+
+
+def test_the_light_may_come_late():
+    samples = samples_of(LADDER).copy()
+    samples[:250_000] = 1e-4 * np.random.default_rng(0).standard_normal(250_000)
+    for rows in (recover(LADDER, samples), streamed(LADDER, [(samples, 0)])):
+        assert not rows.valid[rows.time < 0.125].any()
+        assert_follows(LADDER, rows, 3e-4, share=0.4)
+
+
+def test_gates_by_hand_serve_an_array_with_no_dark_gap(tmp_path):
+    ladder = replace(LADDER, spacing=10e-6, first=5e-6)
+    first = recover(ladder, gates=[(1e-6 + 10e-6 * k, 8e-6) for k in range(5)])
+    assert_follows(ladder, first, 3e-4)
+
+    first.gates.save(tmp_path / "gates.yaml")
+    later = replace(ladder, first=27e-6)  # the saved frame's shape tells which return is the first
+    assert_follows(later, recover(later, gates=tmp_path / "gates.yaml", pulse_rate=None), 3e-4)
+
+
+def test_a_table_with_one_pulse_in_each_row():
+    assert_follows(LADDER, recover(LADDER, samples_of(LADDER).reshape(-1, 100)[:, :90]), 3e-4)
+
+
+@pytest.mark.parametrize(
+    "keywords, words",
+    [({"pulse_rate": None}, "pulsed, with 5 return.*pulse_rate='auto'"),
+     ({"pulse_rate": 27e3}, "repeats at 2e.04 Hz, so correct pulse_rate"),
+     ({"returns": 4}, "5 returns show in the frame, not 4"),
+     ({"gates": [(0, 4e-5), (4e-5, 4e-5)]}, "longer than a frame"),
+     ({"gates": [(2e-6, 4e-6), (3e-6, 4e-6)]}, "follow each other"),
+     ({"algorithm": "4+1"}, "need algorithm='auto'"),
+     ({"pulse_rate": 1e6}, "6 to 131072 samples")],
+)  # fmt: skip
+def test_mistakes_are_named(keywords, words):
+    with pytest.raises(ValueError, match=words):
+        recover(LADDER, **keywords)
