@@ -4,17 +4,18 @@
 from __future__ import annotations
 
 import subprocess
+import time
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import soundfile
-from gnuradio import blocks, hpm
+from gnuradio import blocks, gr, hpm
 from numpy.typing import NDArray
 from scaling import peak_memory
 from scipy import signal
-from timing import best_times, file_source, row, run_graph, sensor, speed, table
+from timing import best_times, row, sensor, speed, table
 
 RATE, FRAME, RETURNS, SLOT, PERIOD = 100_000_000, 500, 16, 24, 10  # the last in frames
 PULSES = ["--pulse-rate", str(RATE / FRAME), "--mod-freq", str(RATE / FRAME / PERIOD)]
@@ -31,7 +32,7 @@ def pulsed(swings: NDArray[Any], cycles: int, corner: float = 30e6) -> NDArray[A
     index = np.arange(CYCLE * FRAME)
     k, within = np.divmod(index % FRAME - SLOT, SLOT)
     pulse = np.sin(np.pi * (within / 20).clip(max=1)) ** 2 * ((k >= 0) & (k < RETURNS))
-    phase = k + swings[k % RETURNS] * np.sin(2 * np.pi * (1 + k % 4) * index / len(index))
+    phase = k + 0.5 + swings[k % RETURNS] * np.sin(2 * np.pi * (1 + k % 4) * index / len(index))
     light = (
         0.3 * pulse * (1 + 0.8 * np.cos(phase + 2.1 * np.sin(2 * np.pi * index / FRAME / PERIOD)))
     )
@@ -58,6 +59,20 @@ def write(path: Path, samples: NDArray[Any], rate: int, repeats: int) -> Path:
     return path
 
 
+def run_until(chain: list[Any], items: float, buffer: int) -> None:
+    """Until its sink has had so many. `buffer` is the source's, in items."""
+    graph = gr.top_block()
+    chain[0].set_min_output_buffer(0, buffer)
+    for block in chain[1:-1]:
+        block.set_min_output_buffer(0, 2 * buffer // FRAME)
+    graph.connect(*chain)
+    graph.start()
+    while chain[-1].nitems_read(0) < items:
+        time.sleep(0.01)
+    graph.stop()
+    graph.wait()
+
+
 def speeds(folder: Path) -> None:
     samples, lit = pulsed(np.ones(RETURNS), 16), lasers(CARRIERS, np.ones(4), 1)
     with (raw := folder / "pulses.f32").open("wb") as file:
@@ -65,20 +80,18 @@ def speeds(folder: Path) -> None:
             samples.tofile(file)
     count = 32 * len(samples)
 
-    def flow(*rest: Any) -> None:
-        run_graph([file_source(str(raw)), *rest], buffer=2**21)
-
-    def demux() -> Any:
-        return hpm.pulse_demux(RATE, RATE / FRAME, RETURNS)
+    def flow(buffer: int, passes: int, parts: bool) -> None:
+        source = blocks.file_source(4, str(raw), True)
+        demux = [hpm.pulse_demux(RATE, RATE / FRAME, RETURNS)] if parts else []
+        items, size = (count // FRAME, 4 * RETURNS) if parts else (count, 4)
+        run_until([source, *demux, blocks.null_sink(size)], passes * items * 0.99, buffer)
 
     table("Work", "Time", "Baseline", "Ratio", "Target")
-    ours, read = best_times(
-        lambda: flow(demux(), blocks.null_sink(4 * RETURNS)), lambda: flow(blocks.null_sink(4))
-    )
-    baseline = f"one read: {speed(count, read)}"
-    row(
-        "`pulse_demux` from a file", speed(count, ours), baseline, f"{ours / read:.2f}", "at most 2"
-    )
+    for buffer in (21, 24):  # the difference of two lengths leaves out the time to learn the frame
+        runs = (partial(flow, 2**buffer, n, parts) for parts in (True, False) for n in (2, 10))
+        ours, read = np.diff(np.reshape(best_times(*runs, repeats=3), (2, 2))).ravel() / (8 * 0.99)
+        cells = speed(count, ours), f"one read: {speed(count, read)}", f"{ours / read:.2f}"
+        row(f"`pulse_demux` from a file, buffers of 2^{buffer} items", *cells, "at most 2")
 
     plain = write(folder / "plain.wav", sensor(len(samples), 16)[0] / 4, RATE, 32)
     array, many = (
@@ -92,12 +105,12 @@ def speeds(folder: Path) -> None:
         partial(command, many, listed),
         repeats=3,
     )
-    for work, time, name, baseline_time, target in (
+    for work, ours, name, baseline_time, target in (
         ("16 pulsed sensors at 100 MS/s", sixteen, "their length", count / RATE, "under 1"),
         ("the same", sixteen, "one plain sensor", one, "at most 3"),
         ("4 carriers at 1 MS/s", four, "their length", 20.0, "under 1"),
     ):
-        cells = f"{time:.2f} s", f"{name}: {baseline_time:.2f} s", f"{time / baseline_time:.2f}"
+        cells = f"{ours:.2f} s", f"{name}: {baseline_time:.2f} s", f"{ours / baseline_time:.2f}"
         row(f"`gr_hpm demod`, {work}", *cells, target)
 
     table("`gr_hpm demod`", "Peak memory", "Ten times longer")

@@ -18,6 +18,8 @@ class Sensors:
     faded: tuple = ()  # a sensor, and the times between which it has no fringes
     seed: int = 0
 
+    delay = 0.0  # s, of the receiver
+
     def swing(self, k):
         return (3.0, 0.05, 1.0, 0.3)[k % 4]
 
@@ -40,7 +42,7 @@ class Sensors:
         edges = np.flatnonzero(np.diff(np.r_[False, rows.valid[:, k], False])).reshape(-1, 2)
         found = []
         for part in (slice(*edge) for edge in edges if edge[1] - edge[0] > 20):
-            truth = self.phase(k, rows.time[part])
+            truth = self.phase(k, rows.time[part] - self.delay)
             signs = (sign,) if sign else (1, -1)
             error, way = min((np.std(s * rows.phase[part, k] - truth), s) for s in signs)
             found.append((way, error))
@@ -64,6 +66,10 @@ class Ladder(Sensors):
     ac_coupling: float = 0.0
     extinction: float = 0.0  # the share of the light that passes between the pulses
     blank: tuple = ()
+
+    @property
+    def delay(self):
+        return self.corner and 1 / (TURN * self.corner)
 
     def drive(self, t):
         return np.sin(TURN * self.mod_freq * (1 + 1e-6 * self.ppm) * t + 0.4)
@@ -95,6 +101,7 @@ class Lasers(Sensors):
     mod_freqs: tuple = (4000.0, 5500.0, 6500.0)
     levels: tuple = (1.0, 0.2, 0.6)
     tone: float = 9.0
+    power: float = 0.0  # each laser's modulation
     seconds: float = 1.0
     noise: float = 1e-5
 
@@ -103,5 +110,6 @@ class Lasers(Sensors):
         light = 0
         for k, (carrier, level) in enumerate(zip(self.mod_freqs, self.levels)):
             fringes = np.cos(self.phase(k, t) + self.depth * np.sin(TURN * carrier * t + k))
-            light += 0.2 * level * (1 + self.visibility(k, t) * fringes)
+            power = 1 + self.power * np.sin(TURN * carrier * t + k + 0.5)
+            light += 0.2 * level * power * (1 + self.visibility(k, t) * fringes)
         return self.recorded(light)

@@ -43,9 +43,13 @@ def test_pulse_demux_feeds_auto_demod_however_the_stream_is_cut():
     )
     demod = hpm.auto_demod(20e3, 1250, channels=5)
     rows = rows_of(*run(demod, *whole.outputs, outputs=[vectors(5)] * 2).outputs, 1250)
-    for k in range(5):  # the block leaves each return at its own time, up to a frame late
+    for k in range(
+        5
+    ):  # the block leaves each return at its own time, and may begin with the second frame
         assert rows.valid[:, k].mean() > 0.9
-        assert LADDER.worst(rows, k, sign=1) < 0.02 * LADDER.swing(k)
+        assert (
+            LADDER.worst(rows, k, sign=1) < np.gradient(LADDER.phase(k, rows.time)).std() * 2 / 16
+        )
 
 
 def test_pulse_demux_tags_lost_samples_and_keeps_the_order():

@@ -53,7 +53,10 @@ def test_the_proposed_carriers_give_their_bandwidth(gr_hpm, tmp_path):
     lasers = Lasers(mod_freqs=tuple(map(float, listed.split(","))), tone=20.0)
     soundfile.write(tmp_path / "in.wav", lasers.samples(), 192_000, "FLOAT")
     done = gr_hpm("demod", "in.wav", "--mod-freq", listed, "-o", "out.npy", "--json")
-    for channel in json.loads(done.stdout)["channels"]:
+    rows = np.load(tmp_path / "out.npy")
+    for k, channel in enumerate(json.loads(done.stdout)["channels"]):
         assert channel["bandwidth"] >= 100
-        assert channel["phase_error"] < 1e-3
+        kept = rows[rows[f"valid_{k}"]]
+        truth = lasers.phase(k, kept["time_s"])
+        assert min(np.std(sign * kept[f"phase_rad_{k}"] - truth) for sign in (1, -1)) < 1e-3
     gr_hpm("design", "--sensors", 8, "--samp-rate", 48e3, "--bandwidth", 500, fails="do not fit")

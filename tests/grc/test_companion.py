@@ -161,6 +161,25 @@ print("lags", *np.angle(tones[0] / tones))
     assert list(map(float, lags)) == pytest.approx([0, 0.6, 1.2], abs=0.01)
 
 
+@pytest.mark.parametrize("name", ["pulsed_array", "three_carriers"])
+def test_three_sensors_share_a_photodiode(tmp_path, display, name):
+    script = """
+import numpy as np
+from gnuradio import blocks
+graph, seen = Graph(), blocks.vector_sink_f(3)
+graph.connect(graph.gate, seen)
+graph.start()
+graph.show()
+wait(lambda: seen.nitems_read(0) > 4000)
+graph.stop()
+graph.wait()
+print("swings", *np.ptp(np.reshape(seen.data(), (-1, 3))[3000:4000], axis=0) / 2)
+"""
+    command = compile_flowgraph(EXAMPLES / f"{name}.grc", tmp_path)
+    swings = re.search(r"^swings (.*)", drive_window(command, script, display), re.M)[1].split()
+    assert list(map(float, swings)) == pytest.approx([3, 2, 1], rel=0.1)
+
+
 @pytest.mark.parametrize("block_id", ["hpm_auto_demod", "hpm_interrogator"])
 def test_short_delay_reaches_its_block(platform, block_id):
     block, _ = place(platform, block_id, short_delay="True")

@@ -43,6 +43,15 @@ def test_every_carrier_is_a_channel(mod_freqs, levels):
         assert lasers.worst(result, k) < 3 * channel["phase_error"]
 
 
+@pytest.mark.parametrize("power", [0.01, 0.1])
+def test_power_modulation_of_a_resting_sensor_is_never_understated(power):
+    lasers = replace(LASERS, power=power)
+    result = hpm.recover(samples_of(lasers), 192e3, lasers.mod_freqs)
+    assert_follows(lasers, result, 0.02)
+    for k, channel in enumerate(result.summary["channels"]):
+        assert lasers.worst(result, k) < 3 * channel["phase_error"]
+
+
 def test_a_sensor_fades_and_returns():
     lasers = replace(LASERS, faded=(2, 0.4, 0.6), seconds=1.2)
     result = hpm.recover(samples_of(lasers), 192e3, lasers.mod_freqs)
@@ -73,7 +82,13 @@ def test_a_stream_s_rows_do_not_depend_on_its_pieces():
 def test_lost_samples_break_the_rows_and_no_more():
     samples = samples_of(LASERS)
     rows = streamed(LASERS, [(samples[:90_000], 0), (samples[90_077:], 77)])
-    assert_follows(LASERS, rows, 1e-3, share=0.7)
+    assert_follows(LASERS, rows, 1e-3, share=0.8)
+
+    untold = hpm.recover(np.delete(samples, slice(90_000, 90_077)), 192e3, LASERS.mod_freqs)
+    untold = replace(untold, time=untold.time + (untold.time > 90_000 / 192e3) * 77 / 192e3)
+    assert_follows(LASERS, untold, 0.03, share=0.6)
+    for k, channel in enumerate(untold.summary["channels"]):
+        assert LASERS.worst(untold, k) < 3 * channel["phase_error"]
 
 
 @pytest.mark.parametrize(

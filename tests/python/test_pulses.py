@@ -146,7 +146,7 @@ def test_a_table_with_one_pulse_in_each_row():
 @pytest.mark.parametrize(
     "keywords, words",
     [({"pulse_rate": None}, "pulsed, with 5 return.*pulse_rate='auto'"),
-     ({"pulse_rate": 27e3}, "repeats at 2e.04 Hz, so correct pulse_rate"),
+     ({"pulse_rate": 27e3}, "repeats at 20000 Hz, so correct pulse_rate"),
      ({"returns": 4}, "5 returns show in the frame, not 4"),
      ({"gates": [(0, 4e-5), (4e-5, 4e-5)]}, "longer than a frame"),
      ({"gates": [(2e-6, 4e-6), (3e-6, 4e-6)]}, "follow each other"),

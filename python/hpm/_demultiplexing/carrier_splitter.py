@@ -51,7 +51,7 @@ class Tuning:
 
 class _Sensor:
     def __init__(self, tuning: Tuning, share: Share, bank: SlotFilter, is_subtracted: bool) -> None:
-        self.share, self._bank, self._is_subtracted = share, bank, is_subtracted
+        self.share, self._bank, self.is_subtracted = share, bank, is_subtracted
         self._carrier, self._shift = tuning.carriers[share.sensor], tuning.shift(share.sensor)
         self._measured = bank.slots(self._carrier * np.array(share.measured))
         self._predicted = (
@@ -60,15 +60,22 @@ class _Sensor:
         self._noise = tuning.noise_density * bank.half_width  # a harmonic's variance
         self._model = SensorModel(share.measured, self._noise)
         self._fit: tuple[Fit, int] | None = None  # the last, and the start of its block
-        self.doubt = 0.0  # rms of what the last subtraction may have left behind
+        self.uncertainty = 0.0  # rms error of the last prediction
         # It falls to 0 where the block's ends meet, so that they do not splatter.
         rise = np.minimum(bank.time, bank.time[-1] - bank.time) * bank.samp_rate / bank.reach
         self._taper = np.sin(np.pi / 2 * rise.clip(max=1)) ** 2
 
     def take(
-        self, spectrum: NDArray[Any], start: int, is_sound: NDArray[Any], output: NDArray[Any]
+        self,
+        spectrum: NDArray[Any],
+        start: int,
+        stretches: list[NDArray[Any]],
+        output: NDArray[Any],
     ) -> tuple[NDArray[Any], NDArray[Any]]:
-        """Moves its harmonics into `output`. Returns their power, and that at their edges."""
+        """Moves its harmonics into `output`. Returns their power, and that at their edges.
+
+        `stretches` are the instants that can be fitted, between any missing samples.
+        """
         bank, share = self._bank, self.share
 
         def put(slots: Any, contents: NDArray[Any], orders: list[int]) -> None:
@@ -81,31 +88,36 @@ class _Sensor:
         contents = self._measured.contents(spectrum)
         harmonics = self._measured.harmonics(contents)
         put(self._measured, contents, share.measured)
-        if self._predicted and (
-            fit := self._refit(harmonics[:, is_sound], bank.time[is_sound], start)
-        ):
-            predicted = self._model.predict(fit, share.predicted, harmonics, bank.time)
+        if self._predicted and stretches:
+            predicted = self._predict(harmonics, start, stretches)
             shared = self._predicted.contents_of(predicted * self._taper)
             put(self._predicted, shared, share.predicted)
-            if self._is_subtracted:
+            if self.is_subtracted:
                 self._predicted.add(spectrum, -shared)
-                self.doubt = self._model.error(
-                    fit, share.predicted, harmonics[:, is_sound], bank.time[is_sound]
-                )
         edges = np.sum(abs(self._measured.edges(contents)) ** 2, axis=0)
         return np.sum(abs(harmonics) ** 2, axis=0), edges - EDGE_NOISE * self._noise * len(
             harmonics
         )
 
-    def _refit(self, harmonics: NDArray[Any], time: NDArray[Any], start: int) -> Fit | None:
-        if len(time) < 2:
-            return None
-        last = self._fit
-        guess = (
-            last[0].later((start - last[1]) / self._bank.samp_rate, self._carrier) if last else None
-        )
-        self._fit = self._model.fit(harmonics, time, guess), start
-        return self._fit[0]
+    def _predict(
+        self, harmonics: NDArray[Any], start: int, stretches: list[NDArray[Any]]
+    ) -> NDArray[Any]:
+        """Each stretch has a fit of its own, since lost samples turn the carrier's phase."""
+        time, orders = self._bank.time, self.share.predicted
+        predicted, self.uncertainty = np.empty((len(orders), len(time)), complex), 0.0
+        for number, sound in enumerate(stretches):
+            guess, first = None, (stretches[number - 1][-1] + sound[0]) // 2 if number else 0
+            if self._fit and not number:
+                seconds = (start - self._fit[1]) / self._bank.samp_rate
+                guess = self._fit[0].later(seconds, self._carrier)
+            fit = self._model.fit(harmonics[:, sound], time[sound], guess)
+            self._fit = fit, start
+            predicted[:, first:] = self._model.predict(
+                fit, orders, harmonics[:, first:], time[first:]
+            )
+            error = self._model.error(fit, orders, harmonics[:, sound], time[sound])
+            self.uncertainty = max(self.uncertainty, error)
+        return predicted
 
 
 def _widened(flags: NDArray[Any], reach: int) -> NDArray[Any]:
@@ -134,6 +146,7 @@ class CarrierSplitter:
         self._held = [np.full(max(-self._start, 0), np.nan, np.float32)]
         self._end = self._frames = 0
         self._was_broken = False
+        self._edges = np.zeros(len(shares))  # the last mean power at each sensor's slot edges
         self.gaps: deque[int] = deque()
         self._leakage: deque[NDArray[Any]] = deque()  # for each block: a row for each sensor
         self._first_cell = 0  # of those, counted from the first output
@@ -169,22 +182,28 @@ class CarrierSplitter:
         is_spoilt = _widened(is_missing, self._spoilt)
         is_sound = ~is_spoilt
         is_sound[: 2 * self._cells] = is_sound[-2 * self._cells :] = False
+        sound = np.flatnonzero(is_sound)
+        stretches = [
+            s for s in np.split(sound, np.flatnonzero(np.diff(sound) > 1) + 1) if len(s) > 3
+        ]
         spectrum = np.fft.rfft(block)
         size = round(bank.size * self._ratio)
         outputs = np.zeros((count, size // 2 + 1), complex)
 
-        leakage, doubt = np.zeros((count, bank.instants)), 0.0
+        leakage, residual = np.zeros((count, bank.instants)), 0.0  # that subtractions leave
         is_seen = ~_widened(is_missing, 2 * self._cells + self._spoilt)
+        window = np.hanning(self._cells + 2) / np.hanning(self._cells + 2).sum()
         for sensor in self._sensors:
             row = sensor.share.sensor
-            power, edges = sensor.take(spectrum, self._start, is_sound, outputs[row])
-            power, edges = (
-                np.convolve(v, np.hanning(self._cells + 2), "same")
-                for v in (power, edges * is_seen)
-            )
-            left = doubt**2 * np.hanning(self._cells + 2).sum() if sensor.share.is_cleared else 0
+            power, edges = sensor.take(spectrum, self._start, stretches, outputs[row])
+            # Missing samples splatter into the edges, so near them the usual level stands in.
+            if len(usual := edges[is_seen & is_sound]):
+                self._edges[row] = usual.mean()
+            filled = np.where(is_seen, edges, self._edges[row])
+            power, edges = (np.convolve(v, window, "same") for v in (power, filled))
+            left = sensor.uncertainty**2 + residual**2 * sensor.share.is_cleared
             leakage[row] = np.sqrt((edges.clip(0) + left) / (power + 1e-300))
-            doubt = math.hypot(doubt, sensor.doubt)
+            residual = math.hypot(residual, sensor.uncertainty * sensor.is_subtracted)
 
         first, frames = round(self._margin * self._ratio), int(kept * self._ratio)
         signals = np.fft.irfft(outputs, size)[:, first : first + frames].T * self._ratio

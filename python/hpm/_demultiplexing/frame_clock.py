@@ -37,12 +37,11 @@ class Run:
 
 def _group_means(values: NDArray[Any]) -> NDArray[Any]:
     """Along axis 0. The last group ends with the values, and one that holds a NaN is left out."""
-    means = values[len(values) % GROUP :].reshape(-1, GROUP, *values.shape[1:]).mean(axis=1)
-    return (
-        np.asarray(means[np.isfinite(means).reshape(len(means), -1).all(axis=1)])
-        if len(means)
-        else means
-    )
+    groups = values[len(values) % GROUP :].reshape(-1, GROUP, *values.shape[1:])
+    means = np.einsum("ij...->i...", groups) / GROUP  # several times as quick as mean()
+    if math.isfinite(means.sum()):
+        return np.asarray(means)
+    return np.asarray(means[np.isfinite(means).reshape(len(means), -1).all(axis=1)])
 
 
 class FrameClock:
@@ -52,6 +51,7 @@ class FrameClock:
         self._slots, self._weights, self._template = slots, weights, template
         self._count = len(weights.returns)
         self._gains = np.array([gate.weights.sum() for gate in weights.returns], np.float32)
+        self._total_gain, self._total_level = float(self._gains.sum()), float(weights.levels.sum())
         gates, dark = weights.returns, weights.dark
         if dark:  # a slip by a whole slot lights one of these two empty slots
             guards = gates[0].moved(-slots.pitch), gates[-1].moved(slots.pitch)
@@ -78,18 +78,17 @@ class FrameClock:
             faintest = abs(self._weights.levels[[0, -1]]).min()
             self._guard_limit = max(SLIP * faintest, 3 * abs(guards - self._guard_level).max())
 
-    def _dark(self, readings: NDArray[Any]) -> Any:
-        return readings[:, -2:-1] if self._weights.dark else self._weights.floor
-
     def _scale(self, readings: NDArray[Any]) -> float:
         """The light, over its level when the weights were learnt."""
-        light = (readings[:, : self._count] - self._dark(readings) * self._gains).sum(axis=1)
+        dark = readings[:, -2] if self._weights.dark else self._weights.floor
+        light = np.einsum("ij->i", readings[:, : self._count]) - dark * self._total_gain
         light = light[np.isfinite(light)]
-        return float(light.mean() / self._weights.levels.sum()) if len(light) else 0.0
+        return float(light.sum()) / (len(light) * self._total_level) if len(light) else 0.0
 
     def _guards(self, readings: NDArray[Any]) -> NDArray[Any]:
-        beside = readings[:, self._count : self._count + 2]
-        return _group_means(beside - self._dark(readings) * self._gains[[0, -1]])
+        first, last, dark = (readings[:, self._count + place] for place in range(3))
+        beside = [first - dark * self._gains[0], last - dark * self._gains[-1]]
+        return _group_means(np.array(beside).T)
 
     def read(self, samples: NDArray[Any], origin: int, run: Run) -> tuple[NDArray[Any], float]:
         """Each return in each frame, and how far beyond their limit the empty slots read."""

@@ -39,6 +39,12 @@ def _gap_centres(samples: NDArray[Any]) -> NDArray[Any]:
 
 def rough_period(samples: NDArray[Any]) -> float | None:
     """From the dark gap's return. Fringes repeat with the carrier, and would mislead a spectrum."""
+    # The dark level may drift, as behind AC coupling, so shorter excerpts are tried too.
+    lengths = [len(samples), *(length for length in (2**16, 2**13) if length < len(samples))]
+    return next(filter(None, (_gap_period(samples[:length]) for length in lengths)), None)
+
+
+def _gap_period(samples: NDArray[Any]) -> float | None:
     for smoothing in (1, 4, 16):  # noise breaks the gap up
         means = samples[: len(samples) // smoothing * smoothing].reshape(-1, smoothing)
         if len(means) < FEWEST_FRAMES * SHORTEST_FRAME:

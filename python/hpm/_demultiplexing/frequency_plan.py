@@ -135,7 +135,9 @@ class Lines:
         }
         worst = sorted(pairs, key=lambda pair: max(order for _, order in pair))[:3]
         said = [
-            " with ".join(f"harmonic {order} of {self._carriers[k]:.6g} Hz" for k, order in pair)
+            " with ".join(
+                f"harmonic {order} of {float(f'{self._carriers[k]:.4g}'):g} Hz" for k, order in pair
+            )
             for pair in worst
         ]
         return (

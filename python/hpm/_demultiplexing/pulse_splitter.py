@@ -15,6 +15,7 @@ from .. import _dsp
 from .._rows.rows import Sheet
 from .frame_clock import PROBES, SHORTEST_RUN, FrameClock, Run
 from .gate_weights import Gate, Slots, Weights, bank_of
+from .held_samples import HeldSamples
 from .row_shifter import RowShifter
 
 LONGEST_RUN = 0.01  # s, over which two clocks keep their ratio
@@ -52,7 +53,7 @@ class PulseSplitter:
         )
         self.gaps: deque[int] = deque()
 
-        self._held: list[list[NDArray[Any]]] = []  # pieces of the samples, and of any drive
+        self._held = HeldSamples()  # a row of the samples, and of any drive
         self._start = self._end = 0  # of those, in samples
         # The next frame's position is in two parts, so that it stays exact in a long run.
         self._whole, self._next = 0, Run(float(-framing.clock.lead), slots.period, SEARCHED)
@@ -84,7 +85,8 @@ class PulseSplitter:
     def feed(self, samples: NDArray[Any] | None, drive: NDArray[Any] | None) -> NDArray[Any]:
         made: list[NDArray[Any]] = []
         if samples is None:
-            self._work(made, is_last=True)
+            if len(self._held):
+                self._work(self._held.rows, made, is_last=True)
         elif len(samples):
             samples = self._restorer.run(samples) if self._restorer else samples
             rows = [
@@ -97,34 +99,30 @@ class PulseSplitter:
     def _take(self, rows: list[NDArray[Any]], made: list[NDArray[Any]]) -> None:
         """Only the runs that straddle two pieces are copied."""
         start, end = self._end, self._end + len(rows[0])
-        while self._held and self._needed() <= end:
+        while len(self._held) and self._needed() <= end:
             more = max(self._needed(), self._end)
             self._held.append([row[self._end - start : more - start] for row in rows])
             self._end = more
-            self._work(made)
+            self._work(self._held.rows, made)
             if self._start >= start:
-                self._held = []
-        if self._held:
-            self._held.append([row[self._end - start :].copy() for row in rows])
+                self._held.replace([row[:0] for row in rows])
+        if len(self._held):
+            self._held.append([row[self._end - start :] for row in rows])
+            self._end = end
         else:
-            self._held, self._start, self._end = [rows], start, end
-            self._work(made)
-            self._held = [
-                [row.copy() for row in self._held[0]]
-            ]  # the caller may use its array again
-        self._end = end
+            self._start, self._end = start, end
+            self._work(rows, made)
 
-    def _work(self, made: list[NDArray[Any]], is_last: bool = False) -> None:
-        if not self._held:
-            return
-        rows = (
-            self._held[0] if len(self._held) == 1 else [np.concatenate(r) for r in zip(*self._held)]
-        )
+    def _work(
+        self, rows: list[NDArray[Any]], made: list[NDArray[Any]], is_last: bool = False
+    ) -> None:
+        """Reads what runs it can, and holds the samples that later ones need."""
         while self._needed() <= self._end or (is_last and self._shorten()):
             made.append(self._step(rows, self._whole - self._start))
         keep = self._whole + math.floor(self._next.first) + self._framing.clock.lead
         keep = min(max(keep, self._start), self._end)
-        self._held, self._start = [[row[keep - self._start :] for row in rows]], keep
+        self._held.replace([row[keep - self._start :] for row in rows])
+        self._start = keep
 
     def _shorten(self) -> bool:
         """Fits the next run into the samples that are left. False if none does."""

@@ -136,8 +136,19 @@ def _period(samples: NDArray[Any], samp_rate: float, options: PulseOptions) -> f
 def _no_pulses(samples: NDArray[Any], samp_rate: float, period: float) -> NoPlanError:
     cure = "check the light and --channel"
     if (other := frame_period.rough_period(samples)) and abs(other / period - 1) > 0.02:
-        cure = f"a dark gap repeats at {samp_rate / other:.4g} Hz, so correct --pulse-rate"
+        rate = float(f"{samp_rate / other:.3g}")
+        cure = f"a dark gap repeats at {rate:.9g} Hz, so correct --pulse-rate"
     return NoPlanError(f"no pulses repeat near {samp_rate / period:.6g} Hz; {cure}")
+
+
+def _is_outdone(samples: NDArray[Any], fold: Fold) -> bool:
+    """A wrong rate can share a few harmonics with the true one, whose frame is then far sharper."""
+    rough = frame_period.rough_period(samples[: round(EXACT_FRAMES * fold.period)])
+    if not rough or abs(rough / fold.period - 1) < frame_period.TOLERANCE:
+        return False
+    other = frame_period.exact_period(samples, rough)
+    starts = other * np.arange(min(int(len(samples) / other) - 2, EXACT_FRAMES))
+    return bool(Fold.of(samples, starts, other).mean.var() > 1.5 * fold.mean.var())
 
 
 def _placed(
@@ -190,7 +201,8 @@ def _learn(samp_rate: float, options: PulseOptions, given: NDArray[Any]) -> Puls
     starts = period * np.arange(count)
     fold = Fold.of(samples, starts[:EXACT_FRAMES], period)
     centres, widths, span = _placed(fold, samp_rate, options)
-    if not len(centres) or not fold.mean.var() > 30 * np.mean(fold.spread**2) / fold.frames:
+    repeats = fold.mean.var() > 30 * np.mean(fold.spread**2) / fold.frames
+    if not (len(centres) and repeats) or _is_outdone(samples, fold):
         raise _no_pulses(samples, samp_rate, period)
     if len(centres) > MOST_CHANNELS or options.returns not in (None, len(centres)):
         expected = options.returns or f"{MOST_CHANNELS} at most"

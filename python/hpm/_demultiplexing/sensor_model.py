@@ -3,7 +3,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,10 @@ from numpy.typing import NDArray
 # complex; and the steady light's, which adds to the first harmonic in units of its size.
 DEPTH, THETA, RATE, POWER, STEADY = 0, 1, 2, slice(3, 5), slice(5, 7)
 SPREADS = np.array([1, 10, 1e3, 0.05, 0.05, 0.1, 0.1])  # that are expected, before any fit
+PLAIN_SPREADS = SPREADS * [1, 1, 1, 1e-6, 1e-6, 1e-6, 1e-6]  # with no power modulation
+LASTING = [0, 3, 4, 5, 6]  # the values that hold from block to block
+FORGETTING = 1.1  # of their variance, in a block
+CHANGE = 30  # chi-square of their step, that shows a change of the equipment
 GOOD_FIT = 0.05  # of the harmonics' size, that may be left before a fit starts afresh
 INSTANTS = 64  # that a fit looks at
 
@@ -31,6 +35,20 @@ class Fit:
             2 * np.pi
         )
         return values
+
+
+def _merged(fit: Fit, last: Fit) -> Fit:
+    """A resting phase tells little in one block, and steps in the fit would be steps in it."""
+    units = np.ones(len(SPREADS))
+    units[STEADY] = last.size / fit.size
+    known, spread = (units * last.values)[LASTING], (units[:, None] * last.spread)[LASTING]
+    step, own = known - fit.values[LASTING], fit.spread[LASTING]
+    inverse = np.linalg.inv(own @ own.T + FORGETTING * spread @ spread.T)
+    if not step @ inverse @ step < CHANGE:
+        return fit
+    shares, ways = np.linalg.eigh(own.T @ inverse @ own)
+    values = fit.values + fit.spread @ own.T @ inverse @ step
+    return replace(fit, values=values, spread=fit.spread @ ways * np.sqrt((1 - shares).clip(1e-6)))
 
 
 def _response(values: NDArray[Any], orders: NDArray[Any]) -> NDArray[Any]:
@@ -53,6 +71,9 @@ class SensorModel:
 
     def __init__(self, measured: list[int], noise: float) -> None:
         self._orders, self._noise = np.array(measured), noise  # a harmonic's variance
+        self._last: Fit | None = None
+        self._usual_misfit = np.inf
+        self._spreads = PLAIN_SPREADS
 
     def _solve(
         self, values: NDArray[Any], harmonics: NDArray[Any], time: NDArray[Any], size: float
@@ -69,11 +90,28 @@ class SensorModel:
         every = 1 + len(time) // INSTANTS
         harmonics, time = harmonics[:, ::every], time[::every]
         size = float(np.sqrt(np.mean(abs(harmonics) ** 2) * len(harmonics))) or 1.0
-        best = None if start is None else self._refined(start, harmonics, time, size, 2)
-        is_lit = size**2 > 30 * self._noise * len(harmonics)
-        if best and (best.misfit < GOOD_FIT * size or not is_lit):
+        given, is_lit = (harmonics, time, size), size**2 > 30 * self._noise * len(harmonics)
+        best = None
+        if start is not None and (self._last or not is_lit):
+            best = self._refined(start, self._spreads, *given, 2)
+        bearable = min(GOOD_FIT * size, 10 * (self._usual_misfit + self._noise**0.5))
+        if not best or (is_lit and best.misfit > bearable):
+            self._spreads = PLAIN_SPREADS
+            best = self._refined(self._on_a_grid(harmonics, time), self._spreads, *given, 8)
+        if self._spreads is PLAIN_SPREADS and best.misfit**2 > self._noise:
+            # Power modulation must earn its place, since a resting phase hardly confines it.
+            flawed = self._refined(best.values, SPREADS, *given, 8)
+            if 2 * (flawed.misfit**2 + self._noise) < best.misfit**2 + self._noise:
+                best, self._spreads, self._last = flawed, SPREADS, None
+        self._usual_misfit = min(best.misfit, 2 * self._usual_misfit + self._noise**0.5)
+        if best.misfit > bearable:  # as across lost samples; nothing of it is to be kept
+            self._last = None
             return best
-        return self._refined(self._on_a_grid(harmonics, time), harmonics, time, size, 12)
+        self._last = _merged(best, self._last) if self._last else best
+        flaws, spread = self._last.values[POWER.start :], self._last.spread[POWER.start :]
+        if flaws @ np.linalg.lstsq(spread @ spread.T, flaws, rcond=None)[0] < CHANGE:
+            self._spreads = PLAIN_SPREADS
+        return self._last
 
     def _on_a_grid(self, harmonics: NDArray[Any], time: NDArray[Any]) -> NDArray[Any]:
         from scipy import special
@@ -92,12 +130,15 @@ class SensorModel:
     def _refined(
         self,
         start: NDArray[Any],
+        spreads: NDArray[Any],
         harmonics: NDArray[Any],
         time: NDArray[Any],
         size: float,
         rounds: int,
     ) -> Fit:
-        """By Gauss and Newton, with the start as the prior's mean."""
+        """By Gauss and Newton. The prior is about the start, with no power modulation."""
+        prior = start.copy()
+        prior[POWER] = prior[STEADY] = 0
         values, least = start.copy(), self._noise / 2 + (1e-6 * size) ** 2
 
         def residual(at: NDArray[Any]) -> NDArray[Any]:
@@ -106,16 +147,19 @@ class SensorModel:
         for _ in range(rounds):
             left = residual(values)
             variance = max(float(left @ left) / (len(left) - 2 * len(time)), least)
-            slopes = np.array(
-                [(residual(values + 1e-7 * step) - left) / 1e-7 for step in np.diag(SPREADS)]
+            slopes = (
+                np.array(
+                    [(residual(values + 1e-7 * step) - left) / 1e-7 for step in np.diag(SPREADS)]
+                )
+                * (spreads / SPREADS)[:, None]
             )
             normal = slopes @ slopes.T / variance + np.eye(len(values))
-            step = np.linalg.solve(normal, (start - values) / SPREADS - slopes @ left / variance)
-            values = values + SPREADS * step
+            step = np.linalg.solve(normal, (prior - values) / spreads - slopes @ left / variance)
+            values = values + spreads * step
             values[DEPTH] = np.clip(values[DEPTH], 0.05, 12)
         left = residual(values)
         excess = max(float(left @ left) / (len(left) - 2 * len(time)) - least, 0)
-        spread = SPREADS[:, None] * np.linalg.cholesky(np.linalg.inv(normal))
+        spread = spreads[:, None] * np.linalg.cholesky(np.linalg.inv(normal))
         return Fit(values, size, float(np.sqrt(2 * excess)), spread)
 
     def predict(

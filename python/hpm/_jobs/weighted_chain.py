@@ -18,7 +18,9 @@ from .request import Request
 from .settings import Settings
 
 LONGEST_PIECE = 2**22  # samples of all channels
-LONG_ENOUGH = 2**16  # frames, with which the calls for each channel no longer set an array's speed
+LONG_ENOUGH = (
+    3 * 2**14
+)  # frames, with which the calls for each channel no longer set an array's speed
 LEAST_OVERSAMPLING = 7
 
 
