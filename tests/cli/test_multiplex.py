@@ -20,7 +20,8 @@ LASERS = "--mod-freq", "4000,5500,6500", "--tone-freq", 9
 def test_a_simulated_array(gr_hpm, tmp_path, scene, flags, count):
     gr_hpm("simulate", "-o", "in.wav", "--noise", 1e-5, *scene)
     gr_hpm("demod", "in.wav", "-o", "out.csv", fails=flags[0])
-    gr_hpm("demod", "in.wav", "-o", "out.csv", "--plot", *flags)
+    done = gr_hpm("demod", "in.wav", "-o", "out.csv", "--plot", "--json", *flags)
+    assert max(channel["phase_error"] for channel in json.loads(done.stdout)["channels"]) < 1e-3
     found = np.genfromtxt(tmp_path / "out.csv", delimiter=",", names=True)
     truth = np.loadtxt(tmp_path / "in.truth.csv", delimiter=",", skiprows=1).T
     assert len(truth) == 1 + count

@@ -84,11 +84,17 @@ def test_lost_samples_break_the_rows_and_no_more():
     rows = streamed(LASERS, [(samples[:90_000], 0), (samples[90_077:], 77)])
     assert_follows(LASERS, rows, 1e-3, share=0.8)
 
-    untold = hpm.recover(np.delete(samples, slice(90_000, 90_077)), 192e3, LASERS.mod_freqs)
-    untold = replace(untold, time=untold.time + (untold.time > 90_000 / 192e3) * 77 / 192e3)
-    assert_follows(LASERS, untold, 0.03, share=0.6)
-    for k, channel in enumerate(untold.summary["channels"]):
-        assert LASERS.worst(untold, k) < 3 * channel["phase_error"]
+
+@pytest.mark.parametrize(
+    "mod_freqs, at, lost",
+    [((4000, 5500, 6500), 90_000, 77), ((4000, 5500, 6500), 34_530, 72),
+     ((6300, 6000), 136_280, 165), ((930, 3100, 3410), 147_503, 102)],
+)  # fmt: skip
+def test_unannounced_lost_samples_reverse_no_sign_in_silence(mod_freqs, at, lost):
+    lasers = replace(LASERS, mod_freqs=mod_freqs)
+    result = hpm.recover(np.delete(samples_of(lasers), slice(at, at + lost)), 192e3, mod_freqs)
+    result = replace(result, time=result.time + (result.time > at / 192e3) * lost / 192e3)
+    assert_follows(lasers, result, 1e-3, share=0.8)
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ class Spectrum:
         self.power = 2 * abs(self.values) ** 2 / (len(samples) * (window @ window))  # in each bin
         self._below = np.r_[0, np.cumsum(self.power)]
 
-    def power_around(self, frequency: Any, reach: float) -> Any:
+    def power_around(self, frequency: Any, reach: Any) -> Any:
         edges = np.arange(len(self._below)) - 0.5
         low, high = (
             np.interp((frequency + side * reach) / self.step, edges, self._below)

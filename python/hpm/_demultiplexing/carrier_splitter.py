@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from .._rows.rows import Sheet
 from .frequency_plan import Share, Slotting
+from .jump_finder import JumpFinder
 from .sensor_model import Fit, SensorModel
 from .slot_filter import SlotFilter
 
@@ -137,6 +138,8 @@ class CarrierSplitter:
         self._cell = bank.size // bank.instants  # samples
         self._cells = math.ceil(bank.reach / self._cell)  # that the filter reaches over
         passes = 1 + tuning.slotting.subtracts  # of the filter
+        clear = [tuning.carriers[share.sensor] for share in shares if not share.is_cleared]
+        self._jumps = JumpFinder(bank, clear, self._cells)
         self._spoilt = passes * self._cells  # by a missing sample
         self._margin = math.ceil((2 * self._cells + 1) * self._cell / self._part) * self._part
         # The first output is the first that the filter can see whole, and begins a common period.
@@ -179,6 +182,8 @@ class CarrierSplitter:
         is_missing = ~is_finite.reshape(bank.instants, -1).all(axis=1)
         if is_missing.any():
             block = np.where(is_finite, block, block[is_finite].mean() if is_finite.any() else 0)
+        spectrum = np.fft.rfft(block)
+        is_missing |= self._jumps.find(spectrum, ~_widened(is_missing, 2 * self._cells))
         is_spoilt = _widened(is_missing, self._spoilt)
         is_sound = ~is_spoilt
         is_sound[: 2 * self._cells] = is_sound[-2 * self._cells :] = False
@@ -186,7 +191,6 @@ class CarrierSplitter:
         stretches = [
             s for s in np.split(sound, np.flatnonzero(np.diff(sound) > 1) + 1) if len(s) > 3
         ]
-        spectrum = np.fft.rfft(block)
         size = round(bank.size * self._ratio)
         outputs = np.zeros((count, size // 2 + 1), complex)
 

@@ -67,7 +67,8 @@ def _light(fold: Fold) -> NDArray[Any]:
 def _turns(light: NDArray[Any], least: float) -> tuple[list[int], list[int]]:
     """Peaks, and the valleys to each side of them, that differ by more than `least`."""
     peaks: list[int] = []
-    valleys, extreme, values = [], 0, light.tolist()
+    valleys: list[int] = []
+    extreme, values = 0, light.tolist()
     for at, value in enumerate(values):
         direction = 1 if len(valleys) > len(peaks) else -1
         if direction * (value - values[extreme]) > 0:

@@ -119,12 +119,15 @@ class _Frames:
             (2, len(positions))
         )  # before each frame and after it, less their mean
         self.dark_share = 0.0
+        self.drift = np.zeros(len(positions))  # of the dark level
         turns = 2 * np.pi * (positions % 1)
         self.fraction = [np.cos(turns), np.sin(turns), np.cos(2 * turns), np.sin(2 * turns)]
 
     def read(self, centre: float) -> NDArray[Any]:
         late = dark_blend(self.slots, centre)
-        baseline = self.dark_share * ((1 - late) * self.darks[0] + late * self.darks[1])
+        baseline = self.drift + self.dark_share * (
+            (1 - late) * self.darks[0] + late * self.darks[1]
+        )
         return np.asarray(
             self._bank.read(self.samples, 0, self.positions + centre) - baseline[:, None]
         )
@@ -227,6 +230,10 @@ def learn_weights(samples: NDArray[Any], positions: NDArray[Any], slots: Slots) 
     if has_gap:
         darks, dark = frames.read_darks(), slots.dark_gate()
         floor = float(darks.mean())
+        # A slow drift does the estimator no harm, but here it would pass for crosstalk.
+        time = np.linspace(-1, 1, len(positions))
+        frames.drift = _fitted(darks[0], *(time**power for power in range(1, 5)))
+        darks -= frames.drift
         dark_noise = noise * np.mean(
             np.exp(-(((dark.offsets[:, None] - dark.offsets) / (2 * SMOOTHNESS * spacing)) ** 2))
         )
@@ -236,7 +243,7 @@ def learn_weights(samples: NDArray[Any], positions: NDArray[Any], slots: Slots) 
                 darks - floor,
                 excess / (excess + 2 * dark_noise + 1e-300),
             )
-            windows, peaks = [frames.read(centre) for centre in slots.centres], _peaks(frames)
+        windows, peaks = [frames.read(centre) for centre in slots.centres], _peaks(frames)
         bend = np.diff(darks[0], 2 if frames.dark_share else 1)
         unseen = math.sqrt(max(bend.var() - 12 * dark_noise, 0)) / (8 if frames.dark_share else 1)
 

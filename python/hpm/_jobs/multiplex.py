@@ -96,7 +96,7 @@ def _fundamentals(samples: NDArray[Any], samp_rate: float) -> list[float]:
     grid = np.geomspace(100 * spectrum.step, 0.45 * samp_rate, 4000)
     power = spectrum.power_around(grid, 0.008 * grid)
     floor = 100 * spectrum.noise_density(0.4 * samp_rate) * 0.016 * grid + 1e-4 * power.max()
-    humps = []
+    humps: list[float] = []
     while len(humps) < MOST_PEAKS and (power > floor).any():
         peak = grid[(power * (power > floor)).argmax()]
         near = slice(*np.rint(peak * np.array([0.98, 1.02]) / spectrum.step).astype(int))

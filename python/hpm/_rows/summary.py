@@ -124,7 +124,7 @@ class Summary:
         counts = {"rows": self.rows, "valid_rows": self.valid}
         findings = asdict(self.findings) if self.findings else {}
         origin = self.origin.fields if self.origin else {}
-        means = self.means() or {"phase_error": None}
+        means: Mapping[str, object] = self.means() or {"phase_error": None}
         return {**counts, **origin, **means, "faults": self.faults, **findings}
 
     def warnings(self) -> Iterator[str]:

@@ -10,6 +10,7 @@ import sys
 from collections.abc import Callable
 from dataclasses import fields, replace
 from pathlib import Path
+from typing import Any
 
 from ... import _calibration, recordings
 from ..._demultiplexing.pulses import PulsePlan
@@ -23,7 +24,9 @@ from .._recording_options import input_paths, multiplex_settings, open_recording
 
 
 def _job(recording: recordings.Recording, options: argparse.Namespace, sketched: bool) -> Job:
-    chosen = {field.name: getattr(options, field.name, None) for field in fields(Settings)}
+    chosen: dict[str, Any] = {
+        field.name: getattr(options, field.name, None) for field in fields(Settings)
+    }
     chosen |= multiplex_settings(options)
     chosen["calibration"] = []  # until the channels are known
     request = settle(recording, Settings(**chosen))
