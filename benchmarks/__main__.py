@@ -11,6 +11,7 @@ import deep_fm
 import files
 import flaws
 import live
+import measuring
 import multiplex
 import release
 import rough
@@ -23,6 +24,7 @@ PARTS = {
     "files": files,
     "arrays": arrays,
     "multiplex": multiplex,
+    "analyze": measuring,
     "flaws": flaws,
     "range": whole_range,
     "live": live,

@@ -56,9 +56,9 @@ def write(path: Path, pieces: int) -> None:
             text.write("%.8f,%.6f\n" * len(piece) % tuple(cells))
 
 
-def peak_memory(arguments: list[str], stdin: IO[bytes] | None = None) -> float:
-    """Of `gr_hpm demod`, in MB."""
-    command = [sys.executable, "-c", MEASURE, "gr_hpm", "demod", *arguments]
+def peak_memory(arguments: list[str], stdin: IO[bytes] | None = None, job: str = "demod") -> float:
+    """Of `gr_hpm`, in MB."""
+    command = [sys.executable, "-c", MEASURE, "gr_hpm", job, *arguments]
     return float(subprocess.check_output(command, stdin=stdin))
 
 

@@ -10,26 +10,34 @@
 namespace gr::hpm
 {
 
-// It has holding_block's backlog and worker, and passes on none of its input's tags.
+//  It has holding_block's backlog and worker, and passes on none of its
+// input's tags.
 class HPM_API stage_block : virtual public gr::block
 {
 public:
+    struct flag {
+        size_t item;
+        std::string key;
+        bool value;
+    };
+
     struct output {
         std::vector<std::vector<std::byte>> ports; // equally many items of each
-        std::vector<size_t> gaps;                  // items that follow lost samples, in order
+        std::vector<flag> tags;                    // in order
         bool is_quick = false;                     // whether the next call will be
     };
 
     struct stage {
-        std::function<void(bool with_reference)> begin;
-        // Null samples are the end. `follows_gap` says that a device lost some before these.
-        std::function<output(const float* samples, const float* reference, size_t count,
+        std::function<void()> begin;
+        // No inputs is the end. `follows_gap` says that a device lost samples before these.
+        std::function<output(const std::vector<const std::byte*>& inputs, size_t count,
                              bool follows_gap)>
             feed;
     };
 
     static std::shared_ptr<stage_block> make(const std::string& name, double samp_rate,
-                                             double relative_rate, int most_inputs,
+                                             double relative_rate, int fewest_inputs,
+                                             const std::vector<int>& input_sizes,
                                              const std::vector<int>& output_sizes, stage work);
 };
 

@@ -15,6 +15,7 @@ add_library(hpm-dsp STATIC
     acquire/snapshot.cc
     acquire/validator.cc
     array/array_channel.cc
+    array/diversity_combiner.cc
     array/sensor_array.cc
     array/shared_clock.cc
     array/thread_team.cc

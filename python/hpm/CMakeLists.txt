@@ -32,6 +32,7 @@ function(add_python_module name pybind11 folder)
 endfunction()
 
 add_python_module(_dsp ${pybind11_of_python} ${package}
+    bindings/dsp/combiner.cc
     bindings/dsp/estimator.cc
     bindings/dsp/module.cc
     bindings/dsp/pulses.cc

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from . import analysis, design, recordings, theory  # noqa: F401
     from ._demodulation.carrier_finder import find_carrier  # noqa: F401
     from ._demodulation.demodulate import demodulate  # noqa: F401
+    from ._jobs.analyze import analyze  # noqa: F401
     from ._jobs.recover import recover  # noqa: F401
     from ._jobs.stream import Stream  # noqa: F401
 
@@ -26,6 +27,7 @@ __version__: str = _build.VERSION
 _MODULES = ("analysis", "design", "recordings", "theory")
 _FUNCTIONS = {
     "Stream": "_jobs.stream",
+    "analyze": "_jobs.analyze",
     "demodulate": "_demodulation.demodulate",
     "find_carrier": "_demodulation.carrier_finder",
     "recover": "_jobs.recover",
@@ -37,6 +39,7 @@ _BLOCKS = {
     "carrier_sync": "_native",
     "converter": "converter",
     "depth_servo": "_native",
+    "diversity_combiner": "combining",
     "error_sink": "error_sink",
     "four_plus_one_demod": "_native",
     "interferometer": "_native",
@@ -50,6 +53,7 @@ _BLOCKS = {
     "phase_unwrap": "_native",
     "pulse_demux": "multiplex",
     "pulse_source": "_native",
+    "reference_canceller": "combining",
     "sdr_sink": "radio",
     "sdr_source": "radio",
     "stop_gently": "shutdown",

@@ -10,6 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _dsp
+from ._measuring.lines import decibels, measure_band
+from ._measuring.periodogram import LEAST_ROWS, periodograms
+from ._measuring.series import Series
 from .design._algorithm import Floats, whole_number
 
 __all__ = ["Tone", "measure_tone", "noise_density", "sfdr", "sinad", "thd"]
@@ -37,10 +40,6 @@ def _checked(phase: ArrayLike, samp_rate: float) -> Floats:
     if not np.isfinite(values).all():
         raise ValueError("phase holds NaN or infinite samples; pass one valid stretch")
     return values
-
-
-def _decibels(ratio: float) -> float:
-    return float(10 * np.log10(max(ratio, 1e-40)))
 
 
 def _strongest_frequency(values: Floats) -> float:
@@ -124,18 +123,34 @@ def _floor(residual: Floats, samp_rate: float, bandwidth: float) -> float:
     return float(np.sqrt(power[power <= 4 * np.median(power)].mean()))
 
 
+def _in_band(
+    values: Floats, rate: float, low: float | None, high: float, near: float | None, harmonics: int
+) -> Tone | None:
+    series = Series(rate)
+    series.append(values)
+    found = measure_band(periodograms(series), low, high, near, harmonics)
+    if found.tone_freq is None:
+        return None
+    figures = found.tone_amplitude, found.thd, found.sinad, found.sfdr
+    amplitude, thd, sinad, sfdr = (decibels(0) if value is None else value for value in figures)
+    return Tone(found.tone_freq, amplitude, thd, sinad, sfdr, found.noise_density)
+
+
 def measure_tone(
     phase: ArrayLike,
     samp_rate: float,
     frequency: float | None = None,
     harmonics: int = 10,
     bandwidth: float | None = None,
+    *,
+    band: tuple[float, float] | None = None,
 ) -> Tone:
     """Measures the strongest tone, or the one near `frequency`, which need not fall on a bin.
 
     `samp_rate` is the phase's own. An offset and a steady drift are not counted. THD takes
     harmonics up to the order `harmonics`, aliased or not. A `bandwidth` in Hz leaves out the
-    noise and the lines above it.
+    noise and the lines above it. A `band` leaves out what is below it too, such as slow drift,
+    and measures as `hpm.analyze` does. That is also done if drift hides the tone.
     """
     from scipy import fft, signal
 
@@ -144,6 +159,13 @@ def measure_tone(
     harmonics = whole_number("harmonics", harmonics, 1, 100)
     top = samp_rate if bandwidth is None else _dsp.require_positive("bandwidth", bandwidth)
     turns = _strongest_frequency(values) if frequency is None else frequency / samp_rate
+    is_hidden = frequency is None and turns * count < LEAST_CYCLES and count >= LEAST_ROWS
+    if band is not None or is_hidden:
+        low, high = band or (None, top)
+        if tone_found := _in_band(values, samp_rate, low, min(high, top), frequency, harmonics):
+            return tone_found
+        if band is not None:
+            raise ValueError("no tone in the band stands above the noise")
     if not LEAST_CYCLES <= turns * count <= count / 2 - 1:
         raise ValueError(
             f"the tone must have {LEAST_CYCLES:g} cycles in the record and lie below Nyquist"
@@ -160,9 +182,9 @@ def measure_tone(
     return Tone(
         frequency=float(turns * samp_rate),
         amplitude=float(np.sqrt(2 * tone)),
-        thd=_decibels(distortion.sum() / tone),
-        sinad=-_decibels((distortion.sum() + noise) / tone),
-        sfdr=-_decibels(distortion.max(initial=spur) / tone),
+        thd=decibels(distortion.sum() / tone),
+        sinad=-decibels((distortion.sum() + noise) / tone),
+        sfdr=-decibels(distortion.max(initial=spur) / tone),
         noise_density=_floor(residual, samp_rate, top),
     )
 

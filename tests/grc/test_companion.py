@@ -180,6 +180,24 @@ print("swings", *np.ptp(np.reshape(seen.data(), (-1, 3))[3000:4000], axis=0) / 2
     assert list(map(float, swings)) == pytest.approx([3, 2, 1], rel=0.1)
 
 
+def test_quiet_sensor_hears_its_tone_alone(tmp_path, display):
+    script = """
+import numpy as np
+from gnuradio import blocks
+graph, seen = Graph(), blocks.vector_sink_f()
+graph.connect(graph.combiner, seen)
+graph.start()
+graph.show()
+wait(lambda: seen.nitems_read(0) > 15000)
+graph.stop()
+graph.wait()
+print("rms", np.std(seen.data()[1000:15000]))
+"""
+    command = compile_flowgraph(EXAMPLES / "quiet_sensor.grc", tmp_path)
+    rms = float(re.search(r"^rms (.*)", drive_window(command, script, display), re.M)[1])
+    assert rms == pytest.approx(0.05 / np.sqrt(2), rel=0.2)
+
+
 @pytest.mark.parametrize("block_id", ["hpm_auto_demod", "hpm_interrogator"])
 def test_short_delay_reaches_its_block(platform, block_id):
     block, _ = place(platform, block_id, short_delay="True")

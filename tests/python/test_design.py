@@ -175,6 +175,7 @@ def test_bad_files_are_refused_by_cause(tmp_path, old, new, cause):
 
 
 @pytest.mark.parametrize("kind, tolerance", [("float", 1e-6), ("double", 1e-14)])
+@pytest.mark.posix
 def test_c_export_compiles_and_works(tmp_path, kind, tolerance):
     algorithm = design.synthesize(1.8, window=13, order=4, flat=True)
     samples = ", ".join(map(repr, point_samples(np.full(13, -2.0), 1.8).tolist()))

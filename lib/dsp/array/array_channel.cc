@@ -18,7 +18,10 @@ row_figures figures_of(const signal_state& state, const row_band& band, double m
             band.bandwidth_of(state) * mod_freq,
             double(state.unconfirmed),
             state.scale_error,
-            state.resting_variance};
+            state.resting_variance,
+            state.offset_error,
+            std::cos(state.reference_lead),
+            std::sin(state.reference_lead)};
 }
 
 array_channel::array_channel(const tracker_settings& input, const row_settings& output,

@@ -9,8 +9,9 @@ namespace gr::hpm::dsp
 
 // What a recording's summary and its plots show of a state.
 inline constexpr std::array figure_names{
-    "depth",  "carrier_offset", "amplitude",   "power_modulation", "noise",
-    "misfit", "bandwidth",      "unconfirmed", "scale_error",      "resting_variance"};
+    "depth",        "carrier_offset", "amplitude",   "power_modulation", "noise",
+    "misfit",       "bandwidth",      "unconfirmed", "scale_error",      "resting_variance",
+    "offset_error", "lead_cosine",    "lead_sine"};
 using row_figures = std::array<double, figure_names.size()>;
 row_figures figures_of(const signal_state& state, const row_band& band, double mod_freq);
 

@@ -41,6 +41,7 @@ void weighted_channel::resample()
                         0,
                         period->depth.value_or(d_latest.depth),
                         period->roughness.value_or(d_latest.roughness),
+                        next->state.reference_lead,
                         is_valid ? next->state.sign_guesses : d_latest.sign_guesses,
                         period->cause};
             d_periods.push_back(d_latest);

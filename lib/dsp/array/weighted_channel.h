@@ -19,7 +19,8 @@ public:
         double start, length; // of the window's first period, in input samples
         double phase;         // unwrapped
         double depth, roughness;
-        int64_t sign_guesses; // so far
+        double reference_lead; // rad
+        int64_t sign_guesses;  // so far
         fault cause;
     };
 
@@ -41,7 +42,7 @@ private:
     weighted_kernel<float> d_kernel;
     paper_weights (*d_weights_at)(double);
     unwrapper d_unwrapper;
-    row d_latest{0, 0, 0, NAN, NAN, 0, fault::acquiring};
+    row d_latest{0, 0, 0, NAN, NAN, 0, 0, fault::acquiring};
     std::vector<row> d_periods;   // whose windows are not complete,
     std::vector<float> d_samples; // and their samples
 };

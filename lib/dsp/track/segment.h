@@ -28,6 +28,7 @@ struct signal_state {
     double noise_error = 0;           // rad rms, in one period
     double steady_error = 0; // likewise, from the misfit and the calibration; it does not average
     double scale_error = 0;  // share by which a resting phase's scale is uncertain
+    double offset_error = 0; // rad rms by which the calibration may shift the mean phase
     double resting_variance = 0;  // rad^2 of that phase's motion, beyond its noise
     double bandwidth = 0;         // carriers, at half power
     double noise = 0, misfit = 0; // rms in a sample, over Um

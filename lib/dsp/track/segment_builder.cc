@@ -63,6 +63,7 @@ void segment_builder::fill(const projection& seen, std::optional<float> next_pha
     state.noise_error = std::sqrt(seen.mean_variance);
     state.scale_error = scale_error(is_direct);
     state.steady_error = std::hypot(std::max(d_lock.fit_error, seam / 2), resting_error(seen));
+    state.offset_error = offset_error();
     state.bandwidth = seen.bandwidth;
 }
 
@@ -135,6 +136,17 @@ double segment_builder::scale_error(bool is_direct) const
     // The covariance is that of one local minimum, and holds only while it is small.
     const double beyond_linear = now.unconfirmed ? 1 + of_offset / tuning.linear_uncertainty : 1;
     return std::min(std::max(of_offset * beyond_linear, of_flaws), 1.0);
+}
+
+double segment_builder::offset_error() const
+{
+    const signal_state& now = d_lock.state;
+    // A plane's angle has no origin, and wholly unknown flaws can put a resting phase anywhere.
+    if (d_lock.at->is_plane || now.scale_error >= 1)
+        return pi / std::sqrt(3.0);
+    const double of_flaws =
+        std::max(d_lock.at->offset_uncertainty, now.scale_error / tuning.rest_uncertainty);
+    return std::hypot(of_flaws, now.steady_error, d_continuity_offset);
 }
 
 // That share of the motion which is seen may be false. Uncertain flaws also let as much of any

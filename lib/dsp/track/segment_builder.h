@@ -36,6 +36,7 @@ private:
     void name_faults(fault otherwise);
     double measure_seam(const projection& seen);
     double scale_error(bool is_direct) const;
+    double offset_error() const;
     double resting_error(const projection& seen);
 
     const snapshot& d_block;

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from gnuradio import gr
-from numpy.typing import NDArray
 
 from .. import _dsp
 from .._demultiplexing.gates import Gates, GivenGates
@@ -19,37 +18,24 @@ from .._jobs.stream import Stream
 from ..design._algorithm import whole_number
 from ..recordings._recording import MOST_CHANNELS
 from . import _native
-
-# For each output its items; the items that follow a gap; and whether the next call will be quick.
-Made = tuple[list[NDArray[Any]], list[int], bool]
-
-
-class _Complaints:
-    """Logs why nothing is found, once for each reason."""
-
-    def __init__(self, name: str) -> None:
-        self._name, self._last = name, ""
-
-    def hear(self, problem: str) -> None:
-        if problem and problem != self._last:
-            gr.logger(self._name).warn(problem.replace("--", "").replace("-rate", "_rate"))
-        self._last = problem
+from .stage import Complaints, Made
 
 
 class _PulseStage:
     def __init__(self, samp_rate: float, options: PulseOptions) -> None:
         self._learner, self._options = pulse_learner(samp_rate, options), options
-        self._samp_rate, self._complaints = samp_rate, _Complaints("pulse_demux")
-        self.begin(False)
+        self._samp_rate, self._complaints = samp_rate, Complaints("pulse_demux")
+        self.begin()
 
-    def begin(self, with_reference: bool) -> None:
+    def begin(self) -> None:
         self.demultiplexer = Demultiplexer(self._learner, with_rows=False)
         self._unlit = self._given = 0  # frames before the pulses were found, and since
 
-    def feed(self, samples: Any, reference: Any, follows_gap: bool) -> Made:
+    def feed(self, inputs: list[Any], follows_gap: bool) -> Made:
         stage, returns = self.demultiplexer, self._options.returns
         assert returns
         assert self._options.pulse_rate
+        samples, reference = [*inputs, None, None][:2]
         frames = stage.feed(samples, reference, follows_gap)
         self._complaints.hear(stage.problem)
         if frames is None:
@@ -70,7 +56,11 @@ class _PulseStage:
             frames[:, returns] if frames.shape[1] > returns else np.zeros(len(frames), np.float32)
         )
         ports = [np.ascontiguousarray(port) for port in (frames[:, :returns], drive)]
-        return ports, sorted(unlit + gap for gap in gaps), bool(stage.splitter)
+        return (
+            ports,
+            [(unlit + gap, "lost_samples", True) for gap in sorted(gaps)],
+            bool(stage.splitter),
+        )
 
 
 class pulse_demux(_native.stage_block):  # type: ignore[misc]
@@ -93,7 +83,15 @@ class pulse_demux(_native.stage_block):  # type: ignore[misc]
             raise ValueError(f"there are {len(given.starts)} gates, but returns is {returns}")
         self._stage = _PulseStage(samp_rate, PulseOptions(pulse_rate, given, returns))
         sizes = [returns * gr.sizeof_float, gr.sizeof_float]
-        super().__init__("pulse_demux", samp_rate, pulse_rate / samp_rate, 2, sizes, self._stage)
+        super().__init__(
+            "pulse_demux",
+            samp_rate,
+            pulse_rate / samp_rate,
+            1,
+            [gr.sizeof_float] * 2,
+            sizes,
+            self._stage,
+        )
 
     def _plan(self) -> PulsePlan:
         if not isinstance(plan := self._stage.demultiplexer.plan, PulsePlan):
@@ -116,16 +114,16 @@ class pulse_demux(_native.stage_block):  # type: ignore[misc]
 class _CarrierStage:
     def __init__(self, count: int, kind: Any, *arguments: Any, **keywords: Any) -> None:
         self._count, self._kind, self._settings = count, kind, (arguments, keywords)
-        self._complaints = _Complaints("multi_carrier_demod")
-        self.begin(False)
+        self._complaints = Complaints("multi_carrier_demod")
+        self.begin()
 
-    def begin(self, with_reference: bool) -> None:
+    def begin(self) -> None:
         self.stream = Stream(*self._settings[0], **self._settings[1])
         self._given = 0
 
-    def feed(self, samples: Any, reference: Any, follows_gap: bool) -> Made:
+    def feed(self, inputs: list[Any], follows_gap: bool) -> Made:
         stream = self.stream
-        rows = stream.finish() if samples is None else stream.feed(samples, follows_gap)
+        rows = stream.feed(inputs[0], follows_gap) if inputs else stream.finish()
         self._complaints.hear(stream.problem)
         # Output k is at k rows from the start, so the rows before the first are made up.
         lead = max(round(rows.time[0] * stream.row_rate), 0) if len(rows) and not self._given else 0
@@ -172,7 +170,9 @@ class multi_carrier_demod(_native.stage_block):  # type: ignore[misc]
         )
         sizes = [count * size for size in (kind.itemsize, *[gr.sizeof_float] * 3)]
         ratio = self._stage.stream.row_rate / samp_rate
-        super().__init__("multi_carrier_demod", samp_rate, ratio, 1, sizes, self._stage)
+        super().__init__(
+            "multi_carrier_demod", samp_rate, ratio, 1, [gr.sizeof_float], sizes, self._stage
+        )
 
     def state(self, channel: int = 0) -> str:
         """'locked', the name of the fault, or why the carriers are not found."""

@@ -126,6 +126,7 @@ class Synchronised:
         phase: Any,
         depth: Any,
         roughness: Any,
+        lead: Any,
         guesses: Any,
         cause: Any,
     ) -> Rows:
@@ -138,6 +139,8 @@ class Synchronised:
             "depth": depth,
             "carrier_offset": 1e6 * (setup.samp_rate / (length * setup.mod_freq) - 1),
             "phase_error": error,
+            "lead_cosine": np.cos(lead),
+            "lead_sine": np.sin(lead),
             GUESSES: guesses,
         }
         centre = (algorithm.window - 1) / 2 / algorithm.samples_per_period  # periods; eq. 8

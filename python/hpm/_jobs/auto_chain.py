@@ -7,6 +7,8 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from dataclasses import replace
 
+import numpy as np
+
 from .. import _calibration
 from .._demodulation.estimator import Estimator
 from .._rows.rows import Sheet
@@ -32,6 +34,9 @@ class AutoChain:
         self.summaries = [Summary(request.mod_freq, self.row_rate) for _ in request.channels]
         for summary, origin in zip(self.summaries, plan.origins() if plan else []):
             summary.origin = origin
+        for summary in self.summaries:
+            summary.reference_phase = request.setup.reference_phase
+            summary.keeps_offset = not settings.highpass
         given = settings.calibration or [None] * channels
         self._known = [self._estimator.restore(0, known) for known in given]
 
@@ -89,6 +94,8 @@ class AutoChain:
                 for sheet in demodulated(estimator, splitter, frames, drive, with_figures):
                     if sheet.first:
                         sheet.first.figures["amplitude"] /= gains[0]
+                    if any(gain != 1 for gain in gains):
+                        sheet = replace(sheet, amplitude=sheet.amplitude / np.c_[gains])
                     if len(sheet.time):
                         self._tally(sheet)
                         yield sheet

@@ -8,8 +8,12 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .. import _sigmf
 from .._files import replacing
+from .._measuring import audio
+from .._measuring.series import Series
 from .._rows.writers import WRITERS, Csv, SigmfData, Wav, Writer
 from .job import Job, Progress
 
@@ -17,7 +21,8 @@ from .job import Job, Progress
 class Destination:
     """The result's file, and the file beside it that keeps the settings and the calibration."""
 
-    def __init__(self, output: Path) -> None:
+    def __init__(self, output: Path, sound: Path | None = None) -> None:
+        self._sound = sound
         suffix = output.suffix.lower()
         if suffix not in (*WRITERS, ".csv", ".txt", "") and not output.is_char_device():
             raise ValueError(f"-o must end in .csv, .npy, .wav or .sigmf-meta, not {output.name}")
@@ -33,6 +38,9 @@ class Destination:
 
     def write(self, job: Job, progress: Progress) -> dict[str, Any]:
         """Runs the job, and returns its report. No file takes its name until all are whole."""
+        heard = Series(job.chain.row_rate)
+        if self._sound:
+            audio.check(self._sound, heard.rate)
         with ExitStack() as files:
             notes = self.notes and files.enter_context(replacing(self.notes))
             data = files.enter_context(replacing(self.data))
@@ -42,8 +50,13 @@ class Destination:
                 for batch in batches:
                     writer.write(job.columns(batch))
                     file.flush()  # for a reader at the other end of a pipe
+                    if self._sound:
+                        heard.append(np.where(batch.valid[0], batch.phase[0], np.nan))
                 writer.finish()
             report = job.report()
+            if self._sound:
+                full_scale = audio.write(heard, self._sound)
+                report["audio"] = {"file": str(self._sound), "full_scale": full_scale}
             if notes:
                 notes.write_text(self._notes_text(report, writer))
         return report

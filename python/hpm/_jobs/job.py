@@ -17,6 +17,7 @@ from .._plots.result import Sketch
 from .._rows.rows import Sheet
 from .._rows.summary import COARSE, Summary
 from .auto_chain import AutoChain
+from .combining import Combining
 from .overview import Overview, Waterfall
 from .refusal import NoPhaseError
 from .request import Request, advice_on_carriers
@@ -45,9 +46,13 @@ class Job:
     def __init__(self, request: Request, sketched: bool) -> None:
         self.request, self.settings = request, request.settings
         self.chain = _chain(request)
-        self.summaries = self.chain.summaries
+        self._combining = None
+        if self.settings.combine or self.settings.subtract is not None:
+            self._combining = Combining(request, self.chain.summaries, self.chain.row_rate)
+        self.channels = (self._combining or request).channels  # of the result
+        self.summaries = (self._combining or self.chain).summaries
         self._overview = Overview() if sketched else None
-        self._waterfall = Waterfall() if sketched and len(request.channels) > 1 else None
+        self._waterfall = Waterfall() if sketched and len(self.channels) > 1 else None
         self._comparison = None
         self._advice: list[str] = []
         if self.settings.truth:
@@ -69,18 +74,23 @@ class Job:
         if recording._stream and not self._overview:  # a plot goes back to the samples
             recording._stream.forget_the_rest()
         watchers = [watcher for watcher in (self._comparison, self._overview) if watcher]
-        sheets = self.chain.sheets(with_figures or bool(watchers))
+        sheets = self.chain.sheets((with_figures or bool(watchers)) and not self._combining)
         with progress("demodulating") as show, closing(sheets):
-            for sheet in sheets:
+
+            def shown() -> Iterator[Sheet]:
+                for sheet in sheets:
+                    show(sheet.time[-1] / seconds)
+                    yield sheet
+
+            for sheet in self._combining.sheets(shown()) if self._combining else shown():
                 for watcher in watchers:
                     assert sheet.first
                     watcher.add(sheet.first)
                 if self._waterfall:
                     self._waterfall.add(sheet)
                 yield self._with_rounding(sheet) if as_float32 else sheet
-                show(sheet.time[-1] / seconds)
         if not any(summary.valid for summary in self.summaries):
-            raise NoPhaseError.of(self.request, self.summaries[0])
+            raise NoPhaseError.of(self.request, self.chain.summaries[0])
         if not self.request.division and self.summaries[0].means().get("phase_error", 0) > COARSE:
             self._advice += filter(None, [advice_on_carriers(recording, self.request.channels[0])])
 
@@ -93,14 +103,14 @@ class Job:
     def column_names(self) -> list[str]:
         kinds = ["phase_rad", "valid", *(["displacement_m"] if self.settings.wavelength else [])]
         kinds += ["error_rad"] if self.settings.with_error else []
-        several = len(self.request.channels) > 1
-        return ["time_s"] + [
-            f"{k}_{c}" if several else k for c in self.request.channels for k in kinds
-        ]
+        kinds += ["amplitude"] if self.settings.with_amplitude else []
+        several = len(self.channels) > 1
+        return ["time_s"] + [f"{k}_{c}" if several else k for c in self.channels for k in kinds]
 
     def columns(self, sheet: Sheet) -> list[NDArray[Any]]:
+        amplitude = sheet.amplitude if self.settings.with_amplitude else None
         error = sheet.error if self.settings.with_error else None
-        kinds = sheet.phase, sheet.valid, self.settings.displacement(sheet.phase), error
+        kinds = sheet.phase, sheet.valid, self.settings.displacement(sheet.phase), error, amplitude
         channels = zip(*(kind for kind in kinds if kind is not None))
         return [sheet.time, *(column for columns in channels for column in columns)]
 
@@ -109,7 +119,7 @@ class Job:
         return self.chain.calibrations() if isinstance(self.chain, AutoChain) else []
 
     def _for_each_channel(self, say: Callable[[Summary], Iterator[str]]) -> Iterator[str]:
-        for channel, summary in zip(self.request.channels, self.summaries):
+        for channel, summary in zip(self.channels, self.summaries):
             prefix = f"channel {channel}: " if len(self.summaries) > 1 else ""
             yield from (prefix + line for line in say(summary))
 
@@ -121,9 +131,11 @@ class Job:
         request = self.request
         channels = [
             {"channel": channel, **summary.fields()}
-            for channel, summary in zip(request.channels, self.summaries)
+            for channel, summary in zip(self.channels, self.summaries)
         ]
-        for entry, record in zip(channels, self.calibrations()):
+        records = dict(zip(request.channels, self.calibrations()))
+        for entry, channel in zip(channels, self.channels) if records else ():
+            record = records[channel]
             entry["calibration"] = _calibration.fields_of(record) if record else None
         return {
             "format": "gr-hpm result",
@@ -170,4 +182,4 @@ class Job:
         if not self._waterfall:
             return sketch
         errors = [summary.means().get("phase_error", np.nan) for summary in self.summaries]
-        return replace(sketch, array=self._waterfall.traces(self.request.channels, errors))
+        return replace(sketch, array=self._waterfall.traces(self.channels, errors))

@@ -23,7 +23,7 @@ AXES = {
     "depth": ("depth (rad)", 0.0, 0.01),
     "carrier_offset": ("carrier offset (ppm)", 2.0, 0.0),
     "amplitude": ("fringe amplitude", 0.0, 0.05),
-    "phase_error": ("estimated error (rad rms)", 0.0, 1.0),
+    "phase_error": ("estimated rms error", 0.0, 1.0),
 }
 
 
@@ -65,20 +65,21 @@ class Overview:
         label, span, share = AXES[name]
         values = self.traces[name]
         known = abs(values[np.isfinite(values)])
-        return Trace(
-            self.time, values, label, span + (share * np.median(known) if len(known) else 0)
-        )
+        span += share * np.median(known) if len(known) else 0
+        return Trace(self.time, values, label, span, name == "phase_error")
 
     def sketch(self, request: Request, error: tuple[NDArray[Any], NDArray[Any]] | None) -> Sketch:
         """`error` is the true one, if known: its times and its values."""
         traces = [self._trace(name) for name in AXES if name in self.traces]
         if error:
-            traces.insert(0, Trace(*error, "error (rad)", 1e-6))
+            traces.insert(0, Trace(*error, "true error", 1e-6, is_error=True))
         stretch = None
         if self.stretch and len(self.stretch) >= analysis.LEAST_SAMPLES:
             stretch = _with_samples(self.stretch, request)
         title = f"{Path(request.recording.name).name}, {request.settings.algorithm_name}"
-        return Sketch(title, self.time, self.traces["phase"], stretch, traces)
+        metres = request.settings.displacement(np.ones(1))
+        scale = None if metres is None else float(metres[0])
+        return Sketch(title, self.time, self.traces["phase"], stretch, traces, metres=scale)
 
 
 class Waterfall:

@@ -56,10 +56,11 @@ def _gather(job: Job, several: bool, reference: str) -> Recovery:
         joined("error"),
         job.settings.displacement(phase),
         summary,
-        (learnt if several else learnt[0]) if learnt else None,
+        (learnt if several or len(learnt) > 1 else learnt[0]) if learnt else None,
         keywords.with_keywords("\n  ".join(lines), reference),
         job.sketch(),
         plan.gates if isinstance(plan, PulsePlan) else None,
+        joined("amplitude").astype(float),
     )
 
 
@@ -87,6 +88,8 @@ def recover(
     pulse_rate: float | str | None = None,
     gates: GivenGates | None = None,
     returns: int | None = None,
+    combine: bool = False,
+    subtract: int | None = None,
 ) -> Recovery:
     """The phase of a sensor, from its photodiode's samples: the job of `gr_hpm demod`.
 
@@ -99,8 +102,9 @@ def recover(
     `pulse_rate`, or a list for `mod_freq`, each return or carrier of one photodiode is a channel.
     The other keywords are the command's options.
 
-    The result has `.time`, `.phase`, `.valid`, `.error`, `.displacement`, `.summary`,
-    `.calibration` and `.plot()`. Raises ValueError for bad input, and if no row is valid.
+    The result has `.time`, `.phase`, `.valid`, `.error`, `.amplitude`, `.displacement`,
+    `.summary`, `.calibration`, `.plot()`, `.analyze()`, `.save_audio()` and `.to_xarray()`.
+    Raises ValueError for bad input, and if no row is valid.
     """
     samp_rate = keywords.optional("samp_rate", samp_rate)
     if isinstance(samples, Recording):
@@ -140,6 +144,8 @@ def recover(
         pulse_rate=pulse_rate,
         gates=gates,
         returns=returns,
+        combine=combine,
+        subtract=subtract,
         reference_phase=reference_phase,
         center_freq=center_freq,
         decimate=decimate,
@@ -161,9 +167,9 @@ def recover(
     )
     try:
         job = Job(settle(recording, settings), sketched=True)
-        return _gather(
-            job, bool(job.request.division) or not isinstance(channel, numbers.Real), drive_keyword
-        )
+        several = bool(job.request.division) or not isinstance(channel, numbers.Real)
+        is_merged = len(job.channels) == 1 < len(job.request.channels)
+        return _gather(job, several and not is_merged, drive_keyword)
     except ValueError as problem:
         problem.args = (keywords.with_keywords(str(problem), drive_keyword),)
         raise

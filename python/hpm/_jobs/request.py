@@ -155,7 +155,12 @@ def _channels(recording: Recording, settings: Settings) -> list[int]:
     require_channels(recording, "--reference-channel", [reference or 0])
     if reference in channels or not channels:
         raise ValueError("--channel and --reference-channel must differ")
-    return channels
+    if settings.subtract is None or settings.is_pulsed or settings.carriers:
+        return channels
+    require_channels(recording, "--subtract", [settings.subtract])
+    if settings.subtract == reference:
+        raise ValueError("--subtract takes a second interferometer, and not the drive's channel")
+    return [*(channel for channel in channels if channel != settings.subtract), settings.subtract]
 
 
 def _divided(recording: Recording, settings: Settings, learner: Learner) -> Request:

@@ -17,7 +17,7 @@ from ..design import Algorithm
 
 RECORDED = (
     "algorithm", "depth", "reference_channel", "reference_phase", "center_freq", "variable",
-    "decimate", "highpass", "wavelength", "passes", "freeze",
+    "decimate", "highpass", "wavelength", "passes", "freeze", "combine", "subtract",
 )  # fmt: skip
 
 
@@ -45,6 +45,9 @@ class Settings:
     freeze: bool = False
     truth: FilePath | None = None
     with_error: bool = False
+    with_amplitude: bool = False
+    combine: bool = False
+    subtract: int | None = None  # a channel
     threads: int = 0  # one for each core
     variable: str | None = None  # only recorded; the file is open by now
 
@@ -64,6 +67,12 @@ class Settings:
                 f"{channels} channel(s) need a list of as many calibrations, "
                 f"not {len(self.calibration)}"
             )
+
+    def check_combining(self, sensors: int, has_reference: bool) -> None:
+        if self.subtract is not None and not (sensors and has_reference):
+            raise ValueError("--subtract must name a channel that exists, beside a sensor's")
+        if self.combine and sensors < 2:
+            raise ValueError("--combine needs two or more channels; list them in --channel")
 
     def displacement(self, phase: NDArray[np.float64]) -> NDArray[np.float64] | None:
         if not self.wavelength:

@@ -27,6 +27,7 @@ from .._samples.iq import NO_REFERENCE, Rebuilder
 from ..design._algorithm import whole_number
 from ..recordings._recording import MOST_CHANNELS
 from . import keywords
+from .combining import LiveCombining
 from .multiplex import demodulated, learner_for
 from .recovery import Calibration
 
@@ -88,6 +89,8 @@ class Stream:
         pulse_rate: float | str | None = None,
         gates: GivenGates | None = None,
         returns: int | None = None,
+        combine: bool = False,
+        subtract: int | None = None,
     ) -> None:
         self._samp_rate = keywords.number("samp_rate", samp_rate)
         self._clip_level = keywords.number("clip_level", clip_level, positive=False)
@@ -97,6 +100,8 @@ class Stream:
             pulse_rate=pulse_rate,
             gates=gates,
             returns=returns,
+            combine=combine,
+            subtract=subtract,
             reference_phase=reference_phase,
             center_freq=center_freq,
             decimate=decimate,
@@ -121,6 +126,7 @@ class Stream:
 
         self._estimator: Estimator | None = None
         self._rebuilder: Rebuilder | None = None
+        self._merger: LiveCombining | None = None
         self._ratio = 1.0  # of the estimator's rate to the samples'
         self._faults = np.full(len(self._settings.carriers) or returns or 0, CODES["acquiring"])
         self.row_rate = self._mod_freq / (self._settings.decimate or 1)
@@ -133,12 +139,12 @@ class Stream:
             columns = whole_number("channels", channels, 1, MOST_CHANNELS)
             self._settle_shape((columns,) if columns > 1 else ())
         elif not learner:  # a stand-in checks the settings now
-            self._begin(max(len(self._settings.calibration), 1), self._samp_rate)
+            self._begin(max(len(self._settings.calibration), 1), self._samp_rate, is_stand_in=True)
         if learner:  # likewise; the plan will give the true rate
             stand_in = Setup(16 * self._mod_freq, self._mod_freq)
             Estimator(stand_in, 1, self._settings.decimate or 1, self._settings.highpass or 0.0)
 
-    def _begin(self, sensors: int, rate: float) -> None:
+    def _begin(self, sensors: int, rate: float, is_stand_in: bool = False) -> None:
         """`rate` is that of the sensors' own samples."""
         settings = self._settings
         with _in_keywords():
@@ -162,6 +168,12 @@ class Stream:
         )
         for sensor, known in enumerate(settings.calibration):
             self._estimator.restore(sensor, known, settings.freeze)
+        if (settings.combine or settings.subtract is not None) and not is_stand_in:
+            columns = [column for column in range(sensors + 1) if column != self._reference]
+            channels = list(range(sensors)) if self._demultiplexer else columns[:sensors]
+            with _in_keywords():
+                self._merger = LiveCombining(settings, channels, self.row_rate)
+            sensors = len(self._merger.channels)
         self._faults = np.full(sensors, CODES["acquiring"])
 
     def _settle_shape(self, shape: tuple[int, ...]) -> None:
@@ -228,19 +240,25 @@ class Stream:
             if lost:
                 self._note_gap(0.0 if is_flag else float(lost))
             self._frames += len(frames)
-            return self._gathered(self._demodulated(frames) if len(frames) else [])
+            return self._gathered(self._merged(frames) if len(frames) else [])
 
     def finish(self) -> StreamRows:
         """Ends the stream, and returns the rows that were held back."""
         with self._lock:
             had_ended, self._has_ended = self._has_ended, True
-            return self._gathered([] if had_ended else self._demodulated(None))
+            return self._gathered([] if had_ended else self._merged(None))
 
     def _note_gap(self, lost: float) -> None:
         self._follows_gap = bool(self._frames)  # before the first sample there is nothing to break
         if self._follows_gap and self._estimator and not self._demultiplexer:
             self._estimator.expect_gap(math.floor(self._frames * self._ratio), lost * self._ratio)
         self._delays.append((self._frames / self._samp_rate, lost / self._samp_rate))
+
+    def _merged(self, frames: NDArray[Any] | None) -> Iterator[Sheet]:
+        for sheet in self._demodulated(frames):
+            yield from self._merger.run(sheet) if self._merger else [sheet]
+        if frames is None and self._merger:
+            yield from self._merger.run(None)
 
     def _demodulated(self, frames: NDArray[Any] | None) -> Iterator[Sheet]:
         """None is the end."""
@@ -293,7 +311,7 @@ class Stream:
     def _is_several(self) -> bool:
         """One sensor beside its reference gives plain arrays, as one alone does."""
         is_table = self._shape and self._reference is None
-        return len(self._faults) > 1 or bool(is_table or self._demultiplexer)
+        return len(self._faults) > 1 or bool((is_table or self._demultiplexer) and not self._merger)
 
     def _with_lost_time(self, time: NDArray[np.float64]) -> NDArray[np.float64]:
         delays = np.full(len(time), self._delay)
@@ -323,4 +341,4 @@ class Stream:
             records = self._estimator.calibrations() if self._estimator else []
         rates = self._samp_rate * self._ratio, self._mod_freq
         learnt = [Calibration(record, rates) if record else None for record in records]
-        return learnt if self._is_several() else learnt[0]
+        return learnt if self._is_several() or len(learnt) > 1 else learnt[0]

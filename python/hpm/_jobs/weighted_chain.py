@@ -44,9 +44,13 @@ class WeightedChain:
         self._period = self._algorithm.samples_per_period
         self.row_rate = request.mod_freq
         self.summaries = [Summary(request.mod_freq, self.row_rate) for _ in request.channels]
+        for summary in self.summaries:
+            summary.reference_phase = request.setup.reference_phase
         is_matched = abs(request.samples_per_period / self._period - 1) < 1e-6
         self._direct = is_matched and not self._follows_depth
         self.signed = self._direct or request.settings.reference_channel is not None
+        if settings.with_amplitude and not self._direct:
+            raise ValueError("--with-amplitude needs --algorithm auto")
         if self._direct and request.settings.reference_channel is not None:
             raise ValueError("these samples go straight to the algorithm; drop --reference-channel")
         if not self._direct and request.samples_per_period < LEAST_OVERSAMPLING:

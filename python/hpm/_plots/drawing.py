@@ -66,6 +66,13 @@ def draw_lissajous(panel: Any, samples: NDArray[Any], ratio: float) -> None:
     panel.set_aspect("equal", "datalim")
 
 
-def save(figure: Any, path: str | os.PathLike[str]) -> None:
+def save(figure: Any, path: str | os.PathLike[str], maker: str = "") -> None:
+    """A PNG notes its `maker`, if there is one."""
+    notes = {"metadata": {"Source": maker}} if maker and str(path).endswith(".png") else {}
     with replacing(path) as scratch:
-        figure.savefig(scratch, dpi=100)
+        figure.savefig(scratch, dpi=100, **notes)
+
+
+def is_made_by(path: Path, maker: str) -> bool:
+    with path.open("rb") as file:
+        return b"Source\0" + maker.encode() in file.read(1024)

@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -29,6 +30,7 @@ class Trace:
     values: NDArray[Any]
     label: str
     least_span: float  # of its axis, so that rounding does not look like drift
+    is_error: bool = False  # then it is in rad, and is drawn even if it is flat
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,7 @@ class Sketch:
     stretch: Stretch | None
     traces: Sequence[Trace]
     array: ArrayTraces | None = None  # if there are several channels
+    metres: float | None = None  # for a radian, if the displacement is to be shown
 
 
 LEAST_PHASE_SPAN = 1e-5  # rad
@@ -68,15 +71,15 @@ def _without_drift(time: NDArray[Any], phase: NDArray[Any]) -> NDArray[Any]:
     return level
 
 
-def _draw_array(waterfall: Any, noise: Any, array: ArrayTraces) -> None:
+def _draw_array(
+    waterfall: Any, noise: Any, array: ArrayTraces, factor: float, quantity: str, unit: str
+) -> None:
     from matplotlib import colormaps, colors, ticker
 
-    phases, count = (
-        np.array([_without_drift(array.time, p) for p in array.phases]),
-        len(array.channels),
-    )
+    phases = factor * np.array([_without_drift(array.time, phase) for phase in array.phases])
+    count, errors = len(array.channels), factor * np.array(array.errors)
     sizes = [np.nanmax(abs(phase)) for phase in phases if np.isfinite(phase).any()]
-    top = max([*sizes, LEAST_PHASE_SPAN])
+    top = max([*sizes, factor * LEAST_PHASE_SPAN])
     # Logarithmic above the usual channel's swing, so that one loud sensor does not hide the rest.
     scale = colors.SymLogNorm(max(np.median(sizes or top), top / 1e3), vmin=-top, vmax=top)
     image = waterfall.imshow(
@@ -92,40 +95,58 @@ def _draw_array(waterfall: Any, noise: Any, array: ArrayTraces) -> None:
         for size in (-0.7 * top, -scale.linthresh / 2, 0, scale.linthresh / 2, 0.7 * top)
     ]
     waterfall.figure.colorbar(
-        image, ax=waterfall, label="phase less drift (rad)", ticks=ticks, format="%g"
+        image, ax=waterfall, label=f"{quantity} less drift ({unit})", ticks=ticks, format="%g"
     )
     waterfall.grid(False)
     waterfall.set(xlabel="time (s); grey is not valid", ylabel="channel")
-    noise.plot(array.errors, range(count), "o", markersize=4 if count < 64 else 1)
-    noise.set(xlabel="estimated error (rad rms)", ylabel="channel", ylim=(count - 0.5, -0.5))
-    if np.isfinite(array.errors).any():
-        noise.set(xscale="log", xlim=(np.nanmin(array.errors) / 4, 4 * np.nanmax(array.errors)))
+    noise.plot(errors, range(count), "o", markersize=4 if count < 64 else 1)
+    noise.set(xlabel=f"estimated rms error ({unit})", ylabel="channel", ylim=(count - 0.5, -0.5))
+    if np.isfinite(errors).any():
+        noise.set(xscale="log", xlim=(np.nanmin(errors) / 4, 4 * np.nanmax(errors)))
     for panel in (waterfall, noise):
         panel.yaxis.set_major_locator(ticker.MaxNLocator(integer=True))
         panel.yaxis.set_major_formatter(lambda place, _: array.channels[int(place) % count])
 
 
+def _is_flat(trace: Trace) -> bool:
+    """A few rows at a stretch's ends do not count."""
+    values = trace.values[np.isfinite(trace.values)]
+    return not len(values) or bool(np.ptp(np.percentile(values, [0.5, 99.5])) < trace.least_span)
+
+
+def _title(sketch: Sketch, flat: Sequence[Trace]) -> str:
+    known = [trace for trace in flat if np.isfinite(trace.values).any()]
+    steady = ", ".join(f"{trace.label} {np.nanmedian(trace.values):.4g}" for trace in known)
+    return f"{sketch.title}\n{textwrap.fill(f'steady: {steady}', 110)}" if steady else sketch.title
+
+
 def draw(sketch: Sketch, shown: bool = False) -> Any:
-    time, phase, stretch, traces = sketch.time, sketch.phase, sketch.stretch, sketch.traces
+    flat = [trace for trace in sketch.traces if _is_flat(trace) and not trace.is_error]
+    traces = [trace for trace in sketch.traces if all(trace is not one for one in flat)]
     rows = (len(traces) + 4) // 2 + bool(sketch.array)
-    figure, panels = drawing.panels(rows, sketch.title, columns=2, height=2.1, shown=shown)
+    figure, panels = drawing.panels(rows, _title(sketch, flat), columns=2, height=2.6, shown=shown)
+    quantity, unit = ("displacement", "m") if sketch.metres else ("phase", "rad")
+    scale = sketch.metres or 1.0
     if sketch.array:
-        _draw_array(panels[0], panels[1], sketch.array)
+        _draw_array(panels[0], panels[1], sketch.array, scale, quantity, unit)
         panels = panels[2:]
         panels[0].set_title(f"channel {sketch.array.channels[0]}", fontsize=10)
     phase_panel, spectrum, lissajous, *others = panels
-    phase_panel.plot(time, phase, linewidth=0.7)
-    across = phase_panel.get_xaxis_transform()
-    phase_panel.fill_between(time, 0, 1, np.isnan(phase), color="C3", alpha=0.3, transform=across)
-    phase_panel.set(xlabel="time (s); red is not valid", ylabel="phase (rad)")
-    _widen(phase_panel, LEAST_PHASE_SPAN)
-    if stretch:
-        drawing.draw_density(spectrum, stretch.phase, stretch.rate)
+    phase_panel.plot(sketch.time, scale * sketch.phase, linewidth=0.7)
+    across, is_gap = phase_panel.get_xaxis_transform(), np.isnan(sketch.phase)
+    phase_panel.fill_between(sketch.time, 0, 1, is_gap, color="C3", alpha=0.3, transform=across)
+    phase_panel.set(xlabel="time (s); red is not valid", ylabel=f"{quantity} ({unit})")
+    _widen(phase_panel, scale * LEAST_PHASE_SPAN)
+    if stretch := sketch.stretch:
+        drawing.draw_density(spectrum, scale * stretch.phase, stretch.rate)
+        spectrum.set(ylabel=f"density ({unit}/√Hz)")
         drawing.draw_lissajous(lissajous, stretch.samples.astype(float), stretch.samples_per_period)
     for panel, trace in zip(others, traces):
-        panel.plot(trace.times, trace.values, linewidth=0.7, color="C1")
-        panel.set(xlabel="time (s)", ylabel=trace.label)
-        _widen(panel, trace.least_span)
+        factor = scale if trace.is_error else 1.0
+        label = f"{trace.label} ({unit})" if trace.is_error else trace.label
+        panel.plot(trace.times, factor * trace.values, linewidth=0.7, color="C1")
+        panel.set(xlabel="time (s)", ylabel=label)
+        _widen(panel, factor * trace.least_span)
         panel.ticklabel_format(axis="y", useOffset=False, scilimits=(-3, 4))
     for unused in others[len(traces) :]:
         unused.remove()

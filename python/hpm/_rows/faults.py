@@ -5,7 +5,7 @@ from __future__ import annotations
 
 from .. import _dsp
 
-FAULTS: tuple[str, ...] = (*_dsp.fault_names, "unsuitable_depth")
+FAULTS: tuple[str, ...] = (*_dsp.fault_names, "unsuitable_depth", "reference_gap")
 CODES = {name: code for code, name in enumerate(FAULTS)}
 VALID = CODES["none"]
 

@@ -41,15 +41,20 @@ class Rows:
         figures = {name: values[part] for name, values in self.figures.items()}
         return Rows(self.time[part], self.phase[part], self.fault[part].copy(), figures)
 
-    def after(self, earlier: Rows | None) -> Rows:
-        if not earlier:
-            return self
-        return Rows(
-            np.append(earlier.time, self.time),
-            np.append(earlier.phase, self.phase),
-            np.append(earlier.fault, self.fault),
-            {name: np.append(earlier.figures[name], self.figures[name]) for name in self.figures},
+    @staticmethod
+    def joined(parts: list[Rows]) -> Rows:
+        time, phase, fault = (
+            np.concatenate([getattr(part, name) for part in parts])
+            for name in ("time", "phase", "fault")
         )
+        figures = {
+            name: np.concatenate([part.figures[name] for part in parts])
+            for name in parts[-1].figures
+        }
+        return Rows(time, phase, fault, figures)
+
+    def after(self, earlier: Rows | None) -> Rows:
+        return Rows.joined([earlier, self]) if earlier else self
 
     def split_with_faults_from(self, ahead: int) -> tuple[Rows, Rows]:
         """The rows that have `ahead` more after them, each sharing their faults, and the rest."""
@@ -90,15 +95,32 @@ class Sheet:
         arrays = self._each_array(lambda name: getattr(self, name)[..., part])
         return replace(self, first=None if self.first is None else self.first[part], **arrays)
 
-    def after(self, earlier: Sheet | None) -> Sheet:
-        if earlier is None:
-            return self
+    def of_channels(self, places: list[int]) -> Sheet:
+        """A copy."""
         arrays = self._each_array(
-            lambda name: np.concatenate([getattr(earlier, name), getattr(self, name)], axis=-1)
+            lambda name: self.time if name == "time" else getattr(self, name)[places]
         )
-        return replace(
-            self, first=None if self.first is None else self.first.after(earlier.first), **arrays
+        return replace(self, **arrays)
+
+    @staticmethod
+    def joined(parts: list[Sheet]) -> Sheet:
+        last = parts[-1]
+        if len(parts) == 1:
+            return last
+        arrays = last._each_array(
+            lambda name: np.concatenate([getattr(part, name) for part in parts], axis=-1)
         )
+        firsts = [part.first for part in parts if part.first is not None]
+        return replace(last, first=Rows.joined(firsts) if firsts else None, **arrays)
+
+    def after(self, earlier: Sheet | None) -> Sheet:
+        return self if earlier is None else Sheet.joined([earlier, self])
+
+    def rows(self, place: int) -> Rows:
+        """One channel's, with the figures that every row has."""
+        figures = {"amplitude": self.amplitude[place], "phase_error": self.stated_error[place]}
+        figures = {name: values.astype(float) for name, values in figures.items()}
+        return Rows(self.time, self.phase[place], self.fault[place], figures)
 
     def at_times(self, time: NDArray[np.float64]) -> Sheet:
         return replace(

@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
@@ -19,6 +20,7 @@ CURES = {
     "acquiring": "the calibration was not yet found",
     "unsuitable_depth": "this algorithm errs too much at this depth; keep it from 1 to 2.6 rad, "
     "and check --depth",
+    "reference_gap": "the channel that is subtracted was not valid there",
     "stream_edge": "the recording is too short; it needs 5 carrier periods or more, and 70 for an "
     "algorithm behind carrier_sync",
 }
@@ -34,8 +36,14 @@ STILL = 2  # the phase's variance over its error's, below which it shows no moti
 SWEEP = "sweep the phase through a fringe once"
 DETUNED = 2000  # ppm
 NOTABLE_ROUNDING = 1e-5  # rad rms
+DOUBTFUL_LAG = math.radians(60)  # from the expected one; at 90 degrees the sign reverses
 NARROWED = 0.9  # of the bandwidth that the rows' rate allows
 FULL_BANDWIDTH = 0.45  # of the rows' rate
+
+
+def _lagging(lag: float) -> str:
+    degrees = round((math.degrees(lag) + 180) % 360 - 180)
+    return f"{'leads' if degrees < 0 else 'lags'} the reference by {abs(degrees)} degrees"
 
 
 def _uncertain_scale(share: float) -> str:
@@ -77,7 +85,23 @@ class Summary:
         self.rounding = 0.0  # rad^2 that the result's file adds, summed over the valid rows
         self.leakage = 0.0  # likewise, that other sensors add
         self.faults: Counter[str] = Counter()
+        self.reference_phase: float | None = None  # as given, if there is a reference
+        self.keeps_offset = True  # no filter has taken the phase's mean away
+        self.extra: dict[str, Any] = {}  # fields, lines and warnings from later stages
+        self.notes: list[str] = []
+        self.cautions: list[str] = []
         self._sums: dict[str, float] = {}
+        self._inherited: dict[str, float] = {}
+
+    def inherit(self, source: Summary) -> None:
+        """For rows that were made from the source's: all that they do not tell themselves."""
+        self._inherited, self.findings, self.refusal = (
+            source.means(),
+            source.findings,
+            source.refusal,
+        )
+        self.reference_phase, self.origin = source.reference_phase, source.origin
+        self._inherited.pop("offset_error", None)
 
     def _count(self, rows_by_fault: Sequence[int]) -> None:
         self.rows += sum(rows_by_fault)
@@ -108,14 +132,21 @@ class Summary:
             means["phase_error"] = (means["phase_error"] + added) ** 0.5
         if "carrier_offset" in means:
             means["carrier_freq"] = self._mod_freq * (1 + 1e-6 * means["carrier_offset"])
-        if means and (origin := self.origin):
+        if "lead_sine" in means:
+            lead = math.atan2(means.pop("lead_sine"), means.pop("lead_cosine"))
+            means |= {} if self.reference_phase is None else {"reference_lag": -lead}
+        if "offset_error" in means:
+            noise = means["phase_error"] / self.valid**0.5
+            offset_error = math.hypot(means.pop("offset_error"), noise)
+            means |= {"offset_error": offset_error} if self.keeps_offset else {}
+        if "carrier_freq" in means and (origin := self.origin):
             carrier = means["carrier_freq"] = origin.clock * means["carrier_freq"] - origin.moved
             means["carrier_offset"] = 1e6 * (
                 carrier / (origin.stated_carrier or self._mod_freq) - 1
             )
             means["bandwidth"] = min(means["bandwidth"], origin.bandwidth)
             means["leakage"] = (self.leakage / self.valid) ** 0.5
-        return means
+        return {**self._inherited, **means} if means else {}
 
     def cure(self, fault: str) -> str:
         return {**CURES, **(self.origin.cures if self.origin else {})}[fault]
@@ -125,7 +156,7 @@ class Summary:
         findings = asdict(self.findings) if self.findings else {}
         origin = self.origin.fields if self.origin else {}
         means: Mapping[str, object] = self.means() or {"phase_error": None}
-        return {**counts, **origin, **means, "faults": self.faults, **findings}
+        return {**counts, **origin, **means, "faults": self.faults, **findings, **self.extra}
 
     def warnings(self) -> Iterator[str]:
         means = self.means()
@@ -148,6 +179,14 @@ class Summary:
             )
         elif scale > LARGE_SCALE_ERROR:
             yield f"{_uncertain_scale(scale)}; {SWEEP}"
+        if (given := self.reference_phase) is not None and "reference_lag" in means:
+            lag = means["reference_lag"]
+            if math.cos(lag + given) < math.cos(DOUBTFUL_LAG):
+                yield (
+                    f"the sign may be reversed: the modulation {_lagging(lag)}, and with the other "
+                    f"sign it {_lagging(lag + math.pi)}; give the true lead as --reference-phase"
+                )
+        yield from self.cautions
         if self.findings and self.findings.sign_guesses:
             first = ", ".join(f"{time:.6g} s" for time in self.findings.sign_guessed_at[:3])
             yield (
@@ -186,6 +225,11 @@ class Summary:
             return
         means = self.means()
         yield ", ".join(text.format(means[name]) for name, text in FIGURES.items() if name in means)
+        if "offset_error" in means:
+            yield f"the phase's offset is uncertain by about {means['offset_error']:.1e} rad"
+        if "reference_lag" in means:
+            yield f"the modulation {_lagging(means['reference_lag'])}"
+        yield from self.notes
         yield from self._remedies(means)
         for name, rows in self.faults.most_common():
             if name != "stream_edge":

@@ -21,6 +21,7 @@ DIGITS = {
     "valid": "%.0f",
     "displacement": "%.12e",
     "error": "%.3e",
+    "amplitude": "%.7g",
 }
 
 

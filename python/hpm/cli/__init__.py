@@ -16,10 +16,10 @@ from contextlib import suppress
 
 from .._install import build
 from .._install.diagnosis import LoadError, explain
-from . import demod, design, doctor, figures, inspect, live, simulate, tune
+from . import analyze, demod, design, doctor, figures, inspect, live, simulate, tune
 from ._options import ending_signals
 
-SUBCOMMANDS = (demod, inspect, tune, live, simulate, design, figures, doctor)
+SUBCOMMANDS = (demod, analyze, inspect, tune, live, simulate, design, figures, doctor)
 
 
 def _parser() -> argparse.ArgumentParser:

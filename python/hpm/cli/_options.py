@@ -68,6 +68,12 @@ def add_plot_option(
     )
 
 
+def add_audio_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--audio", type=Path, metavar="WAV", help="the first channel as sound, free of drift"
+    )
+
+
 def plot_path(options: argparse.Namespace, named_after: Path | None = None) -> Path | None:
     if options.plot is None:
         return None

@@ -15,6 +15,8 @@ from ._recording_options import (
     open_recording,
 )
 
+MAKER = "gr_hpm inspect"
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_recording_options(parser)
@@ -35,6 +37,8 @@ def run(options: argparse.Namespace) -> None:
 
     name = options.file.name
     plot = plot_path(options, Path("inspection" if name in ("", "-") else name))
+    if plot and not options.plot and plot.is_file() and not drawing.is_made_by(plot, MAKER):
+        plot = plot.with_suffix(".inspection.png")  # the usual name is taken, as by demod's picture
     require_distinct(input_paths(options), [plot])
     recording = open_recording(options)
     require_distinct(recording.sources, [plot])
@@ -51,7 +55,7 @@ def run(options: argparse.Namespace) -> None:
     if plot:
         page = found.page
         figure = inspection.draw(page) if isinstance(page, inspection.Page) else division.draw(page)
-        drawing.save(figure, plot)
+        drawing.save(figure, plot, MAKER)
         lines.append(f"plot: {plot}")
     text = f"{recording.name}: " + "\n  ".join(lines)
     print(json.dumps(found.report(), indent=2) if options.json else text)

@@ -46,6 +46,7 @@ def opened(tmp_path, content, sample_type=None, channels=1):
 # As arecord, SoX and FFmpeg state it when they cannot seek; then a right one and a stale one.
 @pytest.mark.parametrize("size", [2**31, 0x7FFFFFFC, 2**32 - 1, 0, None, 6000])
 @pytest.mark.parametrize("subtype, endian", [("PCM_24", "LITTLE"), ("PCM_16", "BIG")])
+@pytest.mark.posix
 def test_a_wav_is_read_whole(tmp_path, subtype, endian, size):
     pair = np.c_[SAMPLES, -SAMPLES]
     expected = soundfile.read(io.BytesIO(wav_of(pair, subtype, None, endian)), dtype="f4")[0]
@@ -55,6 +56,7 @@ def test_a_wav_is_read_whole(tmp_path, subtype, endian, size):
     assert len(warnings) == (size == 6000)
 
 
+@pytest.mark.posix
 def test_raw_samples_that_are_cut(tmp_path):
     counts = np.random.default_rng(0).integers(-999, 999, (300_000, 6)).astype("<i2")
     samples, warnings = opened(tmp_path, counts.tobytes() + b"\1", "cs16", 3)
@@ -77,6 +79,7 @@ def test_the_cuts_of_a_pipe_do_not_matter(stated, step, trailer):
      (SAMPLES.tobytes(), ("--sample-type", "float32", "--samp-rate", "16000", "--plot", "a.png"))],
     ids=["wav", "raw"],
 )  # fmt: skip
+@pytest.mark.posix
 def test_rows_come_before_the_end_and_ctrl_c_keeps_them(tmp_path, content, flags):
     command = ["gr_hpm", "demod", "-", "-o", "/dev/stdout", "--json", *flags]
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)

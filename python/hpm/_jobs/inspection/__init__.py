@@ -5,7 +5,6 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -63,7 +62,7 @@ def _part(recording: Recording, first: int, count: int) -> Recording:
 def _demodulated(job: Job) -> Rows | None:
     with suppress(NoPhaseError):
         parts = [sheet.first for sheet in job.batches(with_figures=True) if sheet.first]
-        return reduce(lambda so_far, rows: rows.after(so_far), parts)
+        return Rows.joined(parts)
     return None
 
 

@@ -15,6 +15,7 @@ const T* data_or_null(const std::optional<array<T>>& given)
     return given ? given->data() : nullptr;
 }
 
+void bind_combiner(pybind11::module& module);
 void bind_estimator(pybind11::module& module);
 void bind_pulses(pybind11::module& module);
 void bind_signals(pybind11::module& module);

@@ -19,6 +19,7 @@ PYBIND11_MODULE(_dsp, module)
     module.def("simd_target", &dsp::simd_target);
     module.def("use_simd_target", &dsp::use_simd_target);
 
+    bind_combiner(module);
     bind_estimator(module);
     bind_pulses(module);
     bind_signals(module);

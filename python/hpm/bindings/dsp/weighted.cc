@@ -92,13 +92,13 @@ array<double> feed(dsp::weighted_channel& channel, const std::optional<array<flo
         rows = channel.feed(data_or_null(samples), data_or_null(reference),
                             samples ? size_t(samples->size()) : 0);
     }
-    array<double> fields({size_t{7}, rows.size()});
+    array<double> fields({size_t{8}, rows.size()});
     for (size_t t = 0; t < rows.size(); ++t) {
-        const auto& [start, length, phase, depth, roughness, guesses, cause] = rows[t];
+        const auto& [start, length, phase, depth, roughness, lead, guesses, cause] = rows[t];
         double* cell = fields.mutable_data() + t;
         size_t field = 0;
         for (const double value :
-             {start, length, phase, depth, roughness, double(guesses), double(cause)})
+             {start, length, phase, depth, roughness, lead, double(guesses), double(cause)})
             cell[rows.size() * field++] = value;
     }
     return fields;

@@ -6,7 +6,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from .._options import add_plot_option, channel_list, count, finite, positive
+from .._options import add_audio_option, add_plot_option, channel_list, count, finite, positive
 from .._recording_options import add_recording_options
 
 
@@ -53,6 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--truth", type=Path, metavar="CSV", help="print the error against this true phase"
     )
     add_plot_option(parser)
+    add_audio_option(parser)
     parser.add_argument(
         "--wavelength", type=positive, metavar="M", help="adds the column displacement_m"
     )
@@ -66,6 +67,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--with-error", action="store_true", help="adds the column error_rad: each row's rms error"
     )
+    parser.add_argument(
+        "--with-amplitude",
+        action="store_true",
+        help="adds the column amplitude: that of the fringes",
+    )
     parser.add_argument("--json", action="store_true", help="print the summary as JSON")
     parser.add_argument(
         "--save-gates", type=Path, metavar="YAML", help="of a pulsed array, for --gates"
@@ -73,6 +79,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     auto = parser.add_argument_group("for --algorithm auto")
     auto.add_argument("--decimate", type=count, metavar="N", help="carrier periods for each row")
     auto.add_argument("--highpass", type=positive, metavar="HZ", help="removes drift below this")
+    auto.add_argument(
+        "--combine", action="store_true", help="one phase from the channels of a diversity receiver"
+    )
+    auto.add_argument(
+        "--subtract",
+        type=count,
+        metavar="N",
+        help="removes what this channel's interferometer hears",
+    )
     auto.add_argument("--calibration", type=Path, metavar="YAML", help="start from this one")
     auto.add_argument("--freeze", action="store_true", help="and hold it")
     auto.add_argument(

@@ -56,9 +56,9 @@ def _end_on_a_signal(end: Callable[[], None]) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    plot, destination = plot_path(options), Destination(options.output)
+    plot, destination = plot_path(options), Destination(options.output, options.audio)
     inputs = [*input_paths(options), options.truth, options.calibration, Path(options.algorithm)]
-    outputs = [destination.data, destination.notes, plot, options.save_gates]
+    outputs = [destination.data, destination.notes, plot, options.save_gates, options.audio]
     if options.save_gates and options.pulse_rate is None and options.gates is None:
         raise ValueError("--save-gates is for pulses; give the --pulse-rate, or auto")
     require_distinct(inputs, outputs)
@@ -87,6 +87,8 @@ def run(options: argparse.Namespace) -> None:
         assert isinstance(job.request.division.plan, PulsePlan)
         job.request.division.plan.gates.save(options.save_gates)
     text = f"{options.output}: " + "\n  ".join(job.lines())
+    if sound := report.get("audio"):
+        text += f"\n  sound: {options.audio}, with {sound['full_scale']:.4g} rad at full scale"
     if plot:
         drawing.save(result.draw(job.sketch()), plot)
         text += f"\n  plot: {plot}"
