@@ -62,7 +62,7 @@ def _draw_spectra(panel: Any, page: Page) -> None:
     for edge in page.band:
         panel.axvline(edge, color="k", linestyle=":", linewidth=1)
     panel.set(
-        xlabel="frequency (Hz); the band is dotted, and one standard deviation is shaded",
+        xlabel="frequency (Hz); dotted: the band; shaded: the uncertainty",
         ylabel=f"{page.unit.quantity} ({_density_label(page.unit)})",
         yscale="linear" if page.unit.symbol == "uPa" else "log",
     )

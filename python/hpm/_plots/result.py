@@ -133,9 +133,10 @@ def draw(sketch: Sketch, shown: bool = False) -> Any:
         panels[0].set_title(f"channel {sketch.array.channels[0]}", fontsize=10)
     phase_panel, spectrum, lissajous, *others = panels
     phase_panel.plot(sketch.time, scale * sketch.phase, linewidth=0.7)
+    limits = phase_panel.get_ylim()  # some versions of Matplotlib would widen them to the shading
     across, is_gap = phase_panel.get_xaxis_transform(), np.isnan(sketch.phase)
     phase_panel.fill_between(sketch.time, 0, 1, is_gap, color="C3", alpha=0.3, transform=across)
-    phase_panel.set(xlabel="time (s); red is not valid", ylabel=f"{quantity} ({unit})")
+    phase_panel.set(xlabel="time (s); red is not valid", ylabel=f"{quantity} ({unit})", ylim=limits)
     _widen(phase_panel, scale * LEAST_PHASE_SPAN)
     if stretch := sketch.stretch:
         drawing.draw_density(spectrum, scale * stretch.phase, stretch.rate)

@@ -176,10 +176,10 @@ def _wav(path: Path) -> StoredResult:
 def _csv(path: Path) -> StoredResult:
     with path.open("rb") as file:
         header = file.readline(2**18)
-    names = header.decode("utf-8-sig", "replace").strip().split(",")
+    names = [name.strip('" \r\n') for name in header.decode("utf-8-sig", "replace").split(",")]
     warnings: list[str] = []
-    if names[0] != "time_s":
-        raise _no_result(path, "its first line does not begin with time_s")
+    if "time_s" not in names:
+        raise _no_result(path, "its first line has no time_s among names parted by commas")
 
     def pieces() -> Iterator[Columns]:
         with path.open("rb") as file:
