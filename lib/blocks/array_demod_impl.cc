@@ -156,7 +156,8 @@ private:
             send_status(row);
     }
 
-    // That of the first channel with a lock, so that depth_servo can use it, and then each one's.
+    // Sends the status of the first locked channel, for depth_servo, with every channel's status
+    // under `channels`.
     void send_status(int64_t row)
     {
         const pmt::pmt_t each = pmt::make_vector(d_array->size(), pmt::PMT_NIL);

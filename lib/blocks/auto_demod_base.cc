@@ -22,7 +22,7 @@ auto_demod_base::auto_demod_base(const demod_settings& settings, holding_block& 
     : d_stream(stream), d_input(settings.input), d_scale(settings.scale),
       d_float64(!settings.rows.float32), d_restored(settings.channels)
 {
-    // A wavelength under 1e-4 is taken to be in metres: light has more in mm, um or nm.
+    // A wavelength under 1e-4 is taken to be in metres: in mm, um or nm, light's is larger.
     constexpr double longest_in_metres = 1e-4;
     if (settings.wavelength > 0)
         d_unit = pmt::make_tuple(pmt::mp(settings.wavelength < longest_in_metres ? "m" : ""),

@@ -53,7 +53,7 @@ void error_meter::reset()
 error_meter::reading error_meter::current_reading() const
 {
     const dsp::error_totals& totals = d_tally.totals();
-    // With nothing compared, an error of 0 would be a false comfort.
+    // With nothing compared, an error of 0 would mislead, so it is NaN.
     const double count = totals.count ? double(totals.count) : std::nan("");
     return {{{"peak", totals.count ? totals.peak : count},
              {"rms", std::sqrt(totals.sum_of_squares / count)},

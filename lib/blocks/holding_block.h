@@ -39,7 +39,7 @@ public:
 
     // Keeps the worker out, once its step is done.
     std::unique_lock<std::mutex> pause_worker() const;
-    // Has apply_settings() called before the input that arrives from now on.
+    // Schedules a call of apply_settings() ahead of any input that arrives from now on.
     void post_settings();
 
 protected:

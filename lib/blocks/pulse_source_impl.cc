@@ -62,7 +62,7 @@ public:
 
     int work(int count, gr_vector_const_void_star&, gr_vector_void_star& outputs) override
     {
-        // With one output the pulses overwrite the carrier, which so keeps its phase.
+        // With one output the carrier is still generated, to keep its phase, and then overwritten.
         d_carrier.generate(d_depth, static_cast<float*>(outputs.back()), size_t(count));
         d_pulses.generate(d_level, static_cast<float*>(outputs[0]), size_t(count));
         return count;

@@ -16,7 +16,7 @@ constexpr int64_t most_samples = 512; // of the waveform
 
 } // namespace
 
-// With no lock, the line that the first harmonic lies along has to do for theta.
+// With no lock, the line that the first harmonic lies along is used to estimate theta.
 void scope::watch(const dsp::period_source& source, const dsp::segment& latest)
 {
     const dsp::period_span span{&source.harmonics(), latest.count};

@@ -107,7 +107,7 @@ private:
     stage d_stage;
     output d_made;
     std::vector<const std::byte*> d_inputs;
-    std::deque<std::vector<std::byte>> d_waiting; // copies of those, for the worker
+    std::deque<std::vector<std::byte>> d_waiting; // copies of the inputs, for the worker
     gap_watch d_gaps;
     size_t d_given = 0, d_tags_given = 0; // of d_made
     bool d_follows_gap = false, d_ends = false;

@@ -10,8 +10,7 @@
 namespace gr::hpm
 {
 
-//  It has holding_block's backlog and worker, and passes on none of its
-// input's tags.
+// It has holding_block's backlog and worker, and passes on none of its input's tags.
 class HPM_API stage_block : virtual public gr::block
 {
 public:

@@ -53,7 +53,8 @@ void tracking_block::notice(const tag_t& tag, uint64_t position)
 {
     if (const auto band = receiver_band_in(tag, position, d_settings.mod_freq)) {
         d_from_receiver = true;
-        // carrier_sync's output keeps the oscillator, so its theta must be the one that is seen.
+        // carrier_sync does not remove the receiver's residual oscillator phase, so its theta must
+        // be fitted to the signal as it is.
         if (!d_settings.harmonics_only)
             d_tracker->expect_receiver(*band);
     }

@@ -10,7 +10,8 @@ namespace gr::hpm::dsp
 namespace
 {
 
-// Only a failure writes its rule: that takes microseconds, which a short array would notice.
+// The rule's text is built only on failure: that takes microseconds, which matters for short
+// arrays.
 [[noreturn]] void refuse(const char* name, double value, const std::string& rule)
 {
     throw std::invalid_argument(std::string(name) + " must be " + rule + ", not " + to_text(value));

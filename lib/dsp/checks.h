@@ -19,7 +19,7 @@ double require_non_negative(const char* name, double value);
 double require_between(const char* name, double value, double lowest, double highest);
 
 size_t require_channels(int channels);
-// For one of so many, counted from 0.
+// Checks a channel's index, counted from 0.
 size_t require_channel(int channel, size_t channels);
 
 // Returns samp_rate / mod_freq, for a carrier below Nyquist.

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The usual numbers are scaled by one exact power of ten, which is several times faster than
-// <charconv>. That takes the rest.
+// <charconv>. Other numbers go through <charconv>.
 #include "number_text.h"
 
 #include <algorithm>

@@ -35,9 +35,9 @@ public:
      * \param reference_phase by which the modulation leads input 1, to within pi / 2
      * \param clip_level magnitude at which the converter clips; 0 finds it from the signal
      * \param report_interval seconds of signal from one status message to the next
-     * \param channels sensors on the one carrier; input 0 and the outputs are vectors of so many
+     * \param channels sensors on the one carrier; the vector length of input 0 and the outputs
      * \param threads that share the channels; 0 is one for each core
-     * \param short_delay answers within 10 periods, from the calibration in force
+     * \param short_delay outputs each phase within 10 periods, using the latest calibration
      */
     static sptr make(double samp_rate, double mod_freq, int decimation = 1, double wavelength = 0.0,
                      double passes = 2.0, double highpass = 0.0, bool float64 = false,
@@ -51,7 +51,7 @@ public:
     virtual double depth(int channel = 0) const = 0;
     //! The carrier's phase in radians, against a nominal one that is 0 at the first sample.
     virtual double theta(int channel = 0) const = 0;
-    //! From the nominal frequency, in ppm.
+    //! The carrier's offset from its nominal frequency, in ppm.
     virtual double carrier_offset(int channel = 0) const = 0;
     virtual double amplitude(int channel = 0) const = 0;
     //! The modulation's lead over the reference, in radians.
@@ -62,7 +62,7 @@ public:
     virtual double phase_error(int channel = 0) const = 0;
     //! The fringes over their noise and distortion in the carrier's bandwidth, in dB.
     virtual double snr(int channel = 0) const = 0;
-    //! The longest that an instant takes to reach the output, in seconds of signal.
+    //! The longest delay from input to output, in seconds of signal.
     virtual double delay() const = 0;
 
     //! While frozen, the depth and the equipment's flaws are held; the carrier is still followed.
@@ -71,10 +71,10 @@ public:
 
     //! Empty until the first lock.
     virtual calibration_record calibration(int channel = 0) const = 0;
-    //! Locks afresh, starting from this. Throws if it is malformed or made for other rates.
+    //! Acquires a new lock from this calibration. Throws if it is malformed or for other rates.
     virtual void set_calibration(const calibration_record& record, int channel = 0) = 0;
 
-    //! Of the output, in hertz at half power. It narrows where noise would cost fringes.
+    //! The output's half-power bandwidth in hertz. It narrows where noise would cost fringes.
     virtual double bandwidth(int channel = 0) const = 0;
     //! Whether the calibration needs large flaws, and the phase has not moved enough to confirm it.
     virtual bool unconfirmed(int channel = 0) const = 0;
@@ -87,7 +87,7 @@ public:
 
     //! Seconds of input that wait while the block searches for a lock.
     virtual double backlog() const = 0;
-    //! Beyond this the block holds its source back. A new value holds from the next run.
+    //! Seconds of backlog at which input is held back. A change applies from the next run.
     virtual double max_backlog() const = 0;
     virtual void set_max_backlog(double seconds) = 0;
 };

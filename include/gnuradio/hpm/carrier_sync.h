@@ -39,7 +39,7 @@ public:
     virtual double depth() const = 0;
     //! The carrier's phase in radians, against a nominal one that is 0 at the first sample.
     virtual double theta() const = 0;
-    //! From the nominal frequency, in ppm.
+    //! The carrier's offset from its nominal frequency, in ppm.
     virtual double carrier_offset() const = 0;
     virtual double amplitude() const = 0;
     //! The signal's rms departure from eq. 1, as a share of the fringe amplitude.
@@ -49,7 +49,7 @@ public:
 
     //! Seconds of input that wait while the block searches for a lock.
     virtual double backlog() const = 0;
-    //! Beyond this the block holds its source back. A new value holds from the next run.
+    //! Seconds of backlog at which input is held back. A change applies from the next run.
     virtual double max_backlog() const = 0;
     virtual void set_max_backlog(double seconds) = 0;
 };

@@ -27,11 +27,13 @@ public:
      * \param max_level largest amplitude, as a share of full scale
      * \param start_level first amplitude; 0 is a quarter of max_level. Until the first lock it
      *        rises from there, by half at a time, for as long as that may help.
-     * \param response_time the least wait after a step, in seconds; a longer loop_delay() extends
-     * it \param iq gives the complex envelope, for a transmitter that is tuned to mod_freq \param
-     * waveform "sine", "triangle" or "ramp", band-limited as in modulation_source and scaled so
-     * that the level is its peak. With \p iq only a pure sine is possible. \param rise share of
-     * each period in which a ramp rises \param harmonics added to the waveform before that scaling
+     * \param response_time the least wait after a step, in seconds; a longer loop_delay()
+     *        extends it
+     * \param iq gives the complex envelope, for a transmitter that is tuned to mod_freq
+     * \param waveform "sine", "triangle" or "ramp", band-limited as in modulation_source and
+     *        scaled so that the level is its peak. With \p iq only a pure sine is possible.
+     * \param rise share of each period in which a ramp rises
+     * \param harmonics added to the waveform before that scaling
      */
     static sptr make(double samp_rate, double mod_freq, double depth, double max_level,
                      double start_level = 0.0, double response_time = 0.7, bool iq = false,

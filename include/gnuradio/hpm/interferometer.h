@@ -31,7 +31,7 @@ public:
      * \param repeated_echo_phase that each further round trip adds, in radians
      * \param feedback Acket's C of a self-mixing laser, from 0 to below 1
      * \param alpha that laser's linewidth enhancement factor
-     * \param compression_square with v = (light - U0) / Um, the detector takes this * v^2 from v
+     * \param compression_square with v = (light - U0) / Um, the detector subtracts this * v^2
      * \param compression_cube and this * v^3
      * \param power_curvature change of the laser's power for each unit of its drive squared, which
      *        gives the power modulation a second harmonic

@@ -18,7 +18,7 @@ class HPM_API ols4_demod : virtual public gr::sync_decimator
 public:
     using sptr = std::shared_ptr<ols4_demod>;
 
-    //! With several \p channels, the streams are vectors of so many.
+    //! Each stream item is a vector of \p channels values.
     static sptr make(double depth, int channels = 1);
 
     virtual double depth() const = 0;

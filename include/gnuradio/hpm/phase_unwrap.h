@@ -19,7 +19,7 @@ public:
      * \param float64 gives double output, which stays exact however far the phase goes
      * \param highpass corner in hertz of a first-order high-pass that removes drift; 0 is none
      * \param samp_rate of this block's stream in hertz, which is the carrier frequency
-     * \param channels makes the streams vectors of so many
+     * \param channels length of the vector in each stream item
      */
     static sptr make(bool float64 = false, double highpass = 0.0, double samp_rate = 1.0,
                      int channels = 1);

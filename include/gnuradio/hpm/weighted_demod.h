@@ -18,14 +18,14 @@ class HPM_API weighted_demod : virtual public gr::sync_decimator
 public:
     using sptr = std::shared_ptr<weighted_demod>;
 
-    //! With several \p channels, the streams are vectors of so many.
+    //! Each stream item is a vector of \p channels values.
     static sptr make(const std::vector<double>& a, const std::vector<double>& b,
                      int samples_per_period, int channels = 1);
 
     virtual std::vector<double> a() const = 0;
     virtual std::vector<double> b() const = 0;
 
-    //! The window keeps its length.
+    //! The new weights must be as many as the old.
     virtual void set_weights(const std::vector<double>& a, const std::vector<double>& b) = 0;
 };
 

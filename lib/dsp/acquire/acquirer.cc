@@ -54,7 +54,7 @@ acquisition with_plane(workspace& tools, snapshot& block, const acquisition_requ
     std::optional<estimate> plane;
     if (!request.frozen)
         plane = acquire_plane(tools, block.window, nullptr);
-    // A known plane needs no sweep, and to fit no better than it must to keep a lock.
+    // A known plane needs no sweep, and need only fit well enough to keep a lock.
     if (!plane && is_known)
         if (const estimate fit = refit_plane(tools, block, request);
             stays_on_curve(fit, block.window) && fit.residual.systematic_share() < 1)
@@ -177,7 +177,7 @@ acquisition acquire(workspace& tools, snapshot& block, const acquisition_request
     // A fit that is close but refused will be accepted later, and is worth the wait.
     const estimate* closest =
         found.of_harmonics ? &found.of_harmonics->fit : tools.searcher.closest();
-    // Where a plain sensor leaves only noise off its curve, it is Um itself that varies.
+    // If a plain sensor's normal residual is only noise, Um really varies and hides no misfit.
     const std::optional<estimate>& plain = tools.searcher.plainest();
     const bool may_hide = !found.is_known && !(plain && plain->residual.is_noise());
     const bool wants_plane =

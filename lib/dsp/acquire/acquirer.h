@@ -13,8 +13,8 @@ namespace gr::hpm::dsp
 struct acquisition_request {
     std::optional<calibration> known; // equipment that was saved, or followed before a fault
     bool is_saved = false;            // its theta is then that of the stream's first sample
-    bool frozen = false;              // no other may be sought
-    double usual = 0;                 // the variance that it used to leave
+    bool frozen = false;              // only `known` may be used
+    double usual = 0;                 // the usual residual variance of `known`
     double shallowest = 0;            // rad; below this depth it no longer counts as known
 
     const observations* history = nullptr; // a longer past, in which a slow phase may have swept
@@ -31,7 +31,7 @@ struct acquisition {
     std::optional<calibrated> of_harmonics{};
     std::optional<sample_estimate> of_samples{};
     bool is_known = false; // it is the request's equipment
-    // In rad, of a fit that leaves more than noise. The next search must find the same.
+    // The depth, in rad, of a fit with a misfit. The next search must find the same depth.
     double unconfirmed_depth = 0;
     bool changed_front_end = false; // so earlier periods no longer compare with these
 };
@@ -40,7 +40,7 @@ struct acquisition {
 // It leaves the snapshot's front end tuned, and free of tones, as its result needs it.
 acquisition acquire(workspace& tools, snapshot& block, const acquisition_request& request);
 
-// These are its parts.
+// The functions below are the steps of acquire().
 
 // By the model of the harmonics.
 acquisition acquire_model(workspace& tools, snapshot& block, const acquisition_request& request);

@@ -19,7 +19,7 @@ public:
 
     explicit carrier_finder(const harmonic_layout& layout);
 
-    // A window of thinned periods can only refine the rate that it is given.
+    // If the window's periods are not consecutive, this can only refine `expected_rate`.
     carrier find(const observations& window, double expected_rate);
     // A rate beyond find()'s range, from `lowest` to `highest`, that is clearly better than any
     // within it. The window's periods are consecutive.

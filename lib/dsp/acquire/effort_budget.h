@@ -20,7 +20,8 @@ public:
     {
     }
 
-    // Whether more than `share` of the reserve is unspent, with the income up to `period`.
+    // Whether more than `share` of the reserve is unspent, once the budget has been refilled up to
+    // `period`.
     bool has(int64_t period, double share = 0)
     {
         const int64_t unpaid = std::max<int64_t>(period - d_paid_until, 0);

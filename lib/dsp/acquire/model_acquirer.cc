@@ -146,7 +146,8 @@ void model_acquirer::retune(double share)
         follow_retuning(*d_request.known, before, d_block.source);
 }
 
-// The stated carrier comes first: a ramp drive can make a phase that moves look like another.
+// The stated carrier comes first: a ramp drive can make a phase that moves look like another
+// carrier.
 void model_acquirer::try_far_carrier()
 {
     if (const auto& best = d_best.of_harmonics;
@@ -208,8 +209,8 @@ void model_acquirer::try_other_oscillators()
     }
 }
 
-// A tone shows only beside a fit, and spoils that fit; so the search is made again without it.
-// Flaws can take up much of a tone beside a resting phase, which a plain sensor cannot.
+// A tone shows only in a fit's residual, and spoils that fit, so the search is repeated with the
+// tone cancelled. At rest, flaws can absorb much of a tone, so the plain fit is tried too.
 void model_acquirer::try_without_tones()
 {
     const std::optional<estimate> plain = d_search.plainest();
@@ -223,7 +224,7 @@ void model_acquirer::try_without_tones()
         try_without_tones_beside(*plain, so_far);
 }
 
-// `so_far` is what the best fit leaves with the tones. Returns whether this settled it.
+// `so_far` is the best fit's residual variance before cancelling. Returns whether d_best changed.
 bool model_acquirer::try_without_tones_beside(estimate fit, double so_far)
 {
     if (!(fit.residual.systematic_share() < 2 * tuning.swept_misfit))
@@ -275,7 +276,7 @@ acquisition acquire_model(workspace& tools, snapshot& block, const acquisition_r
         return {};
     block.observe(count);
     acquisition found = model_acquirer(tools, block, request).run();
-    // Flaws can be fitted to the skirt of a deep modulation.
+    // Flaws can falsely fit the few low harmonics that the bank sees of a deep modulation.
     const bool needs_flaws =
         !found.of_harmonics || (!found.is_known && found.of_harmonics->fit.at.departure() > 0);
     if (needs_flaws && tools.samples && found.reason != refusal::no_carrier &&

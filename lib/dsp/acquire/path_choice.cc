@@ -11,7 +11,7 @@ namespace
 
 namespace p = parameter;
 
-// The baseband then tells flaws apart that the harmonics alone cannot.
+// At a shallow depth, the baseband separates flaws that the harmonics alone cannot.
 bool is_plainly_shallow(const sample_estimate& fit)
 {
     return fit.at[p::depth] < tuning.shallow_depth && fit.at.coverage > tuning.swept &&
@@ -22,7 +22,7 @@ double band_of(const sample_window& window, const sample_estimate& fit)
 {
     const auto first = int(std::ceil(window.start + 1));
     const double noise = square(fit.residual.share()) * window.step; // roughly, in rad^2
-    const double gain = 1 + 4 / square(square(fit.at[p::depth]));    // a shallow depth's
+    const double gain = 1 + 4 / square(square(fit.at[p::depth])); // noise gain at a shallow depth
     return dsp::band_of([&](int t) { return fit.path.phase_at(first + t); },
                         int(window.end()) - first, gain * noise)
         .carriers;

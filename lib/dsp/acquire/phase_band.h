@@ -11,8 +11,8 @@ namespace gr::hpm::dsp
 {
 
 struct phase_band {
-    double carriers; // Carson's deviation plus frequency
-    double highest;  // rad rms of a tone at 0.4 carrier that would be as jagged
+    double carriers; // Carson's rule: peak deviation plus modulating frequency
+    double highest;  // rad rms of a tone at 0.4 carrier with the same fourth difference
 };
 
 // `phase_at` gives `count` periods in a row, each with noise of this variance.
@@ -33,7 +33,8 @@ phase_band band_of(Phase&& phase_at, int count, double noise)
         sixth += t > 5 ? square(last[5]) / (count - 6) : 0;
     }
     const double deviation = std::max(largest_step - 5 * std::sqrt(noise), 0.0) / two_pi;
-    // A difference multiplies a tone by 2 sin(pi f), and these two white noise by 70 and 924.
+    // Each difference multiplies a tone by 2 sin(pi f). The fourth and the sixth multiply white
+    // noise's variance by 70 and 924.
     if (!(fourth > 3 * 70 * noise + square(faintest)))
         return {deviation, 0};
     const double gain = std::max(sixth - 924 * noise, 0.0) / (fourth - 70 * noise);

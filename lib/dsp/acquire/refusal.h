@@ -27,7 +27,7 @@ enum class refusal : uint8_t {
 
     // Identifiability.
     needs_sweep, // several calibrations explain a resting phase alike
-    two_depths,  // two that differ in their depth do
+    two_depths,  // two calibrations with different depths fit equally well
 
     // Stationarity.
     drive_changing,

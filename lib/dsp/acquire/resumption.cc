@@ -9,7 +9,7 @@ namespace gr::hpm::dsp
 
 namespace p = parameter;
 
-// The few at which the known equipment fits best.
+// Adds seeds at up to four thetas at which the known equipment fits best.
 void search::add_thetas(const calibration& known)
 {
     constexpr int most_steps = 192;
@@ -78,8 +78,8 @@ std::optional<calibrated> search::refit(const observations& window, calibration 
             expected.spread[p::theta] = expected.spread[p::depth] = 0.3;
             next.terms = terms;
             d_fitter.solver().minimise(window, expected, next, 12);
-            // Aliased samples of a resting phase fit several thetas, but lost samples give only
-            // these.
+            // Aliased samples of a resting phase fit several thetas, but lost samples can shift
+            // theta only by multiples of 2 pi / N.
             const double moved =
                 wrap((next.at[p::theta] - known[p::theta]) * layout.samples_per_period) /
                 layout.samples_per_period;
@@ -114,7 +114,7 @@ std::optional<calibrated> search::refit(const observations& window, calibration 
         d_seeds.emplace_back(best->fit.at);
     if (fits_as_usual() || (best && best->fit.residual.normal_error() < tuning.settled_error / 100))
         return best;
-    if (known.any(p::power, p::compression)) { // which moves with it, and drifts too
+    if (known.any(p::power, p::compression)) { // these change with the drive, and drift too
         terms |= set_of({term::levels, term::power_rate, term::power_bend});
         d_seeds.emplace_back(known);
         if (best)

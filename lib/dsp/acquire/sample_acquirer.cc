@@ -38,7 +38,7 @@ std::optional<sample_estimate> resume(sample_workspace& tools, const snapshot& b
     return found;
 }
 
-// It gives no fit where the harmonics' verdict stands.
+// Returns no fit for a signal within the bank's range, where the harmonics decide.
 sample_search::outcome start_afresh(workspace& tools, const snapshot& block,
                                     const sample_window& window, const estimate* of_harmonics)
 {

@@ -12,9 +12,9 @@ namespace
 namespace p = parameter;
 
 constexpr term_set usual_flaws = set_of({term::rise, term::power, term::drive_2_3, term::response});
-constexpr double close_cost = 30;        // on a coarse fit; it may yet win on the whole window
-constexpr double far_cost = 500;         // likewise; no further term makes up for it
-constexpr double starting_misfit = 2e-3; // of the fringes' rms; the corner of a ramp leaves less
+constexpr double close_cost = 30;        // a coarse fit within this of the best may yet win
+constexpr double far_cost = 500;         // a coarse fit this far behind the best cannot win
+constexpr double starting_misfit = 2e-3; // of the fringes' rms; a drive that ramps up misfits less
 constexpr double unfitted = std::numeric_limits<double>::infinity();
 
 bool differ_in_depth(const calibration& a, const calibration& b)
@@ -35,8 +35,8 @@ bool is_starting(const estimate& fit)
 // Of equal fits, the shallowest.
 double rank(const estimate& fit, double cost) { return cost + 2 * fit.at[p::depth]; }
 
-// The phase takes up most of what spoils the baseband, so a fit to it may misfit little. But it
-// then differs from the harmonics' phase by more than their own error.
+// The phase absorbs most interference in the baseband, so a fit that uses it may show little
+// misfit. Its phase then differs from the harmonics' phase by more than their own error.
 bool baseband_helps(const calibrated& with, const calibrated& without,
                     const harmonic_layout& layout)
 {
@@ -93,7 +93,7 @@ void search::finish(const observations& window, const estimate& candidate, outco
         so_far = {reason, found};
         return;
     }
-    // A fit whose further flaws do not earn their place is no rival.
+    // A fit whose further flaws do not clearly lower the error is not a competitor.
     const auto displaces = [&](const estimate& plainer, const estimate& fuller) {
         return plainer.at.departure() < fuller.at.departure() / 4 &&
                !earns_its_flaws(fuller, plainer, d_fitter.layout());
@@ -205,7 +205,7 @@ search::outcome search::explore(const observations& window, const calibration& f
         finish_the_best(window, found);
     if (is_explained() && !found.best->fit.at.any(p::drive, p::gains + layout.dimensions))
         return found;
-    // It stands unless flaws do clearly better.
+    // Keep the plain sensor's fit, unless flaws do clearly better.
     if (plain && !found.best && plain->residual.in_phase_share() < 2 * tuning.swept_misfit) {
         calibrated as_it_is = d_fitter.calibrate(window, *plain, false, false);
         if (std::isfinite(as_it_is.score))
@@ -291,7 +291,7 @@ search::outcome search::start_afresh(const observations& window, double theta_ra
     frame[p::theta + 1] = theta_rate;
     const auto explore_and_compare = [&] {
         outcome found = explore(window, frame, allowed != scope::plain);
-        // A fit that leaves far less than the noise shows that to be the phase's own motion.
+        // A residual far below the measured noise shows that the "noise" is the phase's own motion.
         const misfit* residual = found.best ? &found.best->fit.residual : nullptr;
         if (d_seeder.sees_whole_turns() &&
             !(residual && residual->is_explained() &&

@@ -45,14 +45,15 @@ public:
         d_plain.reset();
     }
 
-    // From nothing but the carrier's rate.
+    // Searches with no prior calibration, given only the carrier's rate.
     outcome start_afresh(const observations& window, double theta_rate, scope allowed);
 
-    // Takes the calibration that gives the same samples, if its theta is clearly nearer to this.
+    // At four samples per period, two calibrations give the same samples. Replaces `found` by the
+    // other one if its theta is clearly nearer to `expected_theta`.
     void choose_alias(const observations& window, double expected_theta, calibrated& found);
 
-    // With known equipment, at the theta that its clock expects or at any other. It stops at a
-    // fit that leaves no more than noise, or the `usual` variance.
+    // With known equipment, at the theta that its clock expects or at any other. It stops at a fit
+    // whose residual variance is near the noise or `usual`.
     std::optional<calibrated> resume(const observations& window, const calibration& known,
                                      double usual, bool frozen);
 

@@ -9,8 +9,8 @@ namespace
 {
 
 constexpr double shortest_pause = 60; // periods
-constexpr double same = 1e-3;         // of the signal's rms: the search would end as it did
-constexpr double novel = 0.05;        // likewise, beyond everything that has failed
+constexpr double same = 1e-3;         // of the signal's rms; a smaller change is not worth a search
+constexpr double novel = 0.05; // of the signal's rms, beyond the levels of all failed searches
 
 } // namespace
 

@@ -23,7 +23,8 @@ public:
 
     // For a span that starts at `period`.
     bool is_due(const period_span& span, int64_t period) const;
-    // A `passing` cause is worth another look even if the levels stay as they are.
+    // After a `passing` (transient) failure, the search is repeated even if the harmonics' levels
+    // stay the same.
     void note_failure(const period_span& span, int64_t period, double noise, bool passing);
 
     // Whether a search may go beyond a plain sensor. Once the budget is spent it still may, but

@@ -155,7 +155,8 @@ void seeder::add_from_grid(const calibration& equipment, int for_each_view,
         start[p::depth] = found.depth;
         start[p::theta] = found.theta;
         add(start, seen, seeds);
-        // The plane hardly tilts below the grid, and a fit takes many steps along so flat a trough.
+        // Below the grid's lowest depth the cost is so flat that a fit is slow, so add a seed
+        // there.
         if (found.depth < tuning.shallow_depth + depth_step && !start.ramp && seen == whole) {
             start[p::depth] = tuning.shallow_depth / 2;
             add(start, seen, seeds);

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Starts for the fit: a depth, a theta and a drive. See "Acquisition" in docs/estimator.md.
+// Starting points for the fit: a depth, a theta and a drive. See "Acquisition" in
+// docs/estimator.md.
 #pragma once
 
 #include "dsp/calibrate/residuals.h"
@@ -27,14 +28,15 @@ public:
     // After add_from_waveforms(): whether the phase seems to turn by whole fringes in each period.
     bool sees_whole_turns() const { return d_whole_turns; }
 
-    // Each of these appends. `equipment` is taken as it is, but for its depth and theta.
+    // Each of these appends to `seeds`. Only the depth and theta of `equipment` are varied.
     void add_from_grid(const calibration& equipment, int for_each_view,
                        std::vector<estimate>& seeds);
     void add_from_waveforms(std::vector<estimate>& seeds);
     void add_from_baseband(std::vector<estimate>& seeds);
 
 private:
-    // Power modulation puts a steady tone in the first harmonic, which the last two leave out.
+    // Power modulation puts a steady tone in the first harmonic, which the views `overtones` and
+    // `motion` leave out.
     enum view : int { whole, overtones, motion, views };
     using directions = bounded_matrix<max_dimensions, 3>;
 

@@ -62,8 +62,8 @@ void snapshot::inspect_for_search()
         source.mark(0, is_at_start() ? fault::stream_edge : fault::acquiring);
     if (!jump)
         return;
-    // With enough periods before it, the lock that they give can test whether it stays. Jumps that
-    // leave too few between them are the signal's own habit, and count as noise.
+    // If enough periods precede the jump, lock on them and let the jump test judge it. Jumps too
+    // close together for a lock between them are part of the signal, and count as noise.
     constexpr int enough = least_to_lock + period_source::guard + harmonic_bank::reach_periods;
     const std::optional<int> next = noise_meter.next_jump(*jump + 2 * period_source::guard);
     if (*jump >= enough && !is_short_record())

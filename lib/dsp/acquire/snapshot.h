@@ -21,7 +21,8 @@ struct snapshot {
 
     // Periods from the block's start to its first fault.
     int clean() const { return source.next_column(0, true); }
-    // The last few wait, in case a fault just beyond them spreads back.
+    // Periods that may be output. The last few are held back, in case a fault just beyond them
+    // spreads back.
     int releasable() const
     {
         return source.count() - (source.is_last_block() ? 0 : period_source::guard);
@@ -41,7 +42,8 @@ struct snapshot {
     // Does what needs no model: mends clicks, finds the converter's rails and measures the noise.
     // Returns the column of the first jump.
     std::optional<int> inspect();
-    // The same for a search, which also marks the jumps and a rough start as faults.
+    // The same for a search, which also marks the jumps and a settling transient at the start as
+    // faults.
     void inspect_for_search();
     // Tunes the bank this share off the stated carrier, and observes the window again.
     void retune(double share);

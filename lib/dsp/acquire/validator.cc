@@ -33,8 +33,8 @@ double step_product(const estimate& fit, int lag)
     return sum / fit.residual.count;
 }
 
-// Told twice the true carrier, the phase fits but changes its sign in every period. Noise
-// correlates neighbouring steps by -0.5.
+// If the stated carrier is twice the true one, the phase fits but changes its sign in every period.
+// Noise correlates neighbouring steps by -0.5.
 bool alternates(const estimate& fit)
 {
     const double steps = step_product(fit, 0);
@@ -106,8 +106,8 @@ double growth_in(const observations& window, int harmonics)
 }
 
 // On a resting phase near a fringe's peak, a drive that starts makes the second harmonic grow too.
-// With flaws or strong noise, a swelling Um at any depth fits that. Light that does return can wait
-// for a block.
+// With flaws or strong noise, a swelling Um at any depth fits that. If the light really is
+// returning, the refusal only delays the lock by a block.
 bool swells(const observations& window, const estimate& fit, int harmonics)
 {
     const double trend =
@@ -117,8 +117,8 @@ bool swells(const observations& window, const estimate& fit, int harmonics)
                square(tuning.shallow_drift);
 }
 
-// How the first harmonic that moves much does so, once the carrier's own turning is undone: 1 for
-// to and fro along a line, and 0 for round a circle.
+// The shape of the path of the lowest harmonic that moves much, after derotation by the carrier: 1
+// for a line, and 0 for a circle.
 double straightness(const observations& window, const estimate& fit, int harmonics)
 {
     std::array<std::complex<double>, max_harmonics> means{}, squares{};
@@ -180,7 +180,7 @@ double noise_error_of(const misfit& residual)
 
 } // namespace
 
-// A misfit that is no noise may be that of a wrong model. Only a deep chirp cannot be mistaken.
+// A residual that is not noise may be that of a wrong model. Only a deep chirp cannot be mistaken.
 double widest_misfit(const sample_window& window, const sample_estimate& fit)
 {
     const bool is_coloured_noise = fit.residual.persistence < 0.15 && window.step < 0.1;
@@ -202,7 +202,7 @@ bool misfits_by(const sample_window& window, const sample_estimate& fit, double 
 
 bool is_credible(const sample_window& window, const sample_estimate& fit)
 {
-    // Where the splines take up much of the samples, a wrong fit leaves less.
+    // Where the splines use up many degrees of freedom, even a wrong fit has a small residual.
     const double left_over = fit.residual.freedom / window.count;
     const double widest = is_clear_chirp(window, fit) ? tuning.chirp_misfit : tuning.swept_misfit;
     const bool is_noise = fit.residual.is_white() && window.step < 0.1 &&
@@ -275,7 +275,7 @@ bool is_credible(const estimate& fit)
            noise_error_of(fit.residual) < tuning.coarsest_noise;
 }
 
-// White noise is alike in every I/Q component, so what exceeds the quietest one is no such noise.
+// White noise is alike in every I/Q component, so what exceeds the quietest one is not white noise.
 bool fits_poorly(const estimate& fit, const high_pass& noise_meter)
 {
     constexpr double white_spread = 3; // of the usual component's variance over the quietest's
@@ -331,7 +331,8 @@ refusal validate(const calibrated& found, const observations& window, const harm
         return refusal::poor_fit;
 
     // The carrier. A steady waveform at another frequency turns its harmonics as a ramp's sweeping
-    // phase does. At half the true one, a fit may silence the harmonic that moves.
+    // phase does. If the stated carrier is half the true one, a fit may give almost no weight to
+    // the harmonic that moves.
     const bool weighs_all = fit.at.weights.head(layout.dimensions).minCoeff() > 0.1;
     if ((!plain && swept && is_steady_in_size(powers, layout.harmonics, window.noise)) ||
         (window.is_consecutive() && alternates(fit)) ||
@@ -365,7 +366,7 @@ refusal validate(const calibrated& found, const observations& window, const harm
 refusal validate(const sample_window& window, const sample_estimate& fit,
                  const fit_uncertainty& uncertainty, bool may_wait)
 {
-    // Two splines and a wide model must leave enough of the samples over to be tested by.
+    // The splines and the model must leave enough degrees of freedom to test the fit.
     if (!is_credible(window, fit) || fit.residual.freedom < 5 ||
         misfits_by(window, fit, widest_misfit(window, fit)))
         return refusal::poor_fit;
@@ -430,7 +431,7 @@ refusal validate_plane(const estimate& fit, const observations& window,
         return refusal::needs_sweep;
     if (growth_in(window, layout.harmonics) > tuning.starting_growth)
         return refusal::drive_changing;
-    // Harmonics of another carrier run round as they swell and shrink. A ramp's keep their size.
+    // Harmonics of another carrier rotate and vary in size. Those of a ramp drive only rotate.
     if (straightness(window, fit, layout.harmonics) < 0.35 &&
         fit.residual.amplitude_share > square(tuning.poor_fit_error))
         return refusal::other_carrier;

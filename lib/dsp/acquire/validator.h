@@ -25,7 +25,7 @@ refusal validate_plane(const estimate& fit, const observations& window,
 
 // Whether a plane fits well enough to move the carrier far from the stated one.
 bool is_own_carrier(const estimate& plane);
-// Whether the model leaves so much that a principal plane may follow the phase better.
+// Whether the model's misfit is so large that a principal plane may follow the phase better.
 bool fits_poorly(const estimate& fit, const high_pass& noise_meter);
 // Whether the misfit has only moved into Um, in a fit that needs large flaws or was refused.
 bool hides_misfit(const estimate& fit, bool is_refused);
@@ -47,13 +47,13 @@ bool is_unsteady(const calibration& at);
 bool may_be_starting(const calibration& at, double coverage, double phase_uncertainty);
 // Crosstalk that all but cancels the fringes would let any small motion pass for a phase.
 bool is_cancelled(const estimate& fit);
-// Told a fraction of the true carrier, only every n-th harmonic is there. So are the even ones
-// of a plain sensor that rests on a fringe's peak.
+// Whether only every n-th harmonic is present, as when the stated carrier is 1 / n of the true one.
+// A plain sensor at rest on a fringe's peak also has only even harmonics.
 bool is_sparse(const period_span& span, int harmonics, double noise, bool plain_and_resting);
 // Whether most of the samples' power lies above the bank's harmonics, as with a deep modulation.
 bool holds_only_a_skirt(const observations& window, const sample_window& samples,
                         const harmonic_layout& layout);
-// So few samples, at a whole N, are the same in every period.
+// Whether N is whole and so small that every period samples the same few carrier phases.
 inline bool samples_repeat(double ratio)
 {
     return std::abs(ratio - std::round(ratio)) < 0.02 && ratio < 6.5;

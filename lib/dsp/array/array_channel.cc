@@ -68,7 +68,7 @@ void array_channel::scout(const float* samples, const float* reference, size_t c
             d_has_scouted = true;
         }
     }
-    // A plane that only saw a passing trouble through is no calibration for the whole record.
+    // A plane that only covered a brief disturbance is a poor calibration for the whole record.
     if (d_model_lead > 0 && d_tracker.current_calibration()->is_plane)
         d_tracker.restore(*d_last_model);
 }

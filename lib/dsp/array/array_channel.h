@@ -66,7 +66,7 @@ private:
     double d_mod_freq;
     int64_t d_written = 0;
     bool d_has_scouted = false;
-    std::optional<calibration> d_last_model; // that the scout saw
+    std::optional<calibration> d_last_model; // the last model that scout() saw
     int64_t d_model_lead = 0;                // its periods under a model, less those under a plane
 };
 

@@ -38,7 +38,8 @@ void diversity_combiner::moving_offset::correct(double miss, double miss_varianc
     variance *= 1 - gain;
 }
 
-// The new pivot's offset stands still from now on, so the others' move against it.
+// The new pivot's offset stands still from now on, so the other offsets' rates become relative to
+// it.
 void diversity_combiner::hand_over(size_t pivot)
 {
     const moving_offset taken = d_branches[pivot].offset.value_or(moving_offset{});

@@ -29,10 +29,11 @@ public:
     size_t most_frames() const { return d_most_frames; }
     void feed(const float* frames, const float* reference, size_t count);
     void finish();
-    // In place of those: as array_channel::scout. Returns whether all have seen enough.
+    // In place of feed() and finish(): as array_channel::scout. Returns whether all have seen
+    // enough.
     bool scout(const float* frames, const float* reference, size_t count);
 
-    // The first so many rows of each channel, of which the first is first_row() of the stream.
+    // The number of rows that are ready in every channel. They start at the stream's first_row().
     size_t ready() const { return d_ready; }
     int64_t first_row() const { return d_first_row; }
     const std::vector<event>& guesses() const { return d_guesses; } // of signs, in those rows

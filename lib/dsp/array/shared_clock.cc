@@ -15,7 +15,8 @@ std::complex<double> shared_clock::member::tells(const reading& now) const
     return std::polar(1.0, now.theta - lead + (reversed ? pi : 0));
 }
 
-// With no channel to ask, those that begin now give the clock's axis, and vote on its direction.
+// If no channel has stayed valid, those that become valid now give the clock's phase modulo pi, and
+// vote on the remaining half turn.
 std::complex<double> shared_clock::elect(const std::vector<reading>& readings)
 {
     std::complex<double> doubled = 0, vote = 0;

@@ -22,9 +22,9 @@ public:
     explicit shared_clock(size_t channels) : d_members(channels) {}
 
     size_t size() const { return d_members.size(); }
-    // In which channels are valid, since the last step.
+    // Whether the set of valid channels has changed since the last step.
     bool differs_from(const std::vector<reading>& readings) const;
-    // Wherever a channel turns valid or ceases to be, and at least once in a block.
+    // Call it whenever a channel becomes valid or invalid, and at least once per block.
     void step(int64_t row, const std::vector<reading>& readings);
 
     bool reverses(size_t channel) const { return d_members[channel].reversed; }
@@ -35,7 +35,7 @@ private:
     struct member {
         bool valid = false, reversed = false, guessed = false;
         bool known = false;                         // it has been valid
-        bool apart = false;                         // its carrier is another
+        bool apart = false;                         // it has a different carrier
         double lead = 0;                            // rad over the clock, from its own delays
         double slip = 0;                            // rad that it has strayed from that,
         int64_t since = 0, until = 0;               // between these rows

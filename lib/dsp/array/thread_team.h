@@ -13,7 +13,7 @@ namespace gr::hpm::dsp
 class thread_team
 {
 public:
-    // With the caller's; 0 is one for each core.
+    // `threads` includes the caller's; 0 is one for each core.
     thread_team(int threads, int most_tasks);
     ~thread_team();
     thread_team(const thread_team&) = delete;

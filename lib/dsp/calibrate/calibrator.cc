@@ -100,11 +100,13 @@ void calibrator::change_terms(const observations& window, prior& expected, estim
     };
     const auto promise = [&](int which) -> std::optional<double> {
         const double gain = gain_of(which);
-        // Echo and feedback stand in for each other. Drop the wrong one before free orders mend it.
+        // Echo and feedback are confounded. Drop the wrong one before free orders compensate for
+        // it.
         if ((which == term::echo || which == term::feedback) && fit.terms[term::echo] &&
             fit.terms[term::feedback])
             return std::max(gain, gain_of(term::fringe_2_3) + 1);
-        // On a short arc other terms may stand in for this one, but only a long way off.
+        // On a short arc other terms may replace this one, but only by a step too long for the
+        // linearised problem to predict.
         const bool replaceable =
             fit.terms[which] && fit.residual.coverage < tuning.swept && which >= term::power;
         return gain > 0 || replaceable ? std::optional(gain) : std::nullopt;
@@ -165,7 +167,7 @@ bool calibrator::reweigh(const observations& window, const prior& expected, esti
     // Silencing the rows that carry the phase would only hide a misfit.
     d_solver.minimise(window, expected, trial, rounds);
     const bool with_baseband = fit.at.rows() > layout().dimensions;
-    // The phase takes up most of what spoils the baseband, so the old error is no yardstick.
+    // The phase absorbs most interference in the baseband, so the old error understates it.
     const int last = fit.at.rows() - 1;
     const bool spoilt = with_baseband && trial.at.weights[last] < fit.at.weights[last];
     if (!(spoilt || trial.residual.phase_error(true) < 0.8 * fit.residual.phase_error(true)) ||
@@ -223,7 +225,7 @@ calibrated calibrator::calibrate(const observations& window, estimate start, boo
             std::max(found.uncertainty.phase, share * hidden.phase);
         at.offset_uncertainty = std::max(found.uncertainty.offset, share * hidden.offset);
     }
-    // A free pattern stands for what the model lacks, which need not do as it does.
+    // A free pattern only approximates what the model lacks, so a share of it counts as error.
     if (fit.terms[term::pattern] && !layout().aliased)
         at.uncertainty = std::max(at.uncertainty, tuning.pattern_uncertainty *
                                                       at.values.tail<3 * max_rows>().norm());
@@ -254,7 +256,7 @@ calibrated calibrator::conclude(const observations& window, estimate fit, const 
         for (double* value : {&uncertainty.phase, &uncertainty.offset, &uncertainty.of[p::depth]})
             *value *= std::sqrt(weight);
     }
-    // Where a plain sensor leaves only noise off the curve, Um follows the phase by chance.
+    // If a plain sensor fits to the noise, any correlation of Um with the phase is chance.
     if (fit.at.departure() > 0 || !fit.residual.is_noise() || layout().needs_sweep())
         uncertainty.phase =
             std::sqrt(square(uncertainty.phase) + d_solver.problem().periodic_amplitude_share(fit));

@@ -13,7 +13,7 @@ struct calibrated {
     estimate fit;
     fit_uncertainty uncertainty;
     double score; // twice the negative logarithm of the evidence, by which calibrations compare
-    bool fits_turned = false; // known equipment does so half a period on too
+    bool fits_turned = false; // the known equipment fits as well at theta + pi
 
     double phase_error(const harmonic_layout& layout) const;
 };
@@ -28,11 +28,11 @@ public:
 
     // The terms that every fit has.
     term_set core() const;
-    // The cost with each term's price, by which fits to one window compare.
+    // The cost plus each term's chi-squared penalty, for comparing fits to one window.
     double score(const estimate& fit) const;
 
-    // From a start that is near, with its terms. Those that it lacks are set to the prior's mean:
-    // to nothing, or with `anchored` to the start's own values.
+    // Refines a nearby `start` and selects its terms. Parameters of absent terms are set to the
+    // prior's mean: no flaw, or with `anchored` the start's own values.
     calibrated calibrate(const observations& window, estimate start, bool anchored,
                          bool with_flaws = true);
     // With the start's terms and no others.
@@ -50,7 +50,7 @@ private:
     minimiser d_solver;
     observations d_thinned;
     stray_beam_finder d_stray_beam_finder;
-    term_set d_open;                  // those that may join
+    term_set d_open;                  // terms that may be added
     bool d_sought_stray_beam = false; // in this calibration
     double d_effort_limit = 0;
 };

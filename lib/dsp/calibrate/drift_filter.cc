@@ -11,9 +11,9 @@ namespace
 namespace p = parameter;
 
 constexpr double certain = 1e-9; // a standard deviation that stands for 0
-constexpr double linear = 3e-4;  // rad; a longer step leaves its square above the rounding
+constexpr double linear = 3e-4;  // rad; a longer step's second-order error exceeds the rounding
 
-// The state that a parameter is, or -1.
+// The index of a parameter in the Kalman state, or -1.
 int state_of(int index)
 {
     return index < p::amplitude && index % drift_powers < 2
@@ -21,7 +21,8 @@ int state_of(int index)
                : -1;
 }
 
-// By more than the noise of one period. Where Um moves too, what shows in it is its own.
+// Whether the power's levels drift by more than one period's noise. False if Um drifts too, because
+// the amplitude residual may then be Um's own.
 bool moves_power(const estimate& fit)
 {
     constexpr double reach = block_periods / 2.0;
@@ -140,7 +141,7 @@ estimate drift_filter::follow(const observations& block, const calibration& pred
     broad.mean = start.values;
     broad.spread[p::theta] = broad.spread[p::depth] = 0.2;
     broad.spread.segment<drift_powers - 1>(p::depth + 1) *=
-        std::max(2 * start[p::depth], 1.0); // a knob
+        std::max(2 * start[p::depth], 1.0); // the drive level may be changed by hand
     const auto distance = [&](const calibration& to) {
         calibration step = to;
         step.values -= start.values;
@@ -179,11 +180,13 @@ estimate drift_filter::follow(const observations& block, const calibration& pred
         d_solver->linearise(block, fit, lines);
     }
 
-    // Each quantity gets the unrest that makes the block likeliest. A rise must be significant.
+    // Each quantity gets the process noise that makes the block likeliest. A rise must be
+    // significant.
     levels unrest = d_unrest;
     for (double& level : unrest)
         level = level > 100 * certain ? level / 2 : 0;
-    // The power's drift will turn some time, and that hardly shows off the curve.
+    // The power's rate of drift will change at some time, which hardly shows in the normal
+    // residual. So it keeps some process noise.
     for (const int quantity : p::levels) {
         const int which = quantity / drift_powers;
         if (const double rate = std::abs(start[quantity + 1]) * block_periods;

@@ -15,14 +15,15 @@ public:
     // What is known of the calibration's drifting quantities, at `period`.
     void restart(const fit_uncertainty& uncertainty, double period);
 
-    // `usual` is the variance that the equipment is known to leave. While `frozen`, only the
-    // carrier and the levels move.
+    // `usual` is the calibration's usual residual variance. While `frozen`, only the carrier and
+    // the levels move.
     estimate follow(const observations& block, const calibration& predicted, double usual,
                     bool frozen);
 
     // Whether the last block agreed with what the ones before it predicted.
     bool agreed() const { return d_agreed; }
-    // In rad rms. A block that needed cubics has only itself to go by.
+    // In rad rms. It is 0 unless the last block needed cubics, which earlier blocks cannot help to
+    // estimate.
     double uncertainty() const { return d_uncertainty; }
     // Whether the level of the power modulation or of the crosstalk moves, under a steady Um.
     bool power_moves() const { return d_power_moves; }
@@ -46,7 +47,7 @@ private:
 
     minimiser* d_solver; // a pointer, so that a filter can be tried and put back
     covariance d_known = covariance::Zero();
-    levels d_unrest{}; // how far each strays from its line in a block
+    levels d_unrest{}; // process noise: each quantity's rms random change in a block
     double d_period = 0, d_uncertainty = 0;
     bool d_agreed = false, d_power_moves = false;
 };

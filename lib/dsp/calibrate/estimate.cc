@@ -21,9 +21,9 @@ double misfit::in_phase_weight() const
     return std::min(std::max({2 * in_phase, as_noise, tuning.quadrature_weight}), 1.0);
 }
 
-// How many of the residuals in `rows` rows tell the same thing, when they are systematic. Such a
-// misfit is as telling in the one amplitude component as in all the normal ones. Counted as noise,
-// it would let a term join to explain a thousandth of it.
+// The redundancy of a systematic residual in `rows` components: how many values count as one
+// independent value. The one amplitude component weighs as much as all the normal ones. If misfit
+// counted as independent noise, a term that explains a thousandth of it would be significant.
 double misfit::repeats(int rows) const
 {
     return count / tuning.independent_arcs * rows / std::max(normal_rows, 1);

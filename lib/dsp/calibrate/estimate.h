@@ -12,8 +12,8 @@ namespace gr::hpm::dsp
 
 // Variances are of one weighted I/Q component, in units of the calibration's scale.
 struct misfit {
-    double normal = 0;       // of the residual that neither the phase nor Um can take up
-    double in_amplitude = 0; // of the residual that Um takes up, beyond its smooth drift
+    double normal = 0;       // of the residual that neither the phase nor Um can absorb
+    double in_amplitude = 0; // of the residual that Um absorbs, beyond its smooth drift
     double noise = 0;        // as the high-pass measured it
     double floor = 0;        // of rounding
     int normal_rows = 0, count = 0;
@@ -28,12 +28,13 @@ struct misfit {
     // The largest variance that noise accounts for.
     double noise_limit() const;
     bool is_noise() const { return normal <= noise_limit(); }
-    // Whether the curve itself fits too, and not only for a Um that varies along it.
+    // Whether the amplitude residual is only noise too, so that no misfit hides in a varying Um.
     bool is_explained() const { return is_noise() && in_amplitude <= 2 * noise_limit(); }
     // The sum of squares in a period that noise does not account for.
     double systematic() const;
     double systematic_share() const { return std::sqrt(systematic() / signal); }
-    // The share of that which counts against the phase, and the same two for that share.
+    // The share of the misfit that moves the phase. The next two are systematic() and
+    // systematic_share() with that weight.
     double in_phase_weight() const;
     double in_phase_systematic() const { return in_phase_weight() * systematic(); }
     double in_phase_share() const { return std::sqrt(in_phase_systematic() / signal); }
@@ -49,7 +50,8 @@ struct misfit {
     double normal_weight(double variance) const;
     double amplitude_weight(double variance) const;
 
-    // Rms, in rad. The first leaves out what shows in Um alone, as a fade does too.
+    // The phase's rms error, in rad. normal_error() ignores the amplitude residual, which a fade
+    // also causes.
     double normal_error() const;
     double phase_error(bool um_is_only_witness) const;
 
@@ -65,7 +67,7 @@ struct estimate {
     term_set terms;
     std::array<double, max_observations> phase{};
     misfit residual;
-    double cost = std::numeric_limits<double>::infinity(); // with the prior's, without the terms'
+    double cost = std::numeric_limits<double>::infinity(); // with the prior, but no term penalties
 };
 
 // An I/Q component's variance, in the input's units.

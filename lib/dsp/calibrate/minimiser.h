@@ -37,7 +37,7 @@ public:
     // the misfit of the estimate last evaluated. Flaws could then only mimic it.
     bool only_wanders(const observations& window, const estimate& fit);
 
-    // Of the estimate last evaluated. The next three use it.
+    // Linearises about the estimate last evaluated. The next three use the result.
     void linearise(const observations& window, const estimate& fit, const parameter_list& among);
 
     // Those of the linearised parameters that are not `free` go to the prior's mean.

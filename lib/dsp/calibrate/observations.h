@@ -27,13 +27,14 @@ struct observations {
     Eigen::MatrixXd rows, rates; // the second is the first's change in a period
     std::array<double, max_observations> period{};
     int count = 0;
-    double noise = 0; // variance of a row
+    double noise = 0; // variance of an I/Q component
 };
 
-// The share of a turn that these phases leave no wide gap in.
+// The share of a turn that these phases cover: 1 less the widest gap between them.
 double coverage_of(const double* phases, int count);
 
-// A past that grows thinner as it grows longer, until the phase has made a whole turn in it.
+// Past periods, whose spacing doubles whenever the store fills, until they span a whole turn of the
+// phase.
 class history
 {
 public:

@@ -278,7 +278,7 @@ void residuals::project(const observations& window, estimate& fit, bool warm)
             add_stray_beam(window, at);
         trace_curve(window, fit);
         const double moved = step_phases(window, fit, amplitude_freedom);
-        // What a step leaves is its square, by the curve's bend.
+        // The error after a step is about the step's square times the curve's curvature.
         if (square(moved) * residual.noise_gain * square(double(width)) <
             1e-3 * (residual.normal + residual.floor))
             break;
@@ -439,7 +439,8 @@ double residuals::periodic_amplitude_share(const estimate& fit) const
                : 0;
 }
 
-// One step of Fisher scoring. A row that steers the phase hides that share of its own residual.
+// One step of Fisher scoring. The fitted phase and Um absorb a share of each component's residual
+// (its leverage), which is corrected for.
 row_vector residuals::excess_variances(const misfit& residual) const
 {
     row_vector ratios(d_residual().rows());

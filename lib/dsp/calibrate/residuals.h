@@ -84,7 +84,8 @@ private:
     matrix_store d_tangents, d_normals, d_residual, d_turnings;
     struct period {
         double amplitude, in_amplitude, speed, breadth, lean; // see step_phases
-        double turned_along, turned_amplitude; // how far the oscillator then moves them within it
+        // The oscillator's effect along the tangent and along Um.
+        double turned_along, turned_amplitude;
     };
     std::array<period, max_observations> d_periods{};
     matrix_store d_slopes, d_jacobian, d_amplitude_jacobian;

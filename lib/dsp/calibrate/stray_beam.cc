@@ -14,8 +14,9 @@ constexpr double depth_step = 0.25; // rad
 constexpr int steps = int(tuning.most_depth / depth_step);
 constexpr int rounds = 15; // of a fit
 
-// Two free numbers in each period take up a part of any misfit, and raise the phase's noise. That
-// is worth it where they leave nothing else: most of such a beam is along the curve, and unseen.
+// A stray beam's two unknowns per period absorb a part of any misfit, and raise the phase's noise.
+// That is worth it if only noise remains, because most of a real beam lies along the curve, where
+// no residual shows it.
 bool is_needed(const misfit& with, const misfit& without)
 {
     if (with.is_noise() && !without.is_noise())
@@ -24,7 +25,7 @@ bool is_needed(const misfit& with, const misfit& without)
            with.normal_error() < without.normal_error();
 }
 
-// A deep beam can stand in for a shallow one and hide its error; the reverse only adds noise.
+// A deep beam can mimic a shallow one and hide its error; the reverse only adds noise.
 double rank(const estimate& fit)
 {
     return std::max(fit.residual.normal, fit.residual.noise) *
@@ -91,7 +92,7 @@ bool stray_beam_finder::add(const observations& window, prior& expected, estimat
             best = found;
     const auto is_better = [&] {
         const double ratio = best->at[p::stray_beam];
-        // So like the sensor's own depth, a beam only mimics a depth that wavers.
+        // A beam so near the sensor's own depth only mimics a fluctuating depth.
         if (std::abs(ratio - 1) * best->at[p::depth] < depth_step)
             return false;
         // So shallow a beam takes the whole first harmonic, which a receiver's oscillator needs.

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// A stray beam has a phase of its own in each period, so no score test finds it: it is sought.
-// See "A stray beam" in docs/estimator.md.
+// A stray beam has a phase of its own in each period, so no score test finds it. Its depth is
+// searched on a grid. See "A stray beam" in docs/estimator.md.
 #pragma once
 
 #include "minimiser.h"

@@ -166,7 +166,7 @@ bool tone_fit::add_one(tone_set& tones) const
     const double rate = strongest_rate(values);
     if (std::abs(rate) < tuning.slowest_tone)
         return false;
-    // Where the phase takes up the part in step with the harmonic, both sidebands look alike.
+    // The fitted phase absorbs a tone's in-phase part, so both sidebands look alike. Try each.
     std::pair<double, tone> best;
     for (const double side : {1, -1}) {
         tone_set tried{{tone{worst, side * rate + worst * d_fit.at[p::theta + 1], 0, 0}}, 1};

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Finds and follows interfering tones in what a fit leaves. See "Tones" in docs/estimator.md.
+// Finds and follows interfering tones in a fit's residual. See "Tones" in docs/estimator.md.
 #pragma once
 
 #include "dsp/frontend/tones.h"
@@ -17,7 +17,7 @@ public:
     // Corrects the tones that have been taken out of the window already, and drops those that
     // have ended. Returns whether that changes more than the noise.
     bool refine(tone_set& tones) const;
-    // Returns whether there was another.
+    // Looks for one more tone, and returns whether it added one.
     bool add_one(tone_set& tones) const;
 
 private:
@@ -25,7 +25,7 @@ private:
     using series = std::array<complex, block_periods>;
 
     complex residual_at(int harmonic, int t) const;
-    // From a harmonic's rows as measured to the residual's.
+    // The factor that weights and derotates a measured harmonic, to match the residual.
     complex frame(int harmonic, int t) const;
     // One Gauss-Newton step. Returns the sum of squares that it takes from the residual.
     double step(tone_set& tones) const;
@@ -35,7 +35,7 @@ private:
     const residuals& d_problem;
     const observations& d_window;
     const estimate& d_fit;
-    row_vector d_means;   // of the residual; a calibration could take them up
+    row_vector d_means;   // of the residual; a calibration could absorb them
     double d_significant; // a sum of squares
 };
 

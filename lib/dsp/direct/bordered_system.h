@@ -43,9 +43,10 @@ public:
     // Eliminates the locals. Returns by how much they alone can lower the sum of squares.
     double eliminate();
 
-    // The rest follow that. This is the Gram matrix of the shared columns and the residual.
+    // The functions below need eliminate() first. This is the Gram matrix of the shared columns and
+    // the residual.
     double reduced(int i, int j) const { return d_corner[i * border() + j]; }
-    // The locals' answer to this mixture of those columns.
+    // Solves for the locals, given this linear combination of the shared columns and the residual.
     void back_substitute(const double* mixture, double* locals) const;
     // Fills the band of the locals' inverse matrix.
     void invert();

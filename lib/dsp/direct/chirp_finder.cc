@@ -23,7 +23,7 @@ chirp_finder::chirp_finder(const harmonic_layout& layout)
 {
 }
 
-// The rms, in harmonics, from where the correlation first falls to this share.
+// The rms frequency, in harmonics, from the lag at which the autocorrelation falls to `share`.
 double chirp_finder::frequency_of(const sample_window& window) const
 {
     constexpr double share = 0.4, angle = 1.2; // rad; for a sine drive
@@ -33,7 +33,7 @@ double chirp_finder::frequency_of(const sample_window& window) const
         const int count = window.count - lag;
         return ((values.head(count) - mean) * (values.tail(count) - mean)).mean();
     };
-    // White noise adds to the first alone.
+    // White noise adds only to lag 0, so lag 1 is the reference if the signal is slow enough.
     double before = correlation(
         correlation(2) > 0.7 * correlation(1) && correlation(1) > 0.1 * correlation(0) ? 1 : 0);
     const double level = share * before;
@@ -46,7 +46,7 @@ double chirp_finder::frequency_of(const sample_window& window) const
     return 0;
 }
 
-// By the analytic signal's turn from each point to the next.
+// Measures the instantaneous frequency, as the analytic signal's phase step between points.
 void chirp_finder::follow(const sample_window& averaged, double rms_frequency)
 {
     constexpr int longest = 63;
@@ -218,7 +218,7 @@ calibration chirp_finder::fit_ramp()
         at[p::depth] = pi * falling * (1 - at[p::rise]);
     }
     if (!(std::abs(at[p::rise] - 0.5) > triangle_band))
-        at[p::theta + 1] = 0; // which its frequency does not show
+        at[p::theta + 1] = 0; // a triangle's chirp does not show the carrier's rate
     at.keep_in_range();
     return at;
 }

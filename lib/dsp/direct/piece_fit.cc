@@ -76,8 +76,9 @@ HWY_INLINE void turn_roughly(D d, V angle, V& real, V& imaginary)
 void extend_paths(speed_trellis& paths, const piece_fit& piece, float late, float power,
                   float amplitude, std::array<uint8_t, speed_count>& came_from)
 {
-    // Beside a piece's unexplained share: for a squared miss of the phase, a squared change of the
-    // speed, and a squared share of Um. A path that is `beam` behind is given up.
+    // A path's cost is each piece's unexplained share, plus these weights times the squares of the
+    // phase mismatch, the change of speed and the relative error of Um. A path that is `beam`
+    // behind the best is dropped.
     constexpr float of_phase = 0.1f, of_speed = 0.005f, of_amplitude = 0.2f, beam = 0.15f;
     const vector_tag<float> d;
     const speed_trellis before = paths;

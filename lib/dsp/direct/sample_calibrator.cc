@@ -111,8 +111,9 @@ void sample_calibrator::refit(const sample_window& window, sample_estimate& fit,
     d_solver.minimise(window, d_solver.prior_of(fit.at, window, anchored), fit, steps);
 }
 
-// Among several flaws each removes only a share of the misfit, which then repeats too much for any
-// test. So a clear share counts too; the term is dropped later if it was a stand-in.
+// With several flaws, each removes only a share of the misfit, and the rest is too correlated for
+// the chi-squared test. So a clear drop in variance counts too. A term that only mimicked another
+// is dropped later.
 bool sample_calibrator::is_worth(const sample_misfit& fuller, const sample_misfit& plainer,
                                  int extra) const
 {
@@ -164,7 +165,7 @@ void sample_calibrator::select_terms(const sample_window& window, const prior& e
                        improves);
 }
 
-// A fuller spline adds noise, so it must leave under `ratio` of the other's variance.
+// A fuller spline adds noise, so its residual variance must be under `ratio` times the other's.
 bool sample_calibrator::try_splines(const sample_window& window, const prior& expected,
                                     sample_estimate& fit, sample_estimate trial, double ratio)
 {
@@ -209,7 +210,7 @@ void sample_calibrator::select_all(const sample_window& window, sample_estimate&
     const term_set open = (flaw_terms | drift_terms) & ~core_terms;
     const prior expected = d_solver.prior_of(fit.at, window, false);
     d_solver.minimise(window, expected, fit, rounds);
-    // Flaws would stand in for a tone that the spline cannot follow.
+    // Flaws would mimic a tone that the spline cannot follow.
     if (!fit.residual.is_white())
         select_splines(window, expected, fit);
     select_terms(window, expected, fit, open);
@@ -255,7 +256,7 @@ bool sample_calibrator::shows_aliases(const sample_window& window, const sample_
         return fit.at.forward != forward_kind::harmonics;
     sample_estimate whole = fit, limited = fit;
     whole.at.values.segment(p::rolloff, p::pattern - p::rolloff)
-        .setZero(); // which has no like there
+        .setZero(); // the harmonic model has no roll-off
     limited.at = converted_to(fit.at, forward_kind::harmonics);
     d_solver.linearise(window, whole, {});
     d_solver.linearise(window, limited, {});

@@ -43,13 +43,13 @@ public:
     bool select_density(const sample_window& window, const prior& expected, sample_estimate& fit,
                         double ratio);
     bool select_splines(const sample_window& window, const prior& expected, sample_estimate& fit);
-    // All of that, from a fit to this window.
+    // Selects the terms, the forward model and the splines, starting from a fit to this window.
     fit_uncertainty calibrate(const sample_window& window, sample_estimate& fit);
 
     // Whether what the fit puts above the bank's harmonics stands clear of its misfit.
     bool shows_aliases(const sample_window& window, const sample_estimate& fit);
 
-    // Whether the fuller fit is worth the parameters that it has more.
+    // Whether the fuller fit is worth its `extra` parameters.
     bool is_worth(const sample_misfit& fuller, const sample_misfit& plainer, int extra) const;
 
 private:

@@ -14,7 +14,7 @@ inline constexpr std::array baseline_cutoffs{0.01, 0.08, 0.3};
 struct sample_misfit {
     double squares = std::numeric_limits<double>::infinity();
     double stiffness = 0; // what the splines' penalties add to them
-    double freedom = 1;   // samples that the splines leave over
+    double freedom = 1;   // degrees of freedom of the residual
     double roughness = 0; // the phase's, as a chi-squared
     double floor = 0;     // of rounding
     double signal = 1;    // of the fringes
@@ -28,7 +28,7 @@ struct sample_misfit {
     double variance() const { return squares / freedom + floor; }
     double penalised() const { return variance() + stiffness / freedom; }
     double share() const { return std::sqrt(variance() / signal); }
-    // How many samples of the residual tell the same thing.
+    // How many correlated samples of the residual count as one independent sample.
     double repeats() const
     {
         return std::max(level / variance() - 0.5, std::min(4 * level / variance() + 1e-3, 1.0)) *

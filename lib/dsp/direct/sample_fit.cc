@@ -222,7 +222,7 @@ void sample_fit::summarise(const sample_window& window, sample_estimate& fit)
     for (const int lag : {1, 2}) {
         const int count = window.count - lag;
         const double alike = d_residuals.head(count).dot(d_residuals.segment(lag, count));
-        // What the splines take up leaves a correlation too.
+        // Fitting the splines also correlates the residual.
         const double chance = 3 / std::sqrt(count) + taken / residual.freedom;
         residual.colour = std::max(residual.colour, std::abs(alike) / (squares + 1e-300) - chance);
     }
@@ -238,7 +238,7 @@ void sample_fit::add_stiffness(const sample_window& window, sample_estimate& fit
     const double in_interval = 1 / (window.step * path.density); // samples
     const double cutoff = two_pi * baseline_cutoffs[fit.baseline_cutoff] / path.density;
     const double of_baseline = in_interval / std::pow(cutoff, 6);
-    // The phase's is so slight that it holds only what the samples do not show.
+    // The phase's penalty is so weak that it constrains only what the samples do not determine.
     const double usual = square(tuning.phase_roughness / square(path.density));
     const double of_phase = residual.variance() / usual;
     residual.roughness = residual.stiffness = 0;
@@ -307,7 +307,7 @@ void sample_fit::move_phases(const calibration& to, int failures, sample_estimat
     }
 }
 
-// A short step that gains what its slopes promised needs no other after it. `moved` still has the
+// A short step that gains what the linearisation predicted can be the last. `moved` still has the
 // misfit from before the step.
 bool sample_fit::is_last_step(const sample_window& window, double length, double gain,
                               sample_estimate& moved)
@@ -375,7 +375,7 @@ double sample_fit::phase_variance(const phase_spline& path, int time) const
     return sum;
 }
 
-// The splines take up a part of each, so a few rounds of this and of the fit are needed.
+// The splines absorb a part of each click, so a few rounds of this and of the fit are needed.
 int sample_fit::mend_clicks(const sample_window& window, const sample_estimate& fit)
 {
     constexpr int longest_run = 24; // samples to each side that must be quieter

@@ -169,7 +169,7 @@ void sample_follower::recalibrate(const sample_window& window)
         return start;
     };
     sample_estimate fit = calibrated_from(known, baseline_of(known));
-    // Flaws that stood in for something else may hold the fit in a wrong local minimum.
+    // Flaws that mimicked something else may hold the fit in a wrong local minimum.
     if (!fit.residual.is_white() && fit.at.any(p::drive, p::capacity)) {
         sample_estimate plain = known;
         plain.at.values.tail(p::capacity - p::drive).setZero();
@@ -222,7 +222,8 @@ void sample_follower::note_sweep(double phase_before)
         fit.at.coverage = std::clamp(visited, fit.at.coverage, 1.0);
 }
 
-// What one fit cannot follow, such as a knob or a fault, a shorter one may, or may end before.
+// If a fit fails, as on a fast drift or a fault, a shorter one may follow the drift or end before
+// the fault.
 const fitted_rows& sample_follower::follow(const sample_window& window,
                                            const calibration& predicted, int count, bool frozen)
 {

@@ -54,15 +54,15 @@ private:
 
     sample_calibrator& d_fitter;
     fitted_rows d_last;
-    double d_calibrated = 0; // the variance that the calibration left, in the input's units
-    double d_recent = 0;     // and the last window
-    double d_peak = 0;       // Um lately, likewise
+    double d_calibrated = 0; // the calibration's residual variance, in the input's units
+    double d_recent = 0;     // the last window's residual variance
+    double d_peak = 0;       // recent peak of Um, in the input's units
     double d_step = 0;
     double d_below = 0, d_above = 0; // rad that the phase has visited, from where it is
     int d_length = block_periods;    // rows that one fit has lately been able to follow
     int d_pause = 0, d_wait = 0;     // windows without a new calibration, after a useless one
     int d_windows = 0;
-    bool d_explained = false; // the calibration left only noise
+    bool d_explained = false; // the calibration's residual was only noise
     int64_t d_mended = 0;
 };
 

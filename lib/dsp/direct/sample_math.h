@@ -35,8 +35,8 @@ struct spline_places {
     chunk_row shares;
 };
 
-// Evaluates two quintic B-splines whose `values` alternate, and leaves their weights likewise at
-// the start of each row of `jacobian`.
+// Evaluates two quintic B-splines whose `values` alternate, and writes their weights, also
+// alternating, at the start of each row of `jacobian`.
 void weigh_splines(const spline_places& places, int count, const double* values, double* jacobian,
                    int width, chunk_row& first_sum, chunk_row& second_sum);
 void scale_first_spline(const chunk_row& slopes, int count, double* jacobian, int width);

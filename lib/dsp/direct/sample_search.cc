@@ -12,8 +12,7 @@ namespace p = parameter;
 
 constexpr term_set usual_flaws = set_of({term::power, term::drive_2_3, term::echo, term::rolloff});
 constexpr double sine_crest = 1.6, ramp_crest = 8;
-constexpr double plain_share =
-    0.01; // of the fringes' rms; a coarse fit that leaves less needs no flaws
+constexpr double plain_share = 0.01; // of the fringes' rms; a smaller misfit needs no flaws
 
 bool differ_in_depth(const calibration& a, const calibration& b)
 {
@@ -90,7 +89,7 @@ void sample_search::sort_candidates()
               });
 }
 
-// In steps, over each of which the carrier's rate is known well enough.
+// Extends the fit to the whole window, in steps short enough for the carrier's rate to hold.
 void sample_search::grow(const sample_window& window, sample_estimate& fit, bool anchored)
 {
     for (sample_window part = coarse_part(window); part.count < window.count;) {
@@ -118,7 +117,7 @@ void sample_search::keep_distinct(size_t most)
     d_candidates.erase(end, d_candidates.end());
 }
 
-// Samples that repeat do so for a depth that is greater by a turn or so too.
+// If the samples repeat in every period, a depth about a turn greater fits them too.
 double sample_search::deepest_on_grid() const
 {
     const double ratio = d_fitter.solver().layout().samples_per_period;
@@ -156,7 +155,7 @@ void sample_search::add_plain_seeds(const sample_window& window,
                  window.step > 0.1 ? 8 : 4, d_candidates);
 }
 
-// With `slack`, in rad, a deep one's depth may be off by that, and its carrier far off.
+// With `slack`, in rad, a deep ramp's depth may be off by that much, and its carrier far off.
 void sample_search::add_ramp_seeds(const sample_window& window, double slack)
 {
     calibration ramp(d_fitter.solver().layout());
@@ -187,7 +186,7 @@ void sample_search::add_ramp_seeds(const sample_window& window, double slack)
     }
 }
 
-// Flaws would otherwise stand in for a high tone, and the right coarse fit would lose to them.
+// Flaws would otherwise mimic a high tone, and the right coarse fit would lose to them.
 void sample_search::try_finer_splines(const sample_window& window)
 {
     const sample_window part = coarse_part(window);
@@ -216,7 +215,7 @@ sample_search::outcome sample_search::finish_the_best(const sample_window& windo
     constexpr double hopeless = 2; // times the best coarse fit's variance
     constexpr double mendable = 4; // times the misfit that a lock may have
     const double effort_limit = d_fitter.solver().effort() + tuning.effort_per_search;
-    // A flaw must earn its place against a rival too.
+    // Each flaw adds a penalty when candidates are compared.
     const auto priced = [&](const sample_estimate& of) {
         const auto flaws = double(d_fitter.flaws_of(of.at).count());
         return residual_variance(of) *
@@ -228,13 +227,13 @@ sample_search::outcome sample_search::finish_the_best(const sample_window& windo
                misfits_by(part, fit,
                           std::min(mendable * widest_misfit(part, fit), 2 * tuning.swept_misfit));
     };
-    // With flaws that only mimic a plainer fit's misfit, and less well.
+    // Whether `fit` has more flaws than `best` and still a larger misfit.
     const auto is_outclassed = [&](const sample_estimate& fit, const sample_estimate& best) {
         return !best.residual.is_white() && residual_variance(fit) > residual_variance(best) &&
                d_fitter.flaws_of(fit.at).count() > d_fitter.flaws_of(best.at).count();
     };
     outcome found;
-    double rival = std::numeric_limits<double>::max(); // what the best at another depth leaves
+    double rival = std::numeric_limits<double>::max(); // best variance at another depth
     for (const sample_estimate& next : d_candidates) {
         const bool settled = found.reason == refusal::none && found.best->residual.is_white();
         if (residual_variance(next) >

@@ -38,8 +38,8 @@ public:
 
     explicit sample_search(sample_calibrator& fitter);
 
-    // `hint` is a fit to the harmonics, however poor. No coarse fit is finished that leaves more
-    // than `to_beat`, a sample's variance in the input's units.
+    // `hint` is a fit to the harmonics, however poor. A coarse fit is dropped if its residual
+    // exceeds `to_beat`, a sample's variance in the input's units.
     outcome start_afresh(const sample_window& window, const std::optional<calibration>& hint,
                          double to_beat);
     // With known equipment, at the theta that its clock expects or at any other.

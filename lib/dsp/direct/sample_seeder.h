@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Starts for the direct fit, from a grid of depths, thetas and carrier rates.
+// Starting points for the direct fit, from a grid of depths, thetas and carrier rates.
 #pragma once
 
 #include "phase_tracer.h"

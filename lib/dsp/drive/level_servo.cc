@@ -108,7 +108,7 @@ double level_servo::seconds_since(int64_t sample) const
     return double(d_now - sample) / d_wanted.samp_rate;
 }
 
-// By when a change has surely shown.
+// Seconds after which a change of the drive has surely shown in the status.
 double level_servo::patience() const
 {
     return std::max(d_wanted.response_time, 1.2 * d_timer.delay());
@@ -151,8 +151,8 @@ void level_servo::observe(const status& seen)
     }
 }
 
-// Too shallow a depth gives no lock, so it looks higher. But the harmonics cease to grow with the
-// drive only at a depth that is ample, and then the fault lies elsewhere.
+// Too shallow a depth gives no lock, so the search raises the level. Once the harmonics stop
+// growing with the drive, the depth is ample and the lack of a lock has another cause.
 void level_servo::search(double carrier_level)
 {
     if (d_state == servo_state::no_response && carrier_level > 0)

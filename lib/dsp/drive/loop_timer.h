@@ -7,13 +7,13 @@
 namespace gr::hpm::dsp
 {
 
-// How long a sample of the drive takes to show in the status. Times are seconds of drive that
-// have been made, unless they are the wall's.
+// Measures how long a sample of the drive takes to show in the status. Times are in seconds of
+// generated drive, except `wall`, which is wall-clock time.
 class loop_timer
 {
 public:
-    // A device fills its buffer at once and then keeps pace with the wall. A simulation gains on
-    // the wall for good, which tells nothing.
+    // A device fills its buffer at once and then runs in real time, so its lead is its buffer's
+    // delay. A simulation keeps gaining on the wall clock, so its lead means nothing.
     void note_output(double now, double wall)
     {
         constexpr double jitter = 0.02, calm = 0.25; // s

@@ -33,7 +33,7 @@ public:
         return found > 0 ? found : 0;
     }
 
-    // Likewise, of one block's log Um and depth together.
+    // The squared distance of one block's log Um and depth from their means so far.
     double add_drift(double log_amplitude, double depth)
     {
         const std::complex<double> away = std::complex(log_amplitude, depth) - d_mean_levels;

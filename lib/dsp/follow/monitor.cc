@@ -99,7 +99,7 @@ bool monitor::is_as_usual(const misfit& residual) const
 bool monitor::is_unchanged(const projection& seen) const
 {
     // A poorly fitting signal's misfit comes and goes with the phase. The stated error is the last
-    // fit's, so what a rougher start once left is no measure.
+    // fit's, so compare with recent residuals and not with a larger one from the lock's start.
     const double usual =
         (d_usual > d_last.noise_limit() ? tuning.noise_margin * std::max(d_last.normal, d_recent)
                                         : d_recent) +

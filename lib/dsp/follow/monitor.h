@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Holds each block against what the lock has been like. See "The monitor" in docs/estimator.md.
+// Compares each block with the lock's usual amplitude and misfit. See "The monitor" in
+// docs/estimator.md.
 #pragma once
 
 #include "dsp/calibrate/estimate.h"
@@ -13,7 +14,7 @@ class monitor
 public:
     // For a new lock.
     void restart();
-    // A new calibration left this.
+    // Takes a new calibration's residual as the usual one.
     void expect(const estimate& fit);
     // A block was fitted.
     void observe(const estimate& fit);
@@ -21,18 +22,19 @@ public:
     void reconsider(const estimate& fit);
     void advance(int periods);
 
-    // The variance that the calibration usually leaves in an I/Q component.
+    // The calibration's usual residual variance in an I/Q component.
     double usual() const { return d_usual; }
-    // Whether the block left significantly more, and more than noise.
+    // Whether the residual is significantly above both usual() and the noise.
     bool asks_for_calibration(const misfit& residual) const;
-    // Whether it left no more than it usually does.
+    // Whether the residual is within the noise margin of usual().
     bool is_as_usual(const misfit& residual) const;
     // Whether the depth moved faster than the last fit could follow.
     bool is_unsettled() const { return d_unsettled; }
-    // Whether the depth stood still in the last block, or the trouble has lasted.
+    // Whether the depth stood still in the last block, or the misfit has stayed high for over
+    // tuning.settling_blocks.
     bool is_steady() const;
 
-    // Whether a block that was not fitted is as the last ones that were.
+    // Whether a block that was not fitted looks like the last fitted ones.
     bool is_unchanged(const projection& seen) const;
 
     // What a valid row needs, given this lock's amplitude and noise.
@@ -54,7 +56,7 @@ private:
     misfit d_last;
     double d_usual = 0, d_recent = 0;             // variances; the second follows the blocks
     double d_trusted_error = 0;                   // rad rms of misfit, as settled blocks have had
-    double d_mean_ratio = 0, d_outlier_ratio = 0; // quantiles of a block's misfit, and a period's
+    double d_mean_ratio = 0, d_outlier_ratio = 0; // chi-squared limits for a block and for a period
     double d_amplitude = 1, d_peak = 0, d_scale = 0, d_depth = 0;
     int d_unsettled_blocks = 0, d_troubled_blocks = 0; // in a row
     bool d_unsettled = false, d_depth_is_steady = true;

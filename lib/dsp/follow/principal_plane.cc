@@ -22,7 +22,7 @@ row_vector turned_back(const observations& window, int t, const calibration& at)
     return column;
 }
 
-// Of a symmetric matrix that is positive.
+// The inverse square root of a symmetric positive definite matrix.
 Eigen::Matrix2d inverse_root(const Eigen::Matrix2d& positive)
 {
     const double root = std::sqrt(std::abs(positive.determinant())) + tiny;
@@ -89,7 +89,7 @@ principal_plane::principal_plane(signal_model& model, const calibration& at)
         d_means.col(sector) =
             d_ellipse.lazyProduct(Eigen::Vector3d(1, std::cos(phase), std::sin(phase)));
     }
-    d_counts.fill(double(block_periods) / sectors); // as much as it was found from
+    d_counts.fill(double(block_periods) / sectors); // the start weighs as one block
 }
 
 void principal_plane::add(const observations& window, const calibration& at)

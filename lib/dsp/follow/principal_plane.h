@@ -9,7 +9,8 @@
 namespace gr::hpm::dsp
 {
 
-// With few harmonics any signal fills a plane, and a receiver's oscillator turns it.
+// Whether a principal plane can be used. With few harmonics any signal fills a plane, and a
+// receiver's oscillator would rotate the plane.
 inline bool has_a_plane(const harmonic_layout& layout)
 {
     return !layout.needs_sweep() && !layout.is_from_receiver();
@@ -29,7 +30,7 @@ public:
     static calibration find(signal_model& model, const observations& window, double theta_rate,
                             int harmonics, bool with_baseband, const estimate* model_fit);
 
-    // Takes in a window whose carrier is as `at` has it, and gives `at` the new ellipse.
+    // Updates the plane from a window, derotated by the carrier of `at`, and stores it in `at`.
     void learn(const observations& window, calibration& at);
     // The least sum of squares that the harmonics have on the ellipse, in the input's units.
     double least_power() const;

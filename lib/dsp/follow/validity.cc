@@ -29,7 +29,7 @@ std::optional<finding> first_fault(const projection& seen, int count, const clea
         failures = faded || step_at(seen, t) > needed.largest_step ? failures + 1 : 0;
         if (failures < needed.patience)
             continue;
-        // Lost samples also make one large step, but not after a run of nearly as large ones.
+        // Lost samples also make one large step, but a fast phase has large steps before it too.
         const bool is_fast = t < 3 || step_at(seen, t - 2) > needed.largest_step / 2;
         return finding{t + 1 - failures, faded     ? fault::fading
                                          : is_fast ? fault::too_fast

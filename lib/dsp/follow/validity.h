@@ -19,14 +19,14 @@ struct finding {
 
 struct clearance {
     double least_amplitude; // nearer to the origin, the fringes have faded
-    // Nearer than this, they have faded too if the point is within reach of its own residual.
+    // Below this amplitude they have also faded if the amplitude is not well above the residual.
     double low_amplitude;
     double residual_gain; // the point's variance over a period's misfit
     double largest_step;  // rad
     int patience;         // periods in a row that must fail
 };
 
-// In rad, from the period before.
+// The size of the phase's step from the period before, in rad.
 double step_at(const projection& seen, int t);
 
 bool has_faded(const projection& seen, int t, const clearance& needed);

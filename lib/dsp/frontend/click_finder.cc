@@ -62,14 +62,14 @@ double click_finder::overlap(const mark& a, const harmonic_rows& rows) const
     return sum;
 }
 
-// `gain` is the sum of squares that it would take from what is left.
+// `gain` is the sum of squares that the mark would remove from the residual.
 click_finder::mark click_finder::likeliest_near(const harmonic_bank& bank, int column,
                                                 double& gain) const
 {
     const double length = d_layout.samples_per_period;
     auto best = int64_t(double(d_first + column) * length);
     gain = 0;
-    // The harmonics cannot tell closer samples apart at first sight.
+    // Start with a coarse step, near the time resolution of the harmonics, and then halve it.
     auto step = std::max<int64_t>(int64_t(length / (4 * d_layout.harmonics)), 1);
     for (auto reach = int64_t(1.5 * length) / step; step > 0;
          step = step > 1 ? (step + 1) / 2 : 0, reach = 1) {

@@ -33,7 +33,8 @@ public:
                   double floor);
 
 private:
-    // What a sample that is 1 too high adds to the high-passed rows: a row times a column.
+    // The signature of a unit error in one sample, in the high-passed harmonics. It is the outer
+    // product of `of_row` and `of_column`.
     struct mark {
         int64_t sample;
         int column;

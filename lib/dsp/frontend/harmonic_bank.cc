@@ -14,7 +14,7 @@ constexpr size_t folded_room = 32 * longest_piece;
 
 size_t padded(size_t length) { return (length + margin - 1) / margin * margin; }
 
-// As wrap(), which would cost more than a period's other work.
+// A faster wrap(), which itself would cost more than the rest of a period's work.
 float near_zero(double angle)
 {
     const double turns = angle * (1 / two_pi);

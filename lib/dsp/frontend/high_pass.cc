@@ -15,8 +15,8 @@ namespace
 constexpr double noise_gain = 0.139;  // of the eighth difference over 256, behind the bank
 constexpr double motion_share = 0.03; // of a period's step, that sharp fringes put in the high-pass
 constexpr float prominence = 8;       // of a jump over its neighbourhood, in power
-constexpr float end_prominence = 100; // likewise, of a transient over the rest of the span
-constexpr int smear = 7, neighbourhood = 17; // periods; the bank spreads a jump over the first
+constexpr float end_prominence = 100; // of a transient over the rest of the span, in power
+constexpr int smear = 7, neighbourhood = 17; // periods; the bank spreads a jump over `smear`
 
 template <typename Iterator>
 double median(Iterator first, int count)

@@ -24,7 +24,7 @@ public:
         };
         return (bend(4) - 8 * bend(3) + 28 * bend(2) - 56 * bend(1)) / 256;
     }
-    // By which noise alone hardly ever lifts a period's sum of squares over the usual one.
+    // The ratio of a period's sum of squares to the usual one that noise alone hardly ever exceeds.
     static double outlier_ratio(const harmonic_layout& layout);
 
     // `floor` is a sum of squares over the I/Q components that rounding may explain.
@@ -41,8 +41,8 @@ public:
     std::optional<int> next_jump(int from) const;
     // For a jump that is first seen at this column.
     int middle_of_jump(int column) const;
-    // A filter that is settling leaves less than a jump does, but far more than the span's other
-    // periods hold.
+    // Whether the span starts with a filter's settling transient: smaller than a jump, but far
+    // above the other periods.
     bool starts_roughly() const;
 
 private:

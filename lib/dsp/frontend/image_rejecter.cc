@@ -9,14 +9,14 @@ namespace
 {
 
 constexpr double memory = 256;        // blocks
-constexpr double largest_share = 0.2; // 14 dB; more is the signal's own likeness to its image
-constexpr double looks = 8;           // independent ones, that a block gives of what turns
+constexpr double largest_share = 0.2; // -14 dB; more is the signal's own correlation with its image
+constexpr double looks = 8;           // independent observations in a block
 constexpr double clear = 9;           // the share's square over its variance
 
 } // namespace
 
-// A regression of each harmonic on its image. The faint ones count most, since what is their own
-// may pass for an image.
+// A regression of each harmonic on its image. Faint harmonics get the most weight, because a
+// harmonic's true signal can be mistaken for an image.
 void image_rejecter::learn(const harmonic_block& block, const harmonic_block& mirrored, double beat)
 {
     constexpr double kept = 1 - 1 / memory;
@@ -42,7 +42,7 @@ void image_rejecter::learn(const harmonic_block& block, const harmonic_block& mi
             residual[k] = std::abs(sums.own - 2 * (std::conj(share) * sums.shared).real() +
                                    std::norm(share) * sums.mirrored) +
                           1e-12 * sums.mirrored + 1e-300;
-            // Bessel functions fall faster than geometrically, so this bounds what is its own.
+            // Bessel functions fall faster than geometrically, so this bounds the true signal.
             const double bound =
                 k < 2 ? sums.own
                       : residual[k - 2] *
@@ -54,7 +54,8 @@ void image_rejecter::learn(const harmonic_block& block, const harmonic_block& mi
         }
         share = slope / weights;
     }
-    // Only an image that turns against the signal averages that away.
+    // The true signal's correlation with the image averages out only if the two rotate against each
+    // other.
     const double turned = beat * d_blocks * block_periods / 4; // rad, to each side
     const double variance =
         std::max(1 / (1 + square(turned)), 1 / (looks * d_blocks)) / (best_weight + 1e-300);

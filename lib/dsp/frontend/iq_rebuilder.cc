@@ -135,8 +135,8 @@ bool iq_rebuilder::advance()
     const std::optional<phase_line> oscillator = d_oscillator.follow(d_cleaned);
     const auto& [rate, theta_rate] = d_oscillator.latest();
     d_beat += (wrap(2 * (rate + d_shift * (two_pi + theta_rate))) - d_beat) / 8;
-    // What was left out of the estimates still goes to the output, where it will be judged. Across
-    // lost samples, silence is safer than a wrong signal.
+    // Periods left out of the estimates are still output, for the demodulator to judge. Across lost
+    // samples, silence is safer than a wrong signal.
     for (int t = 0; t < block_periods; ++t)
         if (!d_present[t] || !oscillator)
             d_cleaned[t] = d_present[t] ? harmonic_set{} : d_measured[t];
@@ -173,7 +173,7 @@ void iq_rebuilder::measure()
     d_next_period += hop;
 }
 
-// In the harmonics beside it, the spike is a steady tone of a known frequency.
+// In the harmonics next to 0 Hz of the IQ, the DC spike is a steady tone of a known frequency.
 void iq_rebuilder::remove_spike(harmonic_block& block) const
 {
     const auto first = int(std::find(d_present.begin(), d_present.end(), true) - d_present.begin());

@@ -48,7 +48,7 @@ private:
     std::array<sample_queue, 2> d_parts; // real and imaginary
     std::array<harmonic_rows, 2> d_rows{};
     harmonic_block d_measured{}, d_cleaned{}; // the last two hops
-    harmonic_block d_mirrored{}, d_image{};   // likewise, of the conjugate IQ
+    harmonic_block d_mirrored{}, d_image{};   // the last two hops of the conjugate IQ
     image_rejecter d_rejecter;
     oscillator_follower d_oscillator;
     std::array<bool, block_periods> d_present{};

@@ -140,7 +140,7 @@ bool oscillator_follower::is_broken(const harmonic_block& block, double scatter)
 std::optional<phase_line> oscillator_follower::follow(const harmonic_block& block)
 {
     constexpr double as_good = 0.3;       // of the volume's logarithm; noise moves it by less
-    constexpr double structured = -2;     // likewise; noise alone does not reach it
+    constexpr double structured = -2;     // a log volume that noise alone does not reach
     constexpr double fastest_pull = 0.02; // rad in a hop
     constexpr double trusted = 0.8;
     constexpr int from = hop / 2;

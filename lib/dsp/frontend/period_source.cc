@@ -103,7 +103,7 @@ bool period_source::fill()
     d_input_marks.extend(d_first, from, d_count);
     mark_gaps();
     if (d_clipping.any_clipped(d_signal.at(edge(0)), edge(d_count) - edge(0))) {
-        mend_clicks(); // which may reach the rails
+        mend_clicks(); // first, since a click may reach the rails
         mark_clipping();
     }
     return true;
@@ -159,7 +159,7 @@ period_faults period_source::peek(int64_t from, int count, bool with_baseband, h
     return faults;
 }
 
-// Noise has no likeness to itself a few periods on.
+// A harmonic counts only if it is correlated with itself two periods later, which noise is not.
 double period_source::carrier_level() const
 {
     constexpr int lag = 2;
@@ -228,7 +228,7 @@ void period_source::mend_clicks()
     const int to = next_column(from, true);
     if (to - from < high_pass::least_count || std::exchange(d_searched_for_clicks, true))
         return;
-    // A second look takes what rounding left of a huge one.
+    // A second pass removes the rounding error that mending a huge click leaves.
     for (const bool first_look : {true, false}) {
         const click_finder::findings found =
             d_clicks.find(d_bank, {&d_rows, to}, from, d_first, leakage(from, to));
@@ -254,7 +254,7 @@ void period_source::mend_clicks()
 
 void period_source::note_gap(int64_t position, double samples)
 {
-    // A gap for every few periods is more than can be listed, and leaves no valid one anyway.
+    // If the list is full, merge with the last gap. Gaps so dense leave no valid period anyway.
     if (d_gap_count == d_gaps.size())
         samples += d_gaps[--d_gap_count].samples;
     d_gaps[d_gap_count++] = {double(position) / d_layout.samples_per_period, samples};

@@ -43,7 +43,7 @@ public:
     size_t feed(const float* signal, const float* reference, size_t count);
     // For samples that the device says it lost just before `position`, which was just fed.
     void note_gap(int64_t position, double samples);
-    // Their number, for the gaps before the block that have not been taken yet.
+    // Returns the samples lost in gaps before the block. Each gap is counted only once.
     double take_lost_samples();
     void finish() { d_finished = true; }
 
@@ -59,17 +59,18 @@ public:
     // These two measure the block again. The oscillator's phase runs on from the block's start.
     void retune(double share);
     void cancel(const tone_set& tones);
-    // Turns every harmonic back by this much more, in rad: what a receiver's oscillator has left.
+    // Turns every harmonic back by this much more, in rad: a receiver's residual oscillator phase.
     void turn_back(double angle);
     const detuning& tuned() const { return d_bank.tuned(); }
     const tone_set& tones() const { return d_tones; }
-    // For a fault that is found only once it is large, so that its neighbours are disturbed too.
+    // Marks a fault and its neighbours, which it may have disturbed before it was detected.
     void mark(int column, fault cause);
-    // Likewise, for one that is in the input whatever the model; the others are suspicions.
+    // As mark(), for a fault that is in the input whatever the model. Other faults are
+    // "suspicions".
     void mark_input(int column, fault cause);
-    // Leaves the input's own faults, and no stream_edge.
+    // Clears stream_edge, and every fault that is not the input's own.
     void forget_suspicions() { d_marks = d_input_marks; }
-    // From the block's start on, with none of the input's own faults.
+    // The number of periods from the block's start to the first of the input's own faults.
     int sound_periods() const;
     // The first sample and the one after the last, within `margin` of the columns from `first` to
     // before `count`.
@@ -83,9 +84,9 @@ public:
     // The rms of the block's harmonics. It is 0 if they are not clear of the noise.
     double carrier_level() const;
 
-    // For a look beyond the block. How many of the stream's periods can be measured by now:
+    // How many of the stream's periods can be measured by now, including those beyond the block.
     int64_t periods_in_sight() const;
-    // Measures some of those, from first() on, and gives the input's own faults in them.
+    // Measures `count` periods in sight, from `from` >= first() on. Returns the input's own faults.
     period_faults peek(int64_t from, int count, bool with_baseband, harmonic_rows& rows);
     double reach() const { return double(d_bank.reach()); } // samples after a period's start
     bool is_finished() const { return d_finished; }
@@ -93,7 +94,7 @@ public:
 
     int64_t first() const { return d_first; }
     int count() const { return d_count; }
-    // The first from there on that has a fault, or that has none; or else count().
+    // The first column from `from` on that is `faulty` (or is not), or else count().
     int next_column(int from, bool faulty) const;
     bool is_last_block() const { return d_finished && d_first + d_count == total_periods(); }
     int64_t samples_taken() const { return d_taken; }

@@ -12,7 +12,7 @@
 namespace gr::hpm::dsp
 {
 
-// At a depth of 10 rad, those beyond hold a millionth of the power.
+// At a depth of 10 rad, higher harmonics hold a millionth of the power.
 inline constexpr int max_harmonics = 16;
 inline constexpr int max_dimensions = 2 * max_harmonics;
 inline constexpr int max_rows = max_dimensions + 1; // with the baseband
@@ -91,7 +91,8 @@ struct harmonic_layout {
     {
     }
 
-    // Less a harmonic on the steep edge of the usual anti-alias filter, if three others remain.
+    // This layout without any harmonic on the steep edge of a typical anti-alias filter. At least
+    // three harmonics are kept.
     harmonic_layout in_passband() const
     {
         harmonic_layout kept = *this;
@@ -105,10 +106,10 @@ struct harmonic_layout {
     // With fewer than three harmonics only a sweeping phase reveals the depth.
     bool needs_sweep() const { return aliased || harmonics < 3; }
 
-    // Otherwise the harmonics give no angle.
+    // Whether there are enough I/Q components to give an angle.
     bool is_solvable() const { return dimensions >= (aliased ? 2 : 4); }
 
-    // Its oscillator then turns all the harmonics alike, by an unknown angle in each period.
+    // A receiver's oscillator rotates all the harmonics alike, by an unknown angle in each period.
     bool is_from_receiver() const { return receiver.reach > 0; }
 
     int baseband_row() const { return 2 * harmonics; }

@@ -53,7 +53,7 @@ extremes extremes_of(const float* samples, size_t count)
     size_t i = 0;
     for (; i + hn::Lanes(d) <= count; i += hn::Lanes(d)) {
         const floats values = hn::LoadU(d, samples + i);
-        const auto is_number = hn::Eq(values, values); // off the chain from one vector to the next
+        const auto is_number = hn::Eq(values, values); // not on the loop's dependency chain
         lowest = hn::Min(lowest, hn::IfThenElse(is_number, values, infinity));
         highest = hn::Max(highest, hn::IfThenElse(is_number, values, hn::Neg(infinity)));
     }

@@ -15,14 +15,14 @@ inline double sum_of_squares(const period_row& row, int count)
     return sum_of_products(row.data(), row.data(), count);
 }
 
-// The root of each variance, with one that is common to all added.
+// Sets each error to sqrt(variance + common).
 using block_values = std::array<float, block_periods>;
 void errors_from(const block_values& variances, float common, block_values& errors);
 
 // Of the `count` steps from values[0] on, how many at the start are surely below `limit` in size.
 int small_steps(const float* values, int count, float limit);
 
-// For each period at column `t`, from the five nearest of the first `count` columns.
+// The derivative per period at column `t`, from the five nearest of the first `count` columns.
 inline float rate_of_change(const period_row& row, int t, int count)
 {
     constexpr std::array<std::array<float, 5>, 5> stencils{{{-25, 48, -36, 16, -3},

@@ -9,7 +9,7 @@
 namespace gr::hpm::dsp
 {
 
-// As one harmonic's rows see it. A tone between two harmonics is one of these in each.
+// A tone as seen in one harmonic. A tone between two harmonics has an entry for each.
 struct tone {
     int harmonic = 0;
     double rate = 0;   // rad in a period
@@ -73,7 +73,7 @@ inline std::optional<std::pair<double, double>> as_in_input(const tone_set& all,
     return std::pair{part.harmonic * (1 + tuned.share) + beside, amplitude};
 }
 
-// Those of the whole set, each with its frequency in Hz.
+// as_in_input() for the whole set, with frequencies in Hz.
 inline std::vector<std::pair<double, double>> tones_in_input(const tone_set& all,
                                                              const detuning& tuned, double mod_freq)
 {

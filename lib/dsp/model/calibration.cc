@@ -24,7 +24,8 @@ int calibration::orders() const
     int highest = max_free_order;
     while (highest > 1 && complex_at(p::fringe_order(highest)) == 0.0)
         --highest;
-    // The orders of an echo and of feedback fall at least as fast as these do.
+    // The orders of an echo and of feedback fall at least as fast as the powers of these two
+    // ratios.
     const double echo = std::abs(complex_at(p::echo));
     const double feedback = std::min(1.3 * std::abs(complex_at(p::feedback)), 0.9);
     double of_echo = 1;

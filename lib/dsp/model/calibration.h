@@ -23,8 +23,8 @@ enum : int {
     depth = theta + drift_powers,
     power_level =
         depth + drift_powers, // P's and B's first harmonics are 1 + this times their values
-    second_level = power_level + drift_powers,  // likewise their second
-    offset_level = second_level + drift_powers, // and B is also 1 + this times that
+    second_level = power_level + drift_powers,  // the same for their second harmonics
+    offset_level = second_level + drift_powers, // B has the further factor 1 + this
     amplitude = offset_level + drift_powers,
     baseline = amplitude + drift_powers, // of the baseband
     drifting = baseline + drift_powers,
@@ -43,7 +43,7 @@ enum : int {
 
     // What happens to the light's harmonics.
     response = compression + 2, // weights of smooth shapes in log H
-    receiver = response + 7,    // likewise, about the centre of a tuned receiver's band
+    receiver = response + 7,    // the same, about the centre of a tuned receiver's band
     receiver_edge = receiver + 3,
     gains = receiver + 10,   // for each harmonic, the complex rest of log H; then the baseband's
     skew = gains + max_rows, // share of the cosine's column that the sine's gains
@@ -79,10 +79,10 @@ struct calibration {
     forward_kind forward = forward_kind::harmonics;
     double scale = 1;              // the input level that counts as 1
     double origin = 0;             // the period that is t = 0
-    row_vector weights;            // of the rows in use: the usual row's noise over each one's own
+    row_vector weights;            // of each I/Q component in use: the typical noise over its own
     double negligible = 1e-7;      // size of an order of the fringe that is left out
-    double uncertainty = 0;        // rad rms that the fit left in the phase
-    double offset_uncertainty = 0; // rad rms that it left in the mean phase
+    double uncertainty = 0;        // the fit's uncertainty of the phase, in rad rms
+    double offset_uncertainty = 0; // the fit's uncertainty of the mean phase, in rad rms
     double coverage = 0;           // the largest share of a turn that it was fitted to
     double stray_beam_level = 0;   // the stray beam's fringes over Um, as last seen
 
@@ -106,7 +106,7 @@ struct calibration {
     // The most that it can move from its value at the origin, within `reach` periods.
     double excursion(int quantity, double reach) const;
 
-    // These describe the same signal.
+    // These four change the parameters, but not the signal that they describe.
     void move_origin(double period);
     void rescale();                             // so that the amplitude is 1
     void fold_power_level();                    // so that the levels are 0

@@ -15,7 +15,8 @@ using calibration_record = std::map<std::string, std::vector<double>>;
 
 calibration_record to_record(calibration current, double samp_rate, double mod_freq);
 
-// Takes the keys of version 1 alone too. Throws std::invalid_argument, naming the key.
+// Also accepts a record with only the keys of version 1. Throws std::invalid_argument, naming the
+// key.
 calibration from_record(const calibration_record& record, double samp_rate, double mod_freq);
 
 } // namespace gr::hpm::dsp

@@ -24,14 +24,14 @@ fringe_series times(const fringe_series& a, const fringe_series& b)
 
 } // namespace
 
-// A laser under feedback gives cos(z), where y = z + Im(feedback e^(iz)). Integrating over z
-// spares solving that for it.
+// A laser under feedback gives cos(z), where y = z + Im(feedback e^(iz)). Integrating over z avoids
+// solving that equation for z.
 void fringe_shape::solve_feedback(complex feedback)
 {
     constexpr int points = 72;
     d_feedback = feedback;
     d_lased = {};
-    if (feedback == 0.0) { // exactly as it was made, so that no result depends on an earlier one
+    if (feedback == 0.0) { // the exact initial value, so no result depends on history
         d_lased[1] = 1;
         return;
     }

@@ -23,7 +23,7 @@ namespace p = parameter;
 // Corner frequencies, in harmonics, of the low-passes whose mixture stands for any photodiode.
 constexpr std::array<double, 4> corners{1, 2, 4, 9};
 
-// Those low-passes, a square and a cubic term, and AC coupling.
+// The shapes of log H: the low-passes at `corners`, a square and a cubic term, and AC coupling.
 complex response_shape(size_t index, double k, int harmonics)
 {
     const complex s = 1i * k;
@@ -111,8 +111,8 @@ signal_model::signal_model(const harmonic_layout& layout)
     }
 }
 
-// The phases of the first two harmonics belong to the oscillator and theta. Nothing then shows a
-// delay, so the phase is timed as it passes between those two.
+// The phases of the first two harmonics belong to the oscillator and theta. A delay is then
+// unobservable, so the group delay between those two harmonics is taken as zero.
 void signal_model::expect_receiver(const receiver_band& band)
 {
     d_layout.receiver = band;
@@ -145,8 +145,8 @@ double signal_model::bandwidth(const calibration& at, int orders) const
     return d_layout.harmonics + swing + 4 * std::cbrt(swing) + 2 * reach;
 }
 
-// The samples themselves where they alias. Otherwise the trapezoid rule, or Gauss's on each side
-// of a ramp's corners.
+// The quadrature's nodes are the sample instants if the harmonics alias. Otherwise it uses the
+// trapezoid rule, or Gauss-Legendre panels between a ramp's corners.
 void signal_model::place_nodes(const calibration& at)
 {
     constexpr int panel = 2 * gauss_nodes.size();
@@ -362,7 +362,7 @@ void signal_model::differentiate(const calibration& at, int index, matrix_view s
     d_effort += 5000;
 }
 
-// A polynomial through the patterns at Chebyshev's instants, by Newton's divided differences.
+// A polynomial through the patterns at Chebyshev nodes in time, by Newton's divided differences.
 void signal_model::evaluate(const calibration& at, double reach, double tolerance,
                             drifting_pattern& result)
 {

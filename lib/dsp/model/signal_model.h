@@ -15,7 +15,7 @@ using harmonic_pattern = bounded_matrix<max_rows, max_columns>;
 // Two orthonormal columns that span a stray beam's rows; none if there is no such beam.
 using stray_beam_plane = bounded_matrix<max_rows, 2>;
 
-// The beam takes two rows and the sensor two; more must be left to show a misfit.
+// A stray beam uses two I/Q components and the sensor two; more must remain to show a misfit.
 inline bool has_room_for_stray_beam(const harmonic_layout& layout)
 {
     return !layout.aliased && layout.dimensions >= 8;
@@ -60,7 +60,7 @@ public:
     void expect_receiver(const receiver_band& band);
     // Multiply-adds so far, roughly.
     double effort() const { return d_effort; }
-    // The quadrature is kept for the next use. After this it is counted as if it had not been.
+    // The quadrature rule is cached. After this call its next use counts as effort all the same.
     void forget_effort_saved() { d_rule_is_paid = false; }
 
     // At the calibration's origin, with this many orders, less what lies in a stray beam's plane.
@@ -70,8 +70,8 @@ public:
     // Of the pattern that evaluate() last gave for `at`. For a drifting quantity, by its value.
     void differentiate(const calibration& at, int index, matrix_view slope);
 
-    // These three go with that pattern too. The second is by the beam's depth, once the pattern has
-    // been differentiated by it.
+    // The next three also refer to the last evaluate(). stray_beam_slope() is the derivative by the
+    // beam's depth, and is valid after differentiate() for that parameter.
     const stray_beam_plane& stray_beam() const { return d_stray_beam; }
     const stray_beam_plane& stray_beam_slope() const { return d_stray_beam_slope; }
     // The stray beam's Um cos(phase) and Um sin(phase), from rows and the sensor's basis.

@@ -21,7 +21,7 @@ constexpr range fringe(int from, int to)
     return {p::fringe_order(from), p::fringe_order(to + 1)};
 }
 
-// These powers of time.
+// The three levels' coefficients of t^from up to, but not including, t^to.
 std::array<range, 4> of_levels(int from, int to)
 {
     std::array<range, 4> found{};

@@ -42,7 +42,7 @@ enum : int {
     receiver,
     receiver_edge,
     band_edge,
-    rolloff, // the direct fit's stand-in for a response
+    rolloff, // the direct fit's approximation of a response
     // These two explain nearly anything, so they are offered last, and only to a sweep.
     ripple,
     pattern,
@@ -60,7 +60,7 @@ constexpr term_set set_of(std::initializer_list<int> terms)
     return {bits};
 }
 
-// Places in a calibration, rising.
+// Indices into a calibration, in ascending order.
 using parameter_list = Eigen::Matrix<int, Eigen::Dynamic, 1, 0, parameter::capacity, 1>;
 
 parameter_list parameters_of(const term_set& terms, const calibration& at,

@@ -39,7 +39,7 @@ HWY_INLINE phasor_of<V> times(const phasor_of<V>& a, const phasor_of<V>& b)
             hn::MulAdd(a.re, b.im, hn::Mul(a.im, b.re))};
 }
 
-// Or GCC loads a value anew for each use, and the loads set the pace.
+// Keeps a value in a register. Otherwise GCC reloads it for each use, and loads limit the speed.
 template <class V>
 HWY_INLINE V in_register(V value)
 {
@@ -77,7 +77,7 @@ HWY_INLINE V atan2(D d, V y, V x)
     const V abs_x = hn::Abs(x);
     const V abs_y = hn::Abs(y);
     const V larger = hn::Max(hn::Max(abs_x, abs_y), hn::Set(d, std::numeric_limits<T>::min()));
-    // The nearest axis and the way from it are found beside the polynomial, whose latency rules.
+    // The nearest axis and the offset's sign are computed in parallel with the slower polynomial.
     const auto steep = hn::Gt(abs_y, abs_x);
     const auto residual = hn::Lt(x, zero);
     const V axis = hn::IfThenElse(steep, hn::Set(d, T(pi / 2)),

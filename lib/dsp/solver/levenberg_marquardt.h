@@ -17,7 +17,7 @@ stop_reason levenberg_marquardt(Problem& problem, const Window& window, const pr
 {
     constexpr int most_raises = 30;      // of the damping, by 1e23 in all, which shortens any step
     constexpr double warm_length = 0.3;  // of the trusted length; further, a phase may be lost
-    constexpr double most_curved = 1e12; // a step of the phases alone would seem infinitely so
+    constexpr double most_curved = 1e12; // a step of the phases alone has infinite curvature
     if (!problem.evaluate(window, expected, best, false))
         return stop_reason::not_finite;
     Estimate now = best;
@@ -40,7 +40,7 @@ stop_reason levenberg_marquardt(Problem& problem, const Window& window, const pr
         problem.move_phases(step.at, failures, now);
         now.at = step.at;
         now.at.keep_in_range();
-        if constexpr (Problem::evaluation_linearises) // which is dear, so worth saving
+        if constexpr (Problem::evaluation_linearises) // which is costly, so skip it if possible
             if (damping == 0 && problem.is_last_step(window, length, step.gain, now)) {
                 best = now;
                 return stop_reason::converged;

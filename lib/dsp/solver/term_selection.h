@@ -35,7 +35,8 @@ inline prior with_hidden_flaws(prior expected, const parameter_list& absent)
 
 // offer(stuck) gives the terms that may be added or dropped, and is asked once more, `stuck`, if
 // none of them helped. promise(term) ranks such a change in the linearised problem, which is the
-// score test, or rules it out. improves(term, trial) fits it in earnest, and judges it.
+// score test, or rules it out. improves(term, trial) does the full fit, and says whether it is
+// better.
 template <typename Solver, typename Window, typename Estimate, typename Offer, typename Promise,
           typename Improves>
 void add_and_drop_terms(Solver& solver, const Window& window, const prior& expected,

@@ -12,7 +12,8 @@ namespace
 {
 
 constexpr double passband = 0.45; // of the rate at which the interpolator cuts off
-// No depth in range reaches beyond harmonic 25, so faster inputs are filtered of mere noise.
+// No depth in range reaches beyond harmonic 25, so faster inputs are low-pass filtered, which
+// removes only noise.
 constexpr double most_useful_samples = 56;
 
 using bessel_series = std::array<double, 32>; // J_0(x) onward, for x from 0.05 to 16

@@ -15,7 +15,7 @@ public:
     struct period {
         double start, length; // in input samples
         fault cause;
-        // Each is given once in a segment, and the depth as often as its drift needs.
+        // Both are given once per segment. The depth is given again whenever it has drifted.
         std::optional<double> depth, roughness;
     };
 
@@ -28,7 +28,7 @@ public:
     // Whether the harmonics that the input cannot hold would spoil the samples at this depth.
     bool is_undersampled(double depth) const;
 
-    // Each segment must pass through begin(), which is followed by its carrier periods in turn.
+    // Call begin() for every segment, and then next_period() for each of its carrier periods.
     void begin(const segment& next);
     std::optional<period> next_period(const segment& within, const period_source& source);
 
@@ -42,13 +42,13 @@ private:
     double d_samples_per_period, d_start_phase;
     bool d_restores_baseband;
     sinc_kernel d_interpolator;
-    bool d_undersampled = false, d_described = false; // the segment
+    bool d_undersampled = false, d_described = false; // of the current segment
     double d_given_depth = 0;
     static constexpr int lead_in = 3; // periods of the segment before
     std::array<float, lead_in + block_periods> d_baseband{};
     int64_t d_baseband_first = 0;
     int d_baseband_used = 0;
-    int d_unknown_periods = lead_in;              // in a row, up to the last one used
+    int d_unknown_periods = lead_in; // consecutive periods with no phase, up to the last one used
     static constexpr double stream_start = -1e-4; // rounding must not cost the first period
     double d_earliest = stream_start; // where the next period may start, in nominal periods
 };

@@ -23,7 +23,7 @@ void demodulator::load(const calibration& at, const misfit& residual)
     d_phase_noise = d_narrows ? residual.noise_gain * d_noise : 0;
     d_tolerance = (std::sqrt(residual.noise_gain * residual.normal) + tuning.rounding) / 30;
     d_current = false;
-    // A normal residual exceeds this in under one period of 10 000, even if it has one direction.
+    // Noise exceeds this in under 1 of 10 000 periods, even if it all lies along one direction.
     d_outlier = 16 * std::max(residual.normal_rows, 2) * (residual.normal + residual.floor);
 }
 
@@ -71,14 +71,14 @@ const harmonic_rows& demodulator::equalised(const period_span& span)
 // The block's usual misfit is in its stated error, but a period's own may be far larger.
 void demodulator::weigh_outliers()
 {
-    constexpr float along_curve = 0.25; // of the misfit off it
+    constexpr float along_curve = 0.25; // misfit assumed along the curve, over that across it
     for (int t = 0; t < d_result.count; ++t)
         if (d_result.misfit[t] > d_outlier && d_noise > 0)
             d_result.variance[t] *= float(1 + along_curve * d_result.misfit[t] / d_noise);
 }
 
-// AC coupling lets a resting point sink to the origin, where any wiggle would count as a fringe.
-// So the last direction makes up what the radius lacks.
+// AC coupling lets a resting point sink to the origin, where any wiggle would count as a fringe. So
+// the point is pushed in its last direction, the more the nearer it is to the origin.
 void demodulator::steady_near_origin()
 {
     float last = d_last_phase.value_or(d_result.phase[0]);

@@ -19,12 +19,12 @@ public:
     {
     }
 
-    // `residual` is the calibration's.
+    // `residual` is the misfit of calibration `at`.
     void load(const calibration& at, const misfit& residual);
 
     // For a span that starts at period `first`. Only what drifts may differ from the last load().
     const projection& run(const calibration& at, const period_span& span, int64_t first);
-    // The first `count` periods of the last run are done with.
+    // Tells it that the first `count` periods of the last run have been output.
     void release(int count);
     const projection& last() const { return d_result; }
 
@@ -36,8 +36,8 @@ private:
 
     signal_model& d_model;
     calibration d_loaded;
-    double d_noise = 0;       // a row's variance
-    double d_phase_noise = 0; // the phase's
+    double d_noise = 0;       // variance of an I/Q component
+    double d_phase_noise = 0; // variance of the phase, in rad^2
     double d_tolerance = 0;   // rad of drift that may be left out
     double d_outlier = 0;     // a period's misfit that is far above the usual
     bool d_narrows, d_current = false, d_disperses = false;

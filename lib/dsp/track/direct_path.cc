@@ -41,7 +41,7 @@ sample_estimate direct_path::fit_as(const sample_window& window, forward_kind ho
     return fit;
 }
 
-// A calibration of the harmonics is fitted in whichever forward model leaves least.
+// A calibration of the harmonics is fitted in whichever forward model has the smallest residual.
 std::optional<sample_estimate> direct_path::fit_calibration(const sample_window& window,
                                                             bool is_following)
 {
@@ -88,7 +88,7 @@ std::optional<sample_estimate> direct_path::fit_for_take_over(const estimate* of
         (of_harmonics && !is_fast(d_block, *of_harmonics) &&
          held_variance > 2 * component_variance(d_block, *of_harmonics)))
         return std::nullopt;
-    // Flaws that the harmonics needed in place of aliases are no use here.
+    // Refit the flaws from zero: the fit to the harmonics may have used them to mimic aliases.
     if (!d_lock.frozen && (!fit->residual.is_white() || d_lock.at->any(p::drive, p::capacity))) {
         fit->at.values.tail(p::capacity - p::skew).setZero();
         d_fitter.calibrate(window, *fit);

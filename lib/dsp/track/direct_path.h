@@ -24,12 +24,13 @@ public:
     const fitted_rows& last() const { return d_follower.last(); }
     int64_t mended_samples() const { return d_follower.mended_samples(); }
 
-    // From a lock on the harmonics, with no break. `of_harmonics` is their fit to this block, or
-    // null where they have just failed.
+    // Tries to continue a lock on the harmonics by the direct fit, with no break. `of_harmonics` is
+    // the harmonics' fit to this block, or null if that has just failed.
     bool take_over(const estimate* of_harmonics);
     // A search has just tried the samples, so the next take_over() waits.
     void postpone() { d_wait = d_pause = std::max(d_pause, 1); }
-    // The harmonics cost less, and reject tones and stray beams. Gives their fit, if they will do.
+    // Returns a fit to the harmonics if they are adequate again. They are preferred, because they
+    // cost less and reject tones and stray beams.
     std::optional<calibrated> hand_back();
 
     // The lock's calibration, with only its drift and the splines fitted to this window.

@@ -68,7 +68,7 @@ void harmonic_path::follow_carrier()
         d_recalibrator.forget_history();
 }
 
-// The periods before a jump are fitted without it. Those that a passing one disturbs are only
+// The periods before a jump are fitted without it. Those that a transient disturbs are only
 // demodulated, and their own residuals raise their errors.
 std::optional<followed_block> harmonic_path::cross_jump(int column)
 {
@@ -95,7 +95,7 @@ std::optional<followed_block> harmonic_path::cross_jump(int column)
                           seen.variance.begin() + std::min(count, seen.count)) < square(pi / 2);
     if (passes && keeps_count && !first_fault(seen, count, d_monitor.needed(seen)))
         return followed_block{count};
-    // Beside nothing, the corner at which a fade ends looks like a jump.
+    // Against a signal near zero, the corner at which a fade ends looks like a jump.
     const bool is_faint = seen.amplitude[column] < tuning.deep_fade * at[p::amplitude];
     d_block.mark_jump(column, is_faint ? fault::fading : fault::lost_samples);
     return std::nullopt;
@@ -107,11 +107,12 @@ followed_block harmonic_path::follow_clean_periods()
     if (clean == 0)
         return {};
     const projection& predicted = demodulate();
-    // Enough stay behind for their rates of change to be measured.
+    // Hold back enough periods to measure the rates of change of those that are released.
     const int releasable = d_block.releasable();
     int count = clean <= releasable ? clean : std::min(releasable, clean - period_source::guard);
     if (const auto found = first_fault(predicted, predicted.count, d_monitor.needed(predicted))) {
-        // A fault that is far ahead may be the prediction's own; it is judged from nearer.
+        // A fault far ahead may be only an error of the prediction, so it is judged in a later
+        // block.
         const int before = found->column - 2 * period_source::guard;
         if (before < least_to_fit)
             return {0, fault::none, found};
@@ -150,7 +151,8 @@ bool harmonic_path::coast()
     return true;
 }
 
-// What the model lacks can look like a tone for a block. A true one explains nearly all the misfit.
+// What the model lacks can look like a tone for a block. A true tone explains nearly all the
+// misfit.
 template <typename Refit>
 void harmonic_path::follow_tones(estimate& fit, Refit&& refit)
 {
@@ -191,7 +193,7 @@ estimate harmonic_path::follow_drift(int& count)
     // Crosstalk that drifts moves Um and the phase alike, which a shorter block would only hide.
     const double crosstalk = fit.at.values.segment<4>(p::background).norm() / fit.at[p::amplitude];
     d_wobble = std::min(fit.residual.amplitude_excess(), square(crosstalk));
-    // A wrong level of the power may show in Um alone.
+    // A wrong level of the power modulation may show only in Um.
     const bool um_tells =
         d_drift.power_moves() && fit.residual.in_amplitude > 10 * fit.residual.noise_limit();
     const auto variance_of = [&](const estimate& tried) {
@@ -204,8 +206,8 @@ estimate harmonic_path::follow_drift(int& count)
     for (int length = d_lock.frozen ? 0 : count / 2; length >= tuning.shortest_block && !serves();
          length /= 2) {
         const estimate trial = follow(length);
-        // A shorter block also takes up more of a poorly fitting signal's misfit: half the length
-        // leaves a sixteenth of a smooth one's variance.
+        // A shorter block also absorbs more of any misfit: halving the length cuts the variance of
+        // a smooth misfit by a factor of 16.
         const double ratio = double(count) / length;
         const double gain = d_monitor.usual() > fit.residual.noise_limit() ? std::pow(2 * ratio, 3)
                             : fit.residual.normal_error() > tuning.settled_error / 2
@@ -222,8 +224,8 @@ estimate harmonic_path::follow_drift(int& count)
     d_drift = after;
     if (d_block.window.count != count)
         d_block.observe(count, uses_baseband());
-    // A disturbance can pull the fit of a short arc astray, and leave the prediction as good as
-    // ever.
+    // If the phase covers only a short arc, a disturbance can spoil the fit while the prediction is
+    // still good.
     if (!is_credible(fit)) {
         estimate held(predicted);
         held.at.move_origin(d_block.window.centre());
@@ -238,7 +240,7 @@ estimate harmonic_path::follow_drift(int& count)
     return fit;
 }
 
-// It may fit fewer periods.
+// Lowers `count` if only a shorter block fits.
 std::optional<finding> harmonic_path::fit_block(int& count)
 {
     const calibration predicted = *d_lock.at;
@@ -271,7 +273,7 @@ std::optional<finding> harmonic_path::fit_block(int& count)
 
     const bool calm =
         d_drift.agreed() && !asked && !d_monitor.is_unsettled() && d_extent == block_periods;
-    // The baseline is soon set again, so that slow changes of the phase come from the harmonics.
+    // Refit the baseline often, so that slow changes of the phase come from the harmonics.
     const int longest =
         fit.at.rows() > d_block.layout.dimensions ? tuning.baseband_coast : tuning.longest_coast;
     d_coast = calm ? std::min(2 * d_coast + 1, 2 * longest) : 0;
@@ -280,8 +282,8 @@ std::optional<finding> harmonic_path::fit_block(int& count)
 }
 
 // A disturbance may lie mostly in the high harmonics, which hold little of the phase. They are then
-// left out, for this block alone. Returns the variance that is measured between the two sets of
-// harmonics, and in Um.
+// left out, for this block alone. Returns the mean square change of the phase that this causes,
+// plus Um's relative variance beyond noise.
 std::optional<double> harmonic_path::drop_spoilt_harmonics(const estimate& fit)
 {
     constexpr double least_excess = 10; // of the misfit's variance, over the noise's and the rest's

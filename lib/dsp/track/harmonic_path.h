@@ -18,17 +18,17 @@ public:
     harmonic_path(workspace& tools, snapshot& block, lock& held, demodulator& follower,
                   monitor& watcher, effort_budget& budget);
 
-    // A calibration that `is_known` stands until it is contradicted. One that also `continues`
-    // the last lock keeps what that one has learnt.
+    // A calibration that `is_known` is kept until the data contradict it. If it also `continues`
+    // the last lock, the recalibrator keeps its state.
     void begin(const calibrated& found, bool is_known, bool continues);
     followed_block follow();
-    // The same, if the block needs no fit. Otherwise follow() goes on as if this had not been
-    // tried.
+    // As follow(), if the block needs no fit. Otherwise it is empty, and follow() can still be
+    // called.
     std::optional<followed_block> follow_quickly();
     // The next block is fitted, even if nothing has changed.
     void stop_coasting() { d_coast_left = 0; }
 
-    // Of the last block, if it was fitted.
+    // The fit to the last block, or null if that block was not fitted.
     const estimate* fitted() const { return d_fitted ? &*d_fitted : nullptr; }
     recalibrator& learner() { return d_recalibrator; }
     const recalibrator& learner() const { return d_recalibrator; }
@@ -58,8 +58,7 @@ private:
     drift_filter d_drift;
     jump_test d_jumps;
     std::optional<estimate> d_fitted;
-    double d_wobble =
-        0; // the mean square of Um about its drift, over Um, where that tells the error
+    double d_wobble = 0; // relative mean square of Um about its drift, if crosstalk causes it
     int d_extent = block_periods;          // periods over which the calibration holds
     int d_coast = 0, d_coast_left = 0;     // blocks between fits
     int d_tone_pause = 0, d_tone_wait = 0; // blocks without a search, after a false tone

@@ -26,7 +26,8 @@ void jump_test::note(const float* phase, int count, int64_t first)
     d_end = first + count;
 }
 
-// The trials rise by 40% each, so one of them leaves under a tenth of any true change's variance.
+// Each trial change is 1.4 times the next, so the nearest one removes over 90% of the variance that
+// any true change causes.
 bool jump_test::has_moved(int quantity, double least, demodulator& follower, const lock& held,
                           const snapshot& block, int column)
 {
@@ -43,7 +44,7 @@ bool jump_test::has_moved(int quantity, double least, demodulator& follower, con
         return std::accumulate(misfit.begin() + from, misfit.begin() + from + count, 0.0);
     };
     double as_it_is = misfit_with(0), moved = as_it_is;
-    // A change by `least` leaves at least a third of that angle, as a share of the fringes.
+    // A change by `least` rad causes a misfit of at least least / 3 of the fringes' rms.
     const double raised =
         count * std::max((held.at->is_plane ? 1.5 : 3) * usual_misfit(held.residual),
                          square(least / 3) * held.residual.signal);

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// A jump in the harmonics breaks the lock only if it stays. A spike, or a modulator that begins to
-// ring, leaves the carrier and the phase as they were. See "Jumps" in docs/estimator.md.
+// A jump in the harmonics breaks the lock only if its effect lasts. A spike, or a modulator that
+// begins to ring, leaves the carrier and the phase as they were. See "Jumps" in docs/estimator.md.
 #pragma once
 
 #include "demodulator.h"
@@ -13,27 +13,28 @@ namespace gr::hpm::dsp
 class jump_test
 {
 public:
-    static constexpr int smear = harmonic_bank::reach_periods + 1; // to each side of a jump
-    static constexpr int side = 14; // periods beyond those, to each side, that are compared
+    // Periods that a jump disturbs, to each side.
+    static constexpr int smear = harmonic_bank::reach_periods + 1;
+    static constexpr int side = 14; // undisturbed periods to each side that are compared
 
     // Keeps the last of these phases, the first of which is at period `first`.
     void note(const float* phase, int count, int64_t first);
     void forget() { d_count = 0; }
 
-    // Where the misfit rises above the one `before`, and stays up. In a rough signal the high-pass
-    // shows no jump, but this does.
+    // The column at which the misfit rises above `before` and stays up. This finds jumps in a
+    // poorly fitting signal, where the high-pass shows none.
     static std::optional<int> rise_of_misfit(const projection& seen, const misfit& before);
 
-    // For a jump at `column`, with enough clean periods after it.
+    // The tests below are for a jump at `column`, with enough clean periods after it.
 
-    // Whether theta or the depth, the `quantity`, fits much better after it at a value that is
-    // more than `least` rad away. The lock's own must fit worse than it did before.
+    // Whether `quantity` (theta or the depth) has moved by more than `least` rad: a new value fits
+    // much better after the jump, and the lock's value fits worse than before.
     static bool has_moved(int quantity, double least, demodulator& follower, const lock& held,
                           const snapshot& block, int column);
-    // Whether the misfit beside it is far above or below the one that the lock had `before`.
+    // Whether the misfit beside the jump is far above or below the one that the lock had `before`.
     static bool changes_misfit(const projection& seen, const misfit& before, int column);
-    // Whether one smooth curve is seen to join the phases on its two sides, which have this steady
-    // `error` in rad.
+    // Whether one smooth curve joins the phases on both sides of the jump. `error` is their
+    // systematic error, in rad.
     bool phase_runs_on(const projection& seen, int64_t first, int column, double error) const;
 
 private:

@@ -9,10 +9,10 @@
 namespace gr::hpm::dsp
 {
 
-// It outlasts a change of path, and a fault.
+// The state that is kept across a change of path or a fault.
 struct lock {
     std::optional<calibration> at; // before the first lock, a saved one
-    misfit residual;               // by that calibration
+    misfit residual;               // of the calibration `at`
     bool frozen = false;           // only the carrier may be followed
     double shallowest = 0;         // rad; below it the depth must be found afresh
 

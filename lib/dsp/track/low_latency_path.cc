@@ -20,8 +20,8 @@ double low_latency_path::longest_wait() const
     return (d_group - 1) * d_model.layout().samples_per_period + d_source.reach();
 }
 
-// A generator strays from the line that the tracker drew, which moves the phase far less than the
-// misfit. So theta takes one Newton step, too short to hide lost samples.
+// The carrier's phase strays from the tracker's linear prediction, which raises the misfit far more
+// than it moves the phase. So theta takes one Newton step, too short to hide lost samples.
 void low_latency_path::follow_carrier(int64_t first, int count)
 {
     constexpr double step = tuning.carrier_nudge;
@@ -119,7 +119,7 @@ void low_latency_path::follow(const segment& block, const calibration* at, const
     } else {
         d_calibration.reset();
     }
-    // What only the tracker could see is told late.
+    // A fault or a guessed sign that only the tracker could detect is reported on the next row.
     if (is_guess)
         d_break = fault::acquiring;
     for (int t = 0; t < block.count; ++t)

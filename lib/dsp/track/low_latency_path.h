@@ -16,12 +16,12 @@ public:
     low_latency_path(period_source& source, const monitor& watcher, const harmonic_layout& layout);
 
     void expect_receiver(const receiver_band& band) { d_model.expect_receiver(band); }
-    // The most samples that must follow a period's start before it is given.
+    // The most samples that must follow a period's start before it is output.
     double longest_wait() const;
 
     // Null until the source has been fed.
     const segment* next();
-    // The tracker has released this block, and holds this calibration if it has had a lock.
+    // Takes the tracker's latest block and calibration. `at` is null before the first lock.
     void follow(const segment& block, const calibration* at, const misfit& residual);
 
 private:
@@ -36,16 +36,16 @@ private:
     const monitor& d_monitor;
     signal_model d_model;
     demodulator d_demodulator;
-    int d_group; // periods that are given together
+    int d_group; // periods that are output together
     std::optional<calibration> d_calibration;
-    signal_state d_state; // of the tracker's block, which starts at
+    signal_state d_state; // of the tracker's last block, which starts at d_state_period
     int64_t d_state_period = 0;
     harmonic_rows d_rows{};
     period_row d_added{}; // variance from the misfit
     segment d_segment;
     int64_t d_next = 0;                   // period
-    fault d_suspicion = fault::acquiring; // it stands until the tracker has seen past it
-    fault d_break = fault::none;          // for the next period alone
+    fault d_suspicion = fault::acquiring; // marks every row until the tracker has passed the fault
+    fault d_break = fault::none;          // marks the next row only
 };
 
 } // namespace gr::hpm::dsp

@@ -9,9 +9,8 @@
 namespace gr::hpm::dsp
 {
 
-// Low-passes and thins a phase and its amplitude with no delay: output k is centred on input k *
-// factor. It is flat to 1e-4 up to 0.3 of the output rate, and nothing that aliases there is above
-// that.
+// Low-pass filters and decimates a phase and its amplitude with no delay: output k is centred on
+// input k * factor. Up to 0.3 of the output rate, both the ripple and the aliases are below 1e-4.
 class phase_decimator
 {
 public:
@@ -27,7 +26,7 @@ public:
     // Inputs that must follow an output's centre.
     int reach() const { return int(d_taps.size() / 2); }
 
-    // Of white noise's variance.
+    // The share of white noise's variance that the filter passes.
     double noise_share() const;
 
     void rewind();
@@ -38,7 +37,7 @@ public:
 private:
     int d_factor;
     std::vector<double> d_taps, d_squared_taps;
-    // Each twice over, so that the window is always in one piece.
+    // Ring buffers. Each value is stored twice, so that the window is always contiguous.
     std::vector<double> d_phases, d_amplitudes, d_variances;
     size_t d_oldest = 0;
     int d_until_output = 0, d_until_valid = 0;

@@ -9,7 +9,7 @@ namespace gr::hpm::dsp
 
 namespace p = parameter;
 
-constexpr double least_turn = 0.5; // rad of theta at a jump; the carrier's loop takes up less
+constexpr double least_turn = 0.5; // rad of theta that is a jump; the carrier loop absorbs less
 // A poorly fitting signal passes near the origin now and then, which costs those rows only
 // accuracy.
 constexpr int patience = 8; // periods
@@ -54,7 +54,8 @@ estimate plane_path::follow_carrier()
 }
 
 // Darkness may put the point anywhere in the plane, but leaves harmonics much weaker than any on
-// the curve. Where the curve's own sink into the noise, the point must have left the circle too.
+// the curve. If the curve's weakest harmonics are within the noise, the point must also be far from
+// the unit circle.
 projection plane_path::with_dark_periods(projection seen) const
 {
     constexpr double far = 0.5, weak = 0.07; // of the radius, and of the power
@@ -72,7 +73,7 @@ projection plane_path::with_dark_periods(projection seen) const
     return seen;
 }
 
-// The model's test for darkness would take a theta that has jumped for it too.
+// monitor::is_dark() is not used, because on a plane it would take a jump of theta for darkness.
 void plane_path::mark_darkness(const projection& seen)
 {
     const period_row amplitude = with_dark_periods(seen).amplitude;
@@ -128,7 +129,7 @@ followed_block plane_path::follow()
     return {count};
 }
 
-// What moves the point along the radius is taken to move it as far round the circle.
+// The radial scatter is taken as an estimate of the angular error.
 void plane_path::describe(const estimate& fit)
 {
     const misfit& residual = fit.residual;

@@ -20,11 +20,11 @@ public:
     {
     }
 
-    // From the lock's calibration, which is a plane.
+    // Starts from the lock's calibration, which must be a plane.
     void begin();
-    // Each block is read in the plane of those before it, and then teaches that plane.
+    // Demodulates a block with the plane of the earlier blocks, and then updates the plane with it.
     followed_block follow();
-    // After a fault, in a block that was read in the last plane.
+    // During holdover, marks the periods with no fringes as fading. `seen` is by the last plane.
     void mark_darkness(const projection& seen);
 
 private:

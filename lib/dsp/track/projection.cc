@@ -47,7 +47,8 @@ HWY_INLINE phasor turning_back(const projector& with, floats time)
     return {hn::Cos(d, theta), hn::Neg(hn::Sin(d, theta))};
 }
 
-// Turns the harmonics back, weighs them and takes out their constant. Returns eq. 12's two sums.
+// Derotates the harmonics by theta, weights them and subtracts their constant. Returns eq. 12's two
+// sums.
 template <bool drifts>
 HWY_INLINE phasor weigh_rows(const projector& with, const harmonic_rows& measured, size_t t,
                              floats time, const phasor& step, floats* rows)

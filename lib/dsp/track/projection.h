@@ -16,7 +16,7 @@ struct projector {
     int rows, turned_rows, orders, terms;
     std::array<float, most_terms> theta; // by the power of time
     bool with_stray_beam, with_oscillator;
-    float noise;                     // a row's variance
+    float noise;                     // variance of an I/Q component
     std::array<float, 3> covariance; // of the two sums: the first's, the shared and the second's
     std::array<float, max_rows> gains;
     std::array<std::array<float, 2>, max_rows> weights; // for Um cos(phase) and Um sin(phase)

@@ -67,7 +67,7 @@ void recalibrator::record(const period_span& span, int count, int64_t first, dou
     const bool wider =
         coverage > 1.5 * d_coverage + 0.02 || (coverage > tuning.whole_turn && filled);
     const bool longer = d_restless && window().reach() > 1.9 * d_reach;
-    // A part of the fringe can only spoil what the whole has shown.
+    // A confirmed calibration has seen a whole fringe, so a fit to a part could only spoil it.
     const bool informative = !d_confirmed || coverage > tuning.whole_turn;
     d_review_due = (wider || longer || (filled && (d_count < full_window || d_fits_poorly))) &&
                    informative && double(first) >= d_resume_at && d_budget.has(first);
@@ -117,7 +117,7 @@ void recalibrator::pause(bool in_vain, double period)
     d_resume_at = period + block_periods * ((1 << d_attempts) / 2 - 1); // NOLINT: whole blocks
 }
 
-// A wrong calibration drags the tracked drift with it, so a steady start competes with that one.
+// A wrong calibration drags the tracked drift with it, so a start with a steady depth is tried too.
 calibration recalibrator::start_of_review(const calibration& tracked)
 {
     estimate followed(d_history.start_from(tracked));
@@ -167,7 +167,7 @@ std::optional<calibrated> recalibrator::review(const report& latest)
         d_history.drop_older_half();
         d_reach = window().reach();
     }
-    // Over a long window, drift that is no cubic passes for small flaws.
+    // Over a long window, drift that a cubic cannot follow looks like small flaws.
     const bool needless = !d_confirmed && !latest.asked && !grown &&
                           latest.now.residual.is_explained() &&
                           flaws_among(best.fit.terms) > flaws_among(d_terms);

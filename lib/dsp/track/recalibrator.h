@@ -14,7 +14,7 @@ class recalibrator
 public:
     recalibrator(calibrator& fitter, search& searcher, effort_budget& budget);
 
-    // A lock begins with this. A calibration that is `confirmed` stands until it is contradicted.
+    // Starts on a new lock's fit. A `confirmed` calibration is kept until the data contradict it.
     void begin(const estimate& fit, bool confirmed);
     void forget_history();
     // Whether a misfit is more likely the calibration's fault than a change of the signal.
@@ -34,13 +34,13 @@ public:
     struct report {
         const observations& block;
         const estimate& now; // the present calibration, on that block
-        double usual;        // the variance that it used to leave
+        double usual;        // its usual residual variance
         bool asked;          // the misfit has risen
         bool steady;         // the depth stood still
         bool surprised;      // the drift was not as predicted
     };
 
-    // Takes a fitted block, which `record` must have been given, and perhaps a step.
+    // Returns a better calibration, if it finds one. The block must have been passed to record().
     std::optional<calibrated> run(const report& latest);
     // The misfit has risen, so the history is needed again.
     void reopen();
@@ -62,14 +62,14 @@ private:
     history d_history;
     calibration d_latest; // as it was calibrated, before any drift
     term_set d_terms;
-    std::optional<calibrated> d_proposal; // for changed equipment, until a block has tried it
+    std::optional<calibrated> d_proposal; // for changed equipment; awaits a test on the next block
     bool d_confirmed = false, d_recording = true, d_review_due = false, d_fits_poorly = false,
          d_restless = false;
-    double d_coverage = 0; // of the window that was last fitted, as is the next
+    double d_coverage = 0; // of the window last fitted, as is d_count
     int d_count = 0;
     double d_reach = 0;
     double d_searched_coverage = 0, d_searched_reach = 0;
-    int d_attempts = 0;     // since the last one that was of use
+    int d_attempts = 0;     // fruitless attempts in a row
     double d_resume_at = 0; // period
 };
 

@@ -15,12 +15,12 @@ struct row_settings {
     bool float32 = false; // the phase will be rounded to that, which counts in its error
 };
 
-// What decimation makes of the tracker's figures.
+// How decimation changes the tracker's stated error and bandwidth.
 struct row_band {
     int decimation;
     double noise_share; // of white noise's variance
 
-    // Narrowed rows are no longer independent, so decimation gains less on them.
+    // Smoothed rows are no longer independent, so decimation gains less on them.
     double noise_correlation(const signal_state& signal) const;
     double error_of(const signal_state& signal) const;     // rad rms
     double bandwidth_of(const signal_state& signal) const; // carriers
@@ -31,7 +31,7 @@ struct row_batch {
     std::array<double, block_periods> phase{};
     std::array<float, block_periods> amplitude{}, error{}; // the second is pi with a fault
     period_faults faults{};
-    signal_state state; // the segment's, with that rounding
+    signal_state state; // the segment's, with float32 rounding added to its error
 };
 
 class row_writer
@@ -46,7 +46,7 @@ public:
 
     // The rows that this segment completes. They hold until the next call.
     const row_batch& write(const segment& next);
-    // After the last segment: those that the filter has kept back.
+    // After the last segment: the rows that are still in the decimation filter.
     const row_batch& flush();
 
 private:

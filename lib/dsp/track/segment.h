@@ -14,7 +14,7 @@ struct tracker_settings {
     double reference_phase = 0;  // rad by which the modulation leads the reference
     double clip_level = 0;       // 0 if unknown
     bool harmonics_only = false; // no direct fit
-    bool short_delay = false;    // likewise; the rows come ahead of the blocks
+    bool short_delay = false;    // no direct fit either; rows are output ahead of the blocks
     bool quick = false;          // a search seeks no flaws, and does not fit the samples
 };
 
@@ -26,11 +26,11 @@ struct signal_state {
     double amplitude = 0;             // Um, in the input's units
     double power_modulation = 0;      // share of the laser's power
     double noise_error = 0;           // rad rms, in one period
-    double steady_error = 0; // likewise, from the misfit and the calibration; it does not average
-    double scale_error = 0;  // share by which a resting phase's scale is uncertain
-    double offset_error = 0; // rad rms by which the calibration may shift the mean phase
-    double resting_variance = 0;  // rad^2 of that phase's motion, beyond its noise
-    double bandwidth = 0;         // carriers, at half power
+    double steady_error = 0;     // rad rms from misfit and calibration; averaging does not lower it
+    double scale_error = 0;      // share by which a resting phase's scale is uncertain
+    double offset_error = 0;     // rad rms by which the calibration may shift the mean phase
+    double resting_variance = 0; // rad^2 of that phase's motion, beyond its noise
+    double bandwidth = 0;        // carriers, at half power
     double noise = 0, misfit = 0; // rms in a sample, over Um
     double roughness = 0;         // rms departure from eq. 1, over Um
     double carrier_level = 0;     // rms of the harmonics as measured, even with no lock

@@ -27,8 +27,8 @@ segment& segment_builder::begin(int count)
     return latest;
 }
 
-// Two fits in a row share a period, so the rad between their phases there measure an error that no
-// residual shows. Fits that contradict each other have no fringe or sign in common.
+// Consecutive fits share one period. The difference between their phases there, in rad, measures an
+// error that no residual shows. If it is large, the fringe count and the sign are not trusted.
 double segment_builder::measure_seam(const projection& seen)
 {
     if (!d_next_phase || d_lock.breaks_stretch || d_lock.at->is_plane)
@@ -97,14 +97,14 @@ void segment_builder::take_rows(const projection* seen, fault otherwise)
     d_lock.state.clipped_samples += d_block.source.clipped_within(latest.count);
 }
 
-// A stretch keeps the name of what began it, unless the input itself says otherwise.
+// An invalid stretch keeps the fault that began it, unless the input itself shows another.
 void segment_builder::name_faults(fault otherwise)
 {
     for (int t = 0; t < latest.count; ++t) {
         fault& own = latest.faults[t];
         if (own == fault::none)
             own = otherwise;
-        // Through these the fringe count has a chance of surviving.
+        // The fringe count may survive these faults, so the phase is kept.
         const bool followed = latest.tracked || own == fault::clipping ||
                               cause == fault::too_fast || own == fault::too_fast;
         if (!followed || t >= latest.demodulated || own == fault::not_finite)
@@ -149,8 +149,8 @@ double segment_builder::offset_error() const
     return std::hypot(of_flaws, now.steady_error, d_continuity_offset);
 }
 
-// That share of the motion which is seen may be false. Uncertain flaws also let as much of any
-// drift in Um or the depth leak into the phase.
+// The share scale_error of the observed motion may be false. Uncertain flaws also let that share of
+// any drift in Um or the depth leak into the phase.
 double segment_builder::resting_error(const projection& seen)
 {
     signal_state& now = d_lock.state;

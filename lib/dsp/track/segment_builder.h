@@ -22,13 +22,13 @@ public:
     // A lock begins, `leap` rad from the last tracked period if that is known.
     void restart(std::optional<double> leap);
 
-    // The first `count` periods, with the source's own faults.
+    // Starts a segment of the first `count` periods, with the faults that the source has marked.
     segment& begin(int count);
     // With a lock: `seen` holds the rows. Those with no fault of their own get `otherwise`.
     // `next_phase` is what the same fit gives the first period of the next segment.
     void fill(const projection& seen, std::optional<float> next_phase, fault otherwise,
               bool is_direct);
-    // With none. `seen` is null unless the last calibration was tried on these periods.
+    // Without a lock. `seen` is null unless the last calibration was tried on these periods.
     void fill_unlocked(const projection* seen, fault otherwise);
 
 private:

@@ -151,8 +151,8 @@ sign_resolver::evidence sign_resolver::weigh(const calibration& before, const ca
     return seen;
 }
 
-// Many drivers count their time in software, and miss what the bus dropped. The carrier cannot
-// show an error of half a period, so the phase is asked too.
+// Many drivers count their time in software, and miss what the bus dropped. The carrier cannot show
+// an error of half a period, so the phase's motion is checked too.
 sign_resolver::crossing sign_resolver::cross_stamped_break(const evidence& if_true,
                                                            const evidence& if_false, double lost)
 {
@@ -165,7 +165,7 @@ sign_resolver::crossing sign_resolver::cross_stamped_break(const evidence& if_tr
     if (if_true.carrier_unbroken && !if_true.overrules_clock() && !nothing_lost)
         return {if_true.reversed, d_stamps_err && !if_true.settles(), lost};
     d_stamps_err = true;
-    if (nothing_lost) // unless the motion bears the device out as well
+    if (nothing_lost) // it is a guess if the motion also supports the device's count
         return {if_false.reversed, if_true.settles() && by_motion(if_true) != if_false.reversed, 0};
     if (if_true.settles())
         return {by_motion(if_true),
@@ -193,7 +193,7 @@ sign_resolver::crossing sign_resolver::cross_break(const calibration& before,
     return {seen.reversed != turns, !seen.settles()};
 }
 
-// Where the two disagree, a jump that was not seen may have fooled the clock.
+// Where the clock and the flaws disagree, an undetected jump may have misled the clock.
 sign_resolver::crossing sign_resolver::with_flaws(const crossing& by_clock, bool reversed,
                                                   bool jumped, bool exact)
 {

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The signal fits theta + pi with the phase negated as well as it fits theta. This chooses.
-// See "The sign" in docs/estimator.md.
+// The signal fits theta + pi with the phase negated as well as it fits theta. This file chooses
+// between the two. See "The sign" in docs/estimator.md.
 #pragma once
 
 #include "dsp/calibrate/estimate.h"
@@ -11,7 +11,7 @@
 namespace gr::hpm::dsp
 {
 
-// The drive's phase over a stretch of periods, as theta and its rate would be.
+// The drive's phase in rad, and its rate in rad per period, defined as for theta.
 struct drive_phase {
     double theta, theta_rate;
 };
@@ -19,7 +19,7 @@ struct drive_phase {
 // Empty unless the reference channel's first `count` periods hold one steady tone.
 std::optional<drive_phase> measure_drive(const harmonic_rows& reference, int count);
 
-// Marks the periods in which they do not.
+// Marks as no_reference the periods in which the reference channel lacks that tone.
 void mark_missing_drive(const harmonic_rows& reference, const std::optional<drive_phase>& drive,
                         int count, period_faults& faults);
 
@@ -34,8 +34,8 @@ public:
     double lead() const { return d_lead; }
     bool is_reversed_by_drive(double theta, double drive_theta);
 
-    // Power modulation, an even harmonic of the drive or a leaning fringe tells the two apart.
-    // Empty if the equipment has none of them clearly, or has changed.
+    // Power modulation, an even harmonic of the drive or an asymmetric fringe tells the two signs
+    // apart. Empty if the equipment has none of them clearly, or has changed.
     static std::optional<bool> is_reversed_by_flaws(const calibration& known, const estimate& found,
                                                     const harmonic_layout& layout);
 
@@ -51,13 +51,14 @@ public:
         double lost = 0; // periods, as far as the device is believed
     };
 
-    // `before` has run on through the break, in which the device says `lost` periods went
-    // missing. `phase` is that of `found`, from `period` on.
+    // Chooses the sign after a break. `before` is the old calibration, extrapolated across the
+    // break, in which the device reports `lost` periods missing. `phase` is demodulated with the
+    // new calibration `found`, from `period` on.
     crossing cross_break(const calibration& before, const calibration& found, double lost,
                          bool jumped, const float* phase, int64_t period);
 
-    // The same, where flaws say whether the sign is `reversed`. A fit that is not `exact` may have
-    // the wrong ones.
+    // Combines the result of cross_break() with the sign that the flaws indicate, `reversed`. A fit
+    // that is not `exact` may have the wrong flaws.
     static crossing with_flaws(const crossing& by_clock, bool reversed, bool jumped, bool exact);
 
     // By how much the phase has moved from the last one noted to this, if that is known to well

@@ -14,7 +14,7 @@ double noise_share(int reach) { return reach ? 0.75 / (reach + 1) : 1; }
 
 } // namespace
 
-// What smoothing takes away, less what it is expected to take of the noise, is its distortion.
+// Smooths the points. The distortion is the power removed, less the part expected from noise.
 smoother::distortion smoother::smooth(int reach, double variance, double power)
 {
     std::array<float, 2 * longest_reach + 1> taps{};

@@ -14,7 +14,7 @@ public:
 
     // For a block that starts at period `first`, whose phase has this variance from noise.
     void run(projection& seen, int64_t first, double variance);
-    // The first `count` periods of the last run lie before the next.
+    // Keeps the first `count` periods of the last run as the filter's history for the next run.
     void keep(int count);
 
 private:

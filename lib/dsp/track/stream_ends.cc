@@ -12,7 +12,7 @@ namespace
 {
 
 constexpr int edge = harmonic_bank::reach_periods;
-constexpr int overlap = 8; // rows that both ways give, by which they are compared
+constexpr int overlap = 8; // rows on which the direct fit is compared with the segment
 
 } // namespace
 
@@ -30,7 +30,7 @@ void stream_ends::hold_head()
     d_block.source.drop(edge);
 }
 
-// The bank's flaws may only stand in for aliases, which a plain sensor explains better.
+// Flaws fitted to the harmonics may only mimic aliases, which a plain sensor explains better.
 void stream_ends::prefer_plain_sensor(const sample_window& window, sample_estimate& fit)
 {
     sample_estimate plain = fit;
@@ -43,8 +43,8 @@ void stream_ends::prefer_plain_sensor(const sample_window& window, sample_estima
     d_tools.fitter.solver().linearise(window, fit, {});
 }
 
-// Gives `into` the `edge` rows from its column `column` on, which is row `row` of the window. The
-// rows that `beside` shares with the window start `shared` rows after that one.
+// Writes `edge` rows of the window, from `row` on, to `into` from `column` on. The rows that the
+// window shares with `beside` start at row + shared.
 void stream_ends::fit_end(const sample_window& window, int row, int shared, const segment& beside,
                           bool is_direct, segment& into, int column)
 {

@@ -18,8 +18,8 @@ public:
     // calibration.
     void hold_head();
     bool holds_head() const { return d_head_samples.has_value(); }
-    // Those periods, which come before `beside`. Only with a lock that `has_model` can they be
-    // valid.
+    // Returns the held periods, which precede segment `beside`. They can be valid only if the lock
+    // `has_model`.
     const segment& release_head(const segment& beside, bool has_model, bool is_direct);
     // Appends the last periods to a segment of the harmonics that reaches them.
     void append_tail(segment& last);

@@ -48,7 +48,7 @@ std::optional<drive_phase> drive_in(const period_source& source)
     return source.reference() ? measure_drive(*source.reference(), source.count()) : std::nullopt;
 }
 
-// As much of it as the choice of the sign needs.
+// Converts a direct fit to an estimate, with only the fields that the choice of the sign needs.
 estimate as_harmonics(const sample_estimate& fit, const harmonic_layout& layout)
 {
     estimate like(fit.at);
@@ -253,7 +253,7 @@ bool tracker::hold_over()
     if (long_gone &&
         (clean > 0 ? d_refusal == refusal::no_carrier : source().faults()[0] == fault::fading))
         d_output.cause = fault::no_carrier;
-    // A fault may have ended whatever was in the way.
+    // Whatever prevented a lock may have ended with this fault, so search again at once.
     if ((by_harmonics ? clean : source().sound_periods()) == 0)
         d_schedule.restart();
     return release_unlocked(std::min(clean, block_periods / 2),
@@ -507,7 +507,7 @@ void tracker::follow_reference(segment& next)
         d_plane.begin();
     d_harmonics.learner().forget_history();
     d_demodulator.load(at, d_lock.residual);
-    d_demodulator.release(0); // and its past, which has the other sign
+    d_demodulator.release(0); // drops the demodulator's history, which has the old sign
     d_demodulator.run(at, d_block.span(d_demodulator.last().count), next.first);
 }
 
@@ -567,7 +567,7 @@ bool tracker::release(const followed_block& found)
     return true;
 }
 
-// The clean periods that lead the block, up to `clean`, or else the faulty ones.
+// Releases the block's first `clean` periods or, if there are none, its leading faulty ones.
 bool tracker::release_unlocked(int clean, const projection* seen, fault otherwise)
 {
     d_output.begin(
@@ -598,7 +598,7 @@ void tracker::finish_segment()
         state.power_modulation = at.power_modulation();
         state.reference_lead = d_sign.lead();
         at.carry_to(first + count);
-        // A rate that nothing confirms would carry the depth away.
+        // With no data to correct it, the extrapolated depth would run away.
         if (d_state == state::holdover)
             at.stop_drift();
     }

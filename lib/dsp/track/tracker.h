@@ -17,8 +17,8 @@ namespace gr::hpm::dsp
 class tracker
 {
 public:
-    // It uses the workspace of `partner`, which has the same settings and never runs at once with
-    // it.
+    // It shares the workspace of `partner`, which must have the same settings and never run
+    // concurrently with it.
     explicit tracker(const tracker_settings& settings, const tracker* partner = nullptr);
 
     const harmonic_layout& layout() const { return d_block.layout; }
@@ -29,8 +29,9 @@ public:
     // until the next call. If `is_hurried`, it is also null where a fit or a search must come
     // first.
     const segment* next(bool is_hurried = false);
-    bool has_postponed() const { return d_has_postponed; } // for that reason
-    // The same, unless the delay is short. `watch` is shown each segment that next() gives.
+    bool has_postponed() const { return d_has_postponed; } // whether is_hurried made next() null
+    // As next(), but with a short delay it returns the low-latency path's segments. `watch` is
+    // called with each segment that next() gives.
     template <typename Watch>
     const segment* next_output(bool is_hurried, Watch&& watch);
     // The most samples that must follow a period's start before it is an output.
@@ -49,7 +50,7 @@ public:
     void restore(const calibration& saved);
     // Whether the calibration has nothing left to learn from more of the same signal.
     bool has_seen_enough() const;
-    // The reason that has stood for the most periods with no lock.
+    // The reason for refusal that applied to the most periods without a lock.
     refusal main_refusal() const;
 
 private:
@@ -117,7 +118,7 @@ private:
     int64_t d_last_valid = 0;                   // period
     int64_t d_model_due = 0, d_model_pause = 0; // periods; when a plane next looks for a model
     bool d_has_postponed = false;
-    bool d_segment_waits = false; // behind the stream's head
+    bool d_segment_waits = false; // it is output after the stream's first periods
 };
 
 template <typename Watch>

@@ -35,7 +35,8 @@ public:
     // The last phase, before any high-pass.
     double absolute() const { return d_previous + two_pi * double(d_turns); }
 
-    // Adds the whole turns that bring the next phase, which will be `wrapped`, nearest to this.
+    // Adds the whole turns that bring the next phase, which will be `wrapped`, nearest to
+    // `expected`.
     void steer(double wrapped, double expected)
     {
         const int64_t turns =
