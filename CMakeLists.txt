@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 cmake_minimum_required(VERSION 3.18)
-project(gr-hpm VERSION 0.2.0 LANGUAGES CXX C)
+project(gr-hpm VERSION 0.3.0 LANGUAGES CXX C)
 
 option(HPM_WERROR "Treat compiler warnings as errors" OFF)
 set(HPM_PARTS all CACHE STRING

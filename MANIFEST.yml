@@ -1,5 +1,5 @@
 title: gr-hpm
-version: 0.2.0
+version: 0.3.0
 brief: Phase recovery for interferometric sensors under harmonic phase modulation
 tags: [interferometry, phase generated carrier, fibre sensor, hydrophone, vibrometer]
 author: [The gr-hpm authors]

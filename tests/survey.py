@@ -1,4 +1,4 @@
-"""Judges the demodulator on the signals of draws.py, and prints docs/auto-demod.md's tables.
+"""Judges the demodulator on the signals of draws.py, and prints docs/accuracy.md's tables.
 
 source build/env.sh && $HPM_PYTHON tests/survey.py changes 15000 400 --json outcomes.json
 """

@@ -2,7 +2,6 @@
 
 import json
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -28,16 +27,6 @@ def test_every_format_is_read(gr_hpm, name):
         assert found["stretches"] == 2
         assert (found["tone_freq"], found["tone_amplitude"]) == pytest.approx((440, 0.3), rel=1e-3)
         assert found["scaled"]["tone_amplitude"] == pytest.approx(0.3e-6 / (4 * np.pi), rel=1e-3)
-
-
-@pytest.mark.parametrize(
-    "name", ["auto.csv", "auto.npy", "auto.wav", "auto.sigmf-meta", "designed.csv"]
-)
-def test_the_release_s_results_are_read(gr_hpm, name):
-    path = Path(__file__).parents[1] / "released/results" / name
-    found = json.loads(gr_hpm("analyze", path, "--json").stdout)
-    assert found["row_rate"] == pytest.approx(6000 if name == "auto.wav" else 12_000, rel=2e-4)
-    assert found["channels"][0]["valid_rows"] > 80
 
 
 def test_a_live_file_that_lost_lines_and_was_cut_short(gr_hpm, tmp_path):

@@ -226,6 +226,8 @@ def test_a_device_that_does_not_wait_costs_only_the_samples_that_it_lost(gr_hpm,
 
 
 MANUAL = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/live.md").read_text(), re.S)
+GUIDE = (ROOT / "docs/guides/sound-card.md").read_text()
+MANUAL.append("\n".join(re.findall(r"^gr_hpm .*", GUIDE, re.M)))
 
 
 def rig_for(words):
@@ -247,6 +249,9 @@ def test_every_command_in_the_manual(gr_hpm, tmp_path, lines):
         assert program == "gr_hpm"
         if job == "demod":
             assert "rows are valid" in gr_hpm(job, *words).stdout
+            continue
+        if job == "analyze":
+            assert "valid rows" in gr_hpm(job, *words).stdout
             continue
         rig = virtual.rig(tmp_path, **rig_for(words))
         if job == "tune":

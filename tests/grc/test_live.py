@@ -145,7 +145,7 @@ def run_live(path, folder, environment, at_least=0, plots=("raw",), **parameters
 @pytest.mark.parametrize(
     "path, settings",
     [(EXAMPLES / "sound_card_auto.grc", {}), (EXAMPLES / "sound_card_4_plus_1.grc", {}),
-     (ROOT / "tests/released/grc/sound_card_auto.grc", {"reference": 1, "plots": ()})],
+     (ROOT / "tests/released/0.1.0/grc/sound_card_auto.grc", {"reference": 1, "plots": ()})],
     ids=["auto", "4+1", "released"],
 )  # fmt: skip
 def test_sound_card_examples(path, settings, card, display, tmp_path):
@@ -159,7 +159,7 @@ def test_sound_card_examples(path, settings, card, display, tmp_path):
 @pytest.mark.parametrize(
     "path, settings",
     [(EXAMPLES / "sdr_soapy.grc", {"upconverter": 125e6, "tx_converter": 1e8, "tx_gain": 52}),
-     (ROOT / "tests/released/grc/sdr_soapy.grc",
+     (ROOT / "tests/released/0.1.0/grc/sdr_soapy.grc",
       {"driver": "hpm_bench", "rx_antenna": "RX", "tx_antenna": "TX", "plots": ()})],
     ids=["today", "released"],
 )  # fmt: skip

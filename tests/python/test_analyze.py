@@ -45,7 +45,7 @@ def test_a_tone_on_drift(analyze, count, level, has_gaps):
     for at in (count // 3, 7 * count // 10) if has_gaps else ():
         phase[at:] += 37  # so that joining would show
         phase[at : at + 5] = np.nan
-    found = analyze(phase, band=(100, 1100), sensitivity=-150).summary["channels"][0]
+    found = analyze(phase, band=(100, 1100), sensitivity=-150, level=130).summary["channels"][0]
     density = 0.1 * 10 ** (level / 20) * np.sqrt(2 / RATE)
     rest = 10 ** (level / 10) * (1 + 10**0.3) + density**2 * 1000 / 0.02
     assert found["stretches"] == (3 if has_gaps else 1)
@@ -54,6 +54,7 @@ def test_a_tone_on_drift(analyze, count, level, has_gaps):
     assert (found["thd"], found["sfdr"]) == pytest.approx((level, -level - 3), abs=0.2)
     assert found["sinad"] == pytest.approx(-10 * np.log10(rest), abs=0.2)
     assert found["noise_density"] == pytest.approx(density, rel=0.05)
+    assert found["sensitivity"] == pytest.approx(20 * np.log10(0.2 / np.sqrt(2)) - 130, abs=0.01)
     assert found["level"] == pytest.approx(20 * np.log10(0.2 / np.sqrt(2)) + 150, abs=0.01)
 
 

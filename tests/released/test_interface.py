@@ -1,17 +1,19 @@
 """The released names, argument positions, defaults, flags and ids are all still there."""
 
-from pathlib import Path
-
 import pytest
 import yaml
 from interface import PARTS, broken
+from releases import RELEASES, each_release
 
-RELEASED = yaml.safe_load(Path(__file__).with_name("interface.yaml").read_text())
+
+def interface_of(release):
+    return yaml.safe_load((release / "interface.yaml").read_text())
 
 
-@pytest.mark.parametrize("part", RELEASED)
-def test_nothing_released_has_changed(part):
-    assert broken(part, RELEASED[part], PARTS[part][0]()) == []
+@each_release
+@pytest.mark.parametrize("part", PARTS)
+def test_nothing_released_has_changed(release, part):
+    assert broken(part, interface_of(release)[part], PARTS[part][0]()) == []
 
 
 @pytest.mark.parametrize(
@@ -42,8 +44,9 @@ def test_flags_and_parameters_may_only_be_added(now, cause):
     assert [cause in text for text in found] == ([True] if cause else [])
 
 
-@pytest.mark.parametrize("part", RELEASED)
+@pytest.mark.parametrize("part", PARTS)
 def test_a_removed_name_is_seen(part):
-    first, *rest = RELEASED[part]
-    now = {name: RELEASED[part][name] for name in rest}
-    assert broken(part, RELEASED[part], now) == [f"{first}: it is gone"]
+    released = interface_of(RELEASES[-1])[part]
+    first, *rest = released
+    now = {name: released[name] for name in rest}
+    assert broken(part, released, now) == [f"{first}: it is gone"]

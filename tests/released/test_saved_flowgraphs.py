@@ -9,37 +9,39 @@ import numpy as np
 import pytest
 import soundfile
 from companion import compile_flowgraph, run_script
+from releases import HERE, each_release
 from signals import Bench, wrap
 
-HERE = Path(__file__).parent
-FOLDER = HERE / "grc"
+SAVED = sorted(HERE.glob("*/grc/*.grc"))
 
 
-@pytest.mark.parametrize("name", ["paper_experiment", "sdr_soapy", "sound_card_auto"])
-def test_those_with_a_window_or_a_device_compile(tmp_path, name):
-    path = FOLDER / f"{name}.grc"
+@pytest.mark.parametrize("path", SAVED, ids=lambda path: f"{path.parts[-3]}-{path.stem}")
+def test_each_compiles(tmp_path, path):
     code = ast.unparse(ast.parse(Path(compile_flowgraph(path, tmp_path)[-1]).read_text()))
     placed = re.findall(r"id: hpm_(\w+)", path.read_text())
+    placed = [name for name in placed if name != "design"]  # a variable, and no block
     assert sorted(re.findall(r"= hpm\.(\w+)\(", code)) == sorted(placed)
 
 
-def peaks(name, folder):
-    printed = run_script(compile_flowgraph(FOLDER / f"{name}.grc", folder))
+def peaks(release, name, folder):
+    printed = run_script(compile_flowgraph(release / f"grc/{name}.grc", folder))
     return sorted(map(float, re.findall(r"measured +peak (\S+)", printed)))
 
 
-def test_the_papers_experiment(tmp_path):
-    assert peaks("paper_headless", tmp_path) == pytest.approx([9.93e-5, 0.1290], rel=0.03)
+@each_release
+def test_the_papers_experiment(release, tmp_path):
+    assert peaks(release, "paper_headless", tmp_path) == pytest.approx([9.93e-5, 0.1290], rel=0.03)
 
 
-def test_a_designed_algorithm(tmp_path):
-    assert peaks("designed_algorithm", tmp_path) == pytest.approx([0], abs=1e-6)
+@each_release
+def test_a_designed_algorithm(release, tmp_path):
+    assert peaks(release, "designed_algorithm", tmp_path) == pytest.approx([0], abs=1e-6)
 
 
 def test_every_parameter_written_out(tmp_path):
     """As Companion saves them: a simulated sensor, a frozen calibration and a recorder."""
-    shutil.copy(HERE / "calibrations/plain_16.yaml", tmp_path)
-    run_script(compile_flowgraph(FOLDER / "calibrated.grc", tmp_path), cwd=tmp_path)
+    shutil.copy(HERE / "0.1.0/calibrations/plain_16.yaml", tmp_path)
+    run_script(compile_flowgraph(HERE / "0.1.0/grc/calibrated.grc", tmp_path), cwd=tmp_path)
     assert (tmp_path / "phase.csv").read_text().startswith("time_s,phase_rad,valid\n")
     time, phase, valid = np.loadtxt(tmp_path / "phase.csv", delimiter=",", skiprows=1).T
     assert time == pytest.approx(np.arange(1000) / 1000)
@@ -50,7 +52,16 @@ def test_every_parameter_written_out(tmp_path):
 def test_a_recording_through_4_plus_1(tmp_path):
     bench = Bench(theta=0, depth=1.7)
     soundfile.write(tmp_path / "recording.wav", bench.samples() / 4, 192_000, "PCM_24")
-    run_script(compile_flowgraph(FOLDER / "recording.grc", tmp_path), cwd=tmp_path)
+    run_script(compile_flowgraph(HERE / "0.1.0/grc/recording.grc", tmp_path), cwd=tmp_path)
     phase = np.fromfile(tmp_path / "phase.f32", np.float32)
     assert len(phase) == 999
     assert abs(wrap(phase - bench.phase(np.arange(999) + 0.5)))[10:-10].max() < 2e-4
+
+
+def test_a_recording_through_auto_demod(tmp_path):
+    bench = Bench(theta=0, depth=1.7)
+    soundfile.write(tmp_path / "recording.wav", bench.samples() / 4, 192_000, "PCM_24")
+    run_script(compile_flowgraph(HERE / "0.2.0/grc/recording.grc", tmp_path), cwd=tmp_path)
+    time, phase, valid = np.loadtxt(tmp_path / "phase.csv", delimiter=",", skiprows=1).T
+    assert valid[10:-10].all()
+    assert abs(wrap(phase - bench.phase(12_000 * time)))[10:-10].max() < 2e-5

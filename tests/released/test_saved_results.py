@@ -2,17 +2,15 @@
 
 import json
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
 import yaml
 from gnuradio import hpm
+from releases import HERE, each_release
 from signals import paper_phase, point_samples, windows, wrap
 
-HERE = Path(__file__).parent
-RESULTS = HERE / "results"
 # The flags of `gr_hpm demod sensor.wav --mod-freq 12000 --reference-channel 1` for each result.
 FLAGS = {
     "auto.csv": ["--wavelength", 1550e-9],
@@ -56,13 +54,16 @@ def shape(notes, place=""):
     return set().union(*(shape(value, f"{place}/{key}") for key, value in notes.items()))
 
 
+@each_release
 @pytest.mark.parametrize("name", FLAGS)
-def test_the_same_command_writes_the_same_result(gr_hpm, tmp_path, name):
-    for path in (RESULTS / "sensor.wav", HERE / "algorithm.yaml"):
+def test_the_same_command_writes_the_same_result(gr_hpm, tmp_path, release, name):
+    for path in (HERE / "sensor.wav", release / "algorithm.yaml"):
         shutil.copy(path, tmp_path)
     source = ["sensor.wav", "--mod-freq", 12000, "--reference-channel", 1]
+    if release.name != "0.1.0" and name == "auto.csv":
+        source.append("--with-error")
     gr_hpm("demod", *source, *FLAGS[name], "-o", name)
-    old_notes, old_layout, old = read(RESULTS / name)
+    old_notes, old_layout, old = read(release / "results" / name)
     notes, layout, new = read(tmp_path / name)
     assert layout == old_layout
     assert shape(old_notes) - shape(notes) == set()
@@ -81,20 +82,32 @@ def test_the_same_command_writes_the_same_result(gr_hpm, tmp_path, name):
             assert abs(new[column] - old[column])[was_valid].max() < limit, column
 
 
+@each_release
 @pytest.mark.parametrize("name", ["auto.csv", "auto.wav", "auto.sigmf-meta"])
-def test_a_result_opens_as_a_recording(name):
-    notes, _, columns = read(RESULTS / name)
-    recording = hpm.recordings.open(RESULTS / name)
+def test_a_result_opens_as_a_recording(release, name):
+    notes, _, columns = read(release / "results" / name)
+    recording = hpm.recordings.open(release / "results" / name)
     assert recording.samp_rate == pytest.approx(notes["row_rate"])
     np.testing.assert_array_equal(recording.read()[:, 0], columns["phase_rad"].astype(np.float32))
 
 
-def test_the_algorithm_loads_with_every_digit_and_demodulates():
-    fields = yaml.safe_load((HERE / "algorithm.yaml").read_text())
-    algorithm = hpm.design.load(HERE / "algorithm.yaml")
+@each_release
+def test_the_algorithm_loads_with_every_digit_and_demodulates(release):
+    fields = yaml.safe_load((release / "algorithm.yaml").read_text())
+    algorithm = hpm.design.load(release / "algorithm.yaml")
     for key in ("name", "samples_per_period", "depth", "start_phase", "a", "b"):
         np.testing.assert_array_equal(getattr(algorithm, key), fields[key])
     period, phase = fields["samples_per_period"], paper_phase()
     samples = point_samples(phase, fields["depth"], period, fields["start_phase"])
     centres = windows(phase, period, len(fields["a"]))[:, len(fields["a"]) // 2]
     assert abs(wrap(hpm.demodulate(samples, algorithm) - centres)).max() < 1e-3
+
+
+@each_release
+@pytest.mark.parametrize("name", FLAGS)
+def test_a_result_is_analysed(release, name):
+    _, _, columns = read(release / "results" / name)
+    found = hpm.analyze(release / "results" / name).summary
+    assert found["row_rate"] == pytest.approx(6000 if name == "auto.wav" else 12_000, rel=2e-4)
+    mean = columns["phase_rad"][columns["valid"] == 1].mean()
+    assert found["channels"][0]["mean"] == pytest.approx(mean)

@@ -40,11 +40,11 @@ void pure_fringes(double offset, double amplitude, const float* phase, const flo
 {
     const vector_tag<double> d;
     const hn::Rebind<float, decltype(d)> narrow;
-    const auto run = [&](size_t i, size_t residual) HWY_ATTR {
-        const auto angle = hn::Add(hn::PromoteTo(d, load_first(narrow, phase + i, residual)),
-                                   hn::PromoteTo(d, load_first(narrow, modulation + i, residual)));
+    const auto run = [&](size_t i, size_t remaining) HWY_ATTR {
+        const auto angle = hn::Add(hn::PromoteTo(d, load_first(narrow, phase + i, remaining)),
+                                   hn::PromoteTo(d, load_first(narrow, modulation + i, remaining)));
         const auto light = hn::MulAdd(hn::Set(d, amplitude), cosine(d, angle), hn::Set(d, offset));
-        store_first(hn::DemoteTo(narrow, light), narrow, out + i, residual);
+        store_first(hn::DemoteTo(narrow, light), narrow, out + i, remaining);
     };
     const size_t lanes = hn::Lanes(d);
     size_t i = 0;

@@ -204,8 +204,8 @@ HWY_INLINE floats add_across(const float* vectors)
     floats columns[max_lanes];
 #if HWY_TARGET == HWY_AVX2 || HWY_TARGET == HWY_SCALAR // where these shuffles are slow, or missing
     transpose(d, vectors, lanes, lanes, columns);
-    const auto halve = [&](size_t i, size_t residual)
-                           HWY_ATTR { return hn::Add(columns[i], columns[i + residual]); };
+    const auto halve = [&](size_t i, size_t half)
+                           HWY_ATTR { return hn::Add(columns[i], columns[i + half]); };
 #else
 #pragma GCC unroll 16
     for (size_t i = 0; i < lanes; ++i) {
@@ -217,10 +217,10 @@ HWY_INLINE floats add_across(const float* vectors)
     };
 #endif
 #pragma GCC unroll 4
-    for (size_t residual = lanes / 2; residual > 0; residual /= 2)
+    for (size_t half = lanes / 2; half > 0; half /= 2)
 #pragma GCC unroll 8
-        for (size_t i = 0; i < residual; ++i)
-            columns[i] = halve(i, residual);
+        for (size_t i = 0; i < half; ++i)
+            columns[i] = halve(i, half);
     return columns[0];
 }
 

@@ -71,7 +71,7 @@ void add_gram_any(const input& a, const output& sum)
     const size_t whole = a.rows / hn::Lanes(d) * hn::Lanes(d);
     for (size_t j = 0; j < a.columns; j += 3)
         for (size_t i = j; i < a.columns; i += 3) {
-            const auto residuals_by = columns_from<3>(a, i), rights = columns_from<3>(a, j);
+            const auto lefts = columns_from<3>(a, i), rights = columns_from<3>(a, j);
             hn::Vec<decltype(d)> sums[9];
 #pragma GCC unroll 9
             for (auto& total : sums)
@@ -79,7 +79,7 @@ void add_gram_any(const input& a, const output& sum)
             for (size_t k = 0; k < whole; k += hn::Lanes(d)) {
 #pragma GCC unroll 9
                 for (size_t n = 0; n < 9; ++n)
-                    sums[n] = hn::MulAdd(hn::LoadU(d, residuals_by[n % 3] + k),
+                    sums[n] = hn::MulAdd(hn::LoadU(d, lefts[n % 3] + k),
                                          hn::LoadU(d, rights[n / 3] + k), sums[n]);
             }
 #pragma GCC unroll 9

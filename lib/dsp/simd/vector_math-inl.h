@@ -79,10 +79,10 @@ HWY_INLINE V atan2(D d, V y, V x)
     const V larger = hn::Max(hn::Max(abs_x, abs_y), hn::Set(d, std::numeric_limits<T>::min()));
     // The nearest axis and the offset's sign are computed in parallel with the slower polynomial.
     const auto steep = hn::Gt(abs_y, abs_x);
-    const auto residual = hn::Lt(x, zero);
+    const auto leftward = hn::Lt(x, zero);
     const V axis = hn::IfThenElse(steep, hn::Set(d, T(pi / 2)),
-                                  hn::IfThenElseZero(residual, hn::Set(d, T(pi))));
-    const V way = hn::Xor(y, hn::VecFromMask(d, hn::Xor(steep, residual)));
+                                  hn::IfThenElseZero(leftward, hn::Set(d, T(pi))));
+    const V way = hn::Xor(y, hn::VecFromMask(d, hn::Xor(steep, leftward)));
     const V tangent = hn::CopySignToAbs(hn::Div(hn::Min(abs_x, abs_y), larger), way);
     const V base = hn::MulAdd(x, zero, hn::MulAdd(y, zero, hn::CopySignToAbs(axis, y)));
     return hn::Add(base, unit_atan(d, tangent));

@@ -56,12 +56,12 @@ const segment* low_latency_path::next()
 {
     const auto in_sight =
         int(std::clamp<int64_t>(d_source.periods_in_sight() - d_next, 0, d_group));
-    const int64_t residual = d_source.total_periods() - d_next;
-    if (d_source.is_finished() ? residual == 0 : in_sight < d_group)
+    const int64_t remaining = d_source.total_periods() - d_next;
+    if (d_source.is_finished() ? remaining == 0 : in_sight < d_group)
         return nullptr;
     segment& group = d_segment;
     group.first = d_next;
-    group.count = in_sight ? in_sight : int(residual);
+    group.count = in_sight ? in_sight : int(remaining);
     group.state = d_state;
     group.state.theta = wrap(d_state.theta + d_state.theta_rate * double(d_next - d_state_period));
     group.state.bandwidth = full_bandwidth;

@@ -169,8 +169,8 @@ def find_droop(samples: NDArray[Any], positions: NDArray[Any], slots: Slots) -> 
     light -= light.mean()
     fall = before - after - np.mean(before - after)
     droop = float(light @ fall / (light @ light + 1e-300))
-    doubt = np.std(fall - droop * light) / (np.linalg.norm(light) + 1e-300)
-    return droop if 6 * doubt < droop < 3 / slots.period else 0.0
+    uncertainty = np.std(fall - droop * light) / (np.linalg.norm(light) + 1e-300)
+    return droop if 6 * uncertainty < droop < 3 / slots.period else 0.0
 
 
 class _Neighbour:

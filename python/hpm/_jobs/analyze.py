@@ -216,6 +216,7 @@ def analyze(
     channel: int | Sequence[int] | str = "all",
     against: int | None = None,
     sensitivity: float | None = None,
+    level: float | None = None,
     factor: float | None = None,
     unit: str | None = None,
     quantity: str | None = None,
@@ -239,7 +240,10 @@ def analyze(
         band = keywords.number("band", band[0], False), keywords.number("band", band[1], False)
     sensitivity = keywords.optional("sensitivity", sensitivity, positive=False)
     against = None if against is None else keywords.channel_number("against", against)
-    questions = Questions(band, keywords.optional("tone", tone), bool(allan), sensitivity, against)
+    level = keywords.optional("level", level, positive=False)
+    questions = Questions(
+        band, keywords.optional("tone", tone), bool(allan), sensitivity, against, level
+    )
     try:
         units = units_of(
             stored,

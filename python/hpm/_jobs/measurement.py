@@ -32,6 +32,7 @@ class Questions:
     allan: bool = False
     sensitivity: float | None = None
     against: int | None = None
+    level: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,14 +97,18 @@ def measure(
     figures = measure_band(levels, low, high, questions.tone)
     if low and figures.band[0] > low:
         warnings.append(
-            f"its stretches are too short to resolve less than {figures.band[0]:.3g} Hz"
+            f"the band starts at {figures.band[0]:.3g} Hz, since lower frequencies need a longer "
+            "run of valid rows"
         )
     if high > 1.001 * bandwidth:
         warnings.append(
-            f"the band reaches beyond its bandwidth of {bandwidth:.4g} Hz, so noise reads low"
+            f"the band reaches beyond its bandwidth of {bandwidth:.4g} Hz, so noise reads "
+            "low; lower the top of --band"
         )
     if questions.tone and not figures.tone_freq:
-        warnings.append(f"no tone within 5% of {questions.tone:g} Hz stands above the noise")
+        warnings.append(
+            f"no tone within 5% of {questions.tone:g} Hz stands above the noise; check --tone"
+        )
 
     start, end = series.stretches.longest()
     fields: dict[str, Any] = {
@@ -116,10 +121,16 @@ def measure(
         "scaled": (scaled := _in_unit(figures, unit)),
         "level": None,
         "noise_level": None,
+        "sensitivity": None,
     }
     if questions.sensitivity is not None:
         fields["level"] = scaled["tone_amplitude"] and decibels(scaled["tone_amplitude"] ** 2 / 2)
         fields["noise_level"] = decibels(scaled["noise_density"] ** 2)
+
+    if questions.level is not None:
+        if not figures.tone_amplitude:
+            raise ValueError("--level needs a tone, and none stands above the noise in the band")
+        fields["sensitivity"] = decibels(figures.tone_amplitude**2 / 2) - questions.level
 
     found = spectra.spectrum(levels)
     factor = abs(unit.at(found.frequency))
@@ -151,7 +162,8 @@ def _compared(
     is_sure = (response.uncertainty < COHERENT) & (response.coherence > 0.1)
     if not (is_sure.any() or at_tone.get("coherence", 0) > 0.99):
         warnings.append(
-            f"it shares nothing with channel {questions.against}, so the response is only noise"
+            f"it shares nothing with channel {questions.against}, so the response is only noise; "
+            "check --against"
         )
     return response, {"against": questions.against, **at_tone}
 
@@ -172,6 +184,8 @@ def describe(fields: Mapping[str, Any], unit: str) -> Iterator[str]:
         )
         names = [name for name in ("thd", "sinad", "sfdr") if fields[name] is not None]
         yield ", ".join(f"{name.upper()} {fields[name]:.1f} dB" for name in names)
+        if fields["sensitivity"] is not None:
+            yield f"sensitivity {fields['sensitivity']:.2f} dB re 1 {unit}/uPa"
     else:
         yield "no tone stands above the noise"
     text = f"noise {fields['noise_density']:.3g} {unit}/sqrt(Hz)"
@@ -181,7 +195,10 @@ def describe(fields: Mapping[str, Any], unit: str) -> Iterator[str]:
         text += f", or {scaled['noise_density']:.3g} {scaled['unit']}/sqrt(Hz)"
     yield f"{text}; {fields['rms']:.3g} {unit} rms in the band, lines included"
     if fields["offset_error"] and fields["stretches"] == 1:
-        yield "mean {mean:.6g} rad, uncertain by {offset_error:.1e} and by turns".format(**fields)
+        yield (
+            f"mean {fields['mean']:.6g} rad, uncertain by {fields['offset_error']:.1e} rad apart "
+            "from whole turns"
+        )
     if allan := fields.get("allan"):
         least = int(np.argmin(allan["deviation"]))
         yield (

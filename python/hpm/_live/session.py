@@ -32,14 +32,19 @@ class Session:
     """Making one checks the settings. Only `run` drives anything."""
 
     def __init__(
-        self, rates: Rates, drive: Drive, reference: bool = False, decimation: int = 0
+        self,
+        rates: Rates,
+        drive: Drive,
+        reference: bool = False,
+        decimation: int = 0,
+        reference_phase: float = 0.0,
     ) -> None:
         self.graph, self.status = gr.top_block(), Status()
         self.rates, self._reference = rates, reference
         self._decimation = decimation or usual_decimation(rates.mod_freq)
         self.block = interrogator(
             **asdict(rates), **asdict(drive), reference=reference, decimation=self._decimation,
-            float64=True,
+            float64=True, reference_phase=reference_phase,
         )  # fmt: skip
         self.pace = 1.0  # the samples' over the wall's, once a run was long enough to tell
 

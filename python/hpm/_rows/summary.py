@@ -17,12 +17,12 @@ from .rows import Rows
 
 CURES = {
     **faults.CURES,
-    "acquiring": "the calibration was not yet found",
+    "acquiring": "no calibration fitted the signal yet",
     "unsuitable_depth": "this algorithm errs too much at this depth; keep it from 1 to 2.6 rad, "
     "and check --depth",
     "reference_gap": "the channel that is subtracted was not valid there",
-    "stream_edge": "the recording is too short; it needs 5 carrier periods or more, and 70 for an "
-    "algorithm behind carrier_sync",
+    "stream_edge": "the recording is too short; it needs 5 carrier periods or more, and 70 for "
+    "the paper's algorithms",
 }
 COARSE = 0.03  # rad rms
 FIGURES = {
@@ -33,7 +33,7 @@ FIGURES = {
 }
 SLIGHT_SCALE_ERROR, LARGE_SCALE_ERROR = 0.01, 0.25  # worth a line, and a warning
 STILL = 2  # the phase's variance over its error's, below which it shows no motion
-SWEEP = "sweep the phase through a fringe once"
+SWEEP = "sweep the phase through a fringe once, as by tapping the sensor"
 DETUNED = 2000  # ppm
 NOTABLE_ROUNDING = 1e-5  # rad rms
 DOUBTFUL_LAG = math.radians(60)  # from the expected one; at 90 degrees the sign reverses
@@ -168,7 +168,10 @@ class Summary:
                 "or .sigmf-meta, or take the drift out with --highpass"
             )
         elif error > COARSE:
-            yield f"the result is coarse: noise and flaws cost about {error:.2g} rad rms"
+            yield (
+                f"the result is coarse: noise and flaws cost about {error:.2g} rad rms; "
+                "gr_hpm inspect names the main cause"
+            )
         scale = means.get("scale_error", 0.0)
         is_plain = not means.get("unconfirmed") and scale < SLIGHT_SCALE_ERROR
         motion = means.get("resting_variance", 0.0)
@@ -191,7 +194,8 @@ class Summary:
             first = ", ".join(f"{time:.6g} s" for time in self.findings.sign_guessed_at[:3])
             yield (
                 f"the sign is a guess after {self.findings.sign_guesses} gap(s)"
-                f"{first and ', from ' + first}; a reference channel settles it"
+                f"{first and ', from ' + first}, so the phase may be reversed from there on; "
+                "record the drive as a reference channel to prevent that"
             )
 
     def main_fault(self) -> str:
@@ -212,7 +216,7 @@ class Summary:
         if self.findings and self.findings.clipped_samples:
             yield f"{self.findings.clipped_samples} sample(s) were clipped; lower the gain"
         if self.findings and self.findings.mended_samples:
-            yield f"{self.findings.mended_samples} bad sample(s) were mended"
+            yield f"{self.findings.mended_samples} bad sample(s), such as clicks, were mended"
         if self.findings and self.findings.tones:
             tones = ", ".join(f"{hertz:.6g} Hz" for hertz, _ in self.findings.tones)
             yield f"interference was cancelled at {tones}"

@@ -16,7 +16,7 @@ from ._options import count, ending_signals, finite, positive, require_distinct
 if TYPE_CHECKING:
     from .._live.rig import Card, Drive, Radio
 
-CARD_FLAGS = ("channel", "reference_channel", "output_device", "output_channel")
+CARD_FLAGS = ("channel", "reference_channel", "reference_phase", "output_device", "output_channel")
 RADIO_FLAGS = (
     "gain", "antenna", "bandwidth", "upconverter", "setting", "tx_gain", "tx_antenna",
     "tx_converter", "center_freq",
@@ -71,6 +71,12 @@ def add_rig_options(parser: argparse.ArgumentParser, raw_help: str) -> None:
     card.add_argument("--channel", type=count, default=0, metavar="N", help="the photodiode's")
     card.add_argument(
         "--reference-channel", type=count, metavar="N", help="the drive's, looped back"
+    )
+    card.add_argument(
+        "--reference-phase",
+        type=finite,
+        metavar="RAD",
+        help="the modulation's lead over that drive, to within pi/2 (default: 0)",
     )
     card.add_argument("--output-device", metavar="NAME", help="(default: --device)")
     card.add_argument(

@@ -49,6 +49,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print the figures as JSON")
     add = parser.add_argument_group("units").add_argument
     add("--sensitivity", type=finite, metavar="DB", help="a hydrophone's, in dB re 1 rad/uPa")
+    add(
+        "--level",
+        type=finite,
+        metavar="DB",
+        help="the tone's, in dB re 1 uPa rms; gives the sensitivity",
+    )
     add("--factor", type=positive, metavar="X", help="so many of --unit for one radian")
     add("--unit", metavar="NAME", help="such as nT or deg/h")
     add("--quantity", metavar="NAME", help="phase, displacement, velocity or acceleration")
@@ -70,7 +76,12 @@ def run(options: argparse.Namespace) -> None:
     }
     units = analyze.units_of(result, options.wavelength, options.passes, **chosen)
     questions = Questions(
-        options.band, options.tone, options.allan, options.sensitivity, options.against
+        options.band,
+        options.tone,
+        options.allan,
+        options.sensitivity,
+        options.against,
+        options.level,
     )
     found = analyze.run(result, options.channel, questions, units, bool(plot or options.export))
     exports = found.export_paths(options.export) if options.export else []

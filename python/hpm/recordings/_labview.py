@@ -79,5 +79,7 @@ class Segments:
                 unknown += 1
             elif missing > tolerance and after.first_row < self._rows:
                 gaps.append((after.first_row, round(missing)))
-        doubt = f"the times of {unknown} segment(s) do not follow the last; they are simply joined"
-        return gaps, [doubt] if unknown else []
+        warning = (
+            f"the times of {unknown} segment(s) do not follow the last; they are simply joined"
+        )
+        return gaps, [warning] if unknown else []

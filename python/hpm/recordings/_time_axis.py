@@ -35,7 +35,7 @@ class Label:
 @dataclass(frozen=True)
 class Axis:
     step: float
-    doubt: float  # of the step, as a share of it
+    uncertainty: float  # of the step, as a share of it
     gaps: list[tuple[int, int]]
     is_whole: bool = False  # its stamps are whole numbers, as a clock's ticks are
     grid: Grid | None = None  # if the samples are to be resampled
@@ -166,7 +166,7 @@ def _measure(table: Table, column: int, channels: list[int]) -> Axis:
     wanders = not even or (
         not is_single
         and excerpts.step > 0.75 * even.step
-        and even.doubt * span / 4 > even.step / 2 + grain + 3 * excerpts.jitter
+        and even.uncertainty * span / 4 > even.step / 2 + grain + 3 * excerpts.jitter
     )
     if grid and excerpts.gain(grid) > (-CLEAR_GAIN if wanders else CLEAR_GAIN):
         note = (
@@ -194,11 +194,11 @@ def _at_rate(grid: Grid, rate: float, label: Label) -> Grid:
     return grid
 
 
-def roundest(rate: float, doubt: float) -> float:
+def roundest(rate: float, uncertainty: float) -> float:
     """Instruments sample at round rates or round intervals."""
     for digits in range(5):
         for candidate in (float(f"{rate:.{digits}e}"), 1 / float(f"{1 / rate:.{digits}e}")):
-            if abs(candidate / rate - 1) <= min(doubt, RATE_TOLERANCE):
+            if abs(candidate / rate - 1) <= min(uncertainty, RATE_TOLERANCE):
                 return float(f"{candidate:.15g}")
     return rate
 
@@ -209,7 +209,7 @@ def _rate(axis: Axis, label: Label, stated: float, hints: Hints, notes: list[str
         if not (stated or hints.samp_rate):
             raise RecordingError("the time column's unit is not known; give --samp-rate")
         return stated
-    if axis.doubt > 5 * RATE_TOLERANCE:
+    if axis.uncertainty > 5 * RATE_TOLERANCE:
         if not (stated or hints.samp_rate):
             raise RecordingError("the time column is too coarse to give the rate; give --samp-rate")
         return stated
@@ -218,9 +218,11 @@ def _rate(axis: Axis, label: Label, stated: float, hints: Hints, notes: list[str
     for known in filter(None, (stated, hints.samp_rate)):
         for unit in units:
             apart = abs(known * axis.step * unit - 1)
-            if apart <= axis.doubt + RATE_TOLERANCE:
+            if apart <= axis.uncertainty + RATE_TOLERANCE:
                 return (
-                    known if apart <= axis.doubt else roundest(1 / (axis.step * unit), axis.doubt)
+                    known
+                    if apart <= axis.uncertainty
+                    else roundest(1 / (axis.step * unit), axis.uncertainty)
                 )
     if not label.seconds and axis.is_whole:
         if not (stated or hints.samp_rate):
@@ -229,7 +231,7 @@ def _rate(axis: Axis, label: Label, stated: float, hints: Hints, notes: list[str
                 "does not name; give --samp-rate"
             )
         return stated
-    rate = roundest(1 / (axis.step * units[0]), axis.doubt)
+    rate = roundest(1 / (axis.step * units[0]), axis.uncertainty)
     if stated:
         notes.append(f"the header's rate is {stated:.9g} Hz; the time column's {rate:.9g} is used")
     elif not label.seconds and not hints.samp_rate:

@@ -65,7 +65,13 @@ def run(options: argparse.Namespace) -> None:
     require_new_files(options, [options.output])
     drive, device = drive_of(options), device_of(options)
     rates = device.rates(options.samp_rate, options.mod_freq, bool(drive.max_level))
-    session = Session(rates, drive, options.reference_channel is not None, options.decimate or 0)
+    session = Session(
+        rates,
+        drive,
+        options.reference_channel is not None,
+        options.decimate or 0,
+        options.reference_phase or 0.0,
+    )
     rig = device.open(rates, bool(drive.max_level))
     for note in rig.notes:
         warn(note)

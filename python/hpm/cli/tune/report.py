@@ -113,6 +113,7 @@ def _example(settings: dict[str, Any]) -> Iterator[str]:
         values = {"in_device": device, "out_device": values.pop("output_device", device), **values}
     in_blocks = (
         "reference_channel",
+        "reference_phase",
         "waveform",
         "rise",
         "drive_harmonic",
