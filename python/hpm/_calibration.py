@@ -65,7 +65,8 @@ def path_for(path: str | os.PathLike[str], channel: int, channels: int) -> str:
     """With several channels, the name must say where each one's number goes."""
     if channels > 1 and CHANNEL not in os.fspath(path):
         raise ValueError(
-            f"a calibration file is for one channel; for {channels}, put {CHANNEL} in its name"
+            f"a calibration file is for one channel, and {channels} are demodulated, counting any "
+            f"that is subtracted; put {CHANNEL} in its name, both to save and to load it"
         )
     return os.fspath(path).replace(CHANNEL, str(channel))
 

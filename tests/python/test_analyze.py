@@ -204,3 +204,28 @@ def test_a_dead_channel_stops_no_other(analyze):
     found = analyze(np.full(5000, np.nan), np.ones(5000))
     assert found.summary["warnings"] == ["channel 0: it has no valid row"]
     assert found.summary["channels"][1]["noise_density"] < 1e-15
+
+
+def test_crosstalk_is_measured_at_the_other_channel_s_tone(analyze):
+    loud, own = tone(2, 170, 40_000), tone(0.3, 230, 40_000)
+    phases = [p + 1e-4 * noise(40_000, k) for k, p in enumerate((loud, own + 1e-3 * loud, own))]
+    leaky, clean = (entry["response"] for entry in analyze(*phases, against=0).summary["channels"])
+    assert (leaky["frequency"], leaky["gain"]) == pytest.approx((170, -60), abs=0.05)
+    assert clean["gain"] is None
+    assert -125 < clean["gain_limit"] < -100  # the noise in about 2 Hz, over the tone
+
+
+def test_a_comparison_calibration(analyze):
+    heard = [tone(size, 800, 20_000) + 1e-4 * noise(20_000, k) for k, size in enumerate((1, 0.1))]
+    found = analyze(*heard, against=1, against_sensitivity=-152)
+    assert found.summary["channels"][0]["sensitivity"] == pytest.approx(-132, abs=0.01)
+    assert "channel 0: sensitivity -132.00 dB" in repr(found)
+
+
+def test_a_part_of_the_time(analyze):
+    phase = tone(1, 100, 40_000) + 1e-4 * noise(40_000) + 50.0 * (np.arange(40_000) > 4 * RATE)
+    found = analyze(phase, start=4.1, stop=9).summary["channels"][0]
+    assert found["valid_rows"] == pytest.approx(4.9 * RATE, abs=1)
+    assert found["sinad"] == pytest.approx(77.6, abs=0.3)  # 0.5 over 1e-8, in 7/8 of the band
+    with pytest.raises(ValueError, match="leave no row"):
+        analyze(phase, start=11)

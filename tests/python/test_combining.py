@@ -204,7 +204,7 @@ def test_the_offset_is_within_its_uncertainty(power, rest, swing):
 @pytest.mark.parametrize("algorithm", ["auto", "4+1"])
 @pytest.mark.parametrize(
     "lag, told, seen, is_doubtful",
-    [(20, 0, 20, False), (100, 0, -80, True), (100, -90, 100, False)],
+    [(20, 0, 20, False), (100, 0, -80, True), (100, -90, 100, False), (100, -5730, -80, True)],
 )
 def test_a_lag_near_a_quarter_turn_is_warned_of(algorithm, lag, told, seen, is_doubtful):
     drive, keywords = np.sin(X + np.radians(lag))[:RATE], {"reference_phase": np.radians(told)}

@@ -19,7 +19,8 @@ void monitor::expect(const estimate& fit)
     d_last = fit.residual;
     d_usual = d_recent = fit.residual.normal;
     const double rows = std::max(fit.residual.normal_rows, 1);
-    // The bank makes neighbouring periods a little alike, and the variance is itself an estimate.
+    // The degrees of freedom are halved, since the bank correlates neighbouring periods and the
+    // variance is itself an estimate. `rows` counts the residual's I/Q components.
     const double freedoms = rows * block_periods / 2;
     d_mean_ratio = chi_squared_threshold(freedoms, tuning.coast_false_alarm) / freedoms;
     d_outlier_ratio = tuning.noise_margin * chi_squared_threshold(rows, tuning.outlier_false_alarm);
@@ -42,13 +43,16 @@ void monitor::observe(const estimate& fit)
 {
     d_troubled_blocks = asks_for_calibration(fit.residual) ? d_troubled_blocks + 1 : 0;
     d_last = fit.residual;
+    // A mean over about four blocks, which follows a sharp fall at once. It becomes the baseline
+    // whenever the residual is within 30% of the noise.
     d_recent += (fit.residual.normal - d_recent) * (fit.residual.normal < d_recent / 2 ? 1 : 0.25);
     if (fit.residual.normal < 1.3 * fit.residual.noise + fit.residual.floor)
         d_usual = d_recent;
     d_amplitude = fit.at[p::amplitude];
     d_peak = std::max(d_peak, d_amplitude);
 
-    const double reach = fit.residual.count / 2.0; // a cubic holds no further
+    // The depth's cubic holds only within the periods that it was fitted to.
+    const double reach = fit.residual.count / 2.0;
     const double moved = std::max(std::abs(fit.at[p::depth] - d_depth),
                                   fit.at.excursion(p::depth, reach) * block_periods / reach);
     d_depth = fit.at[p::depth];
@@ -76,7 +80,8 @@ void monitor::advance(int periods)
         std::max(kept * d_trusted_error, std::min(d_trusted_error, systematic_error(d_recent)));
 }
 
-// A wrong calibration makes the depth seem to move for ever.
+// A wrong calibration can make the depth seem to move for ever.
+
 bool monitor::is_steady() const
 {
     return d_depth_is_steady || d_troubled_blocks > tuning.settling_blocks;
@@ -111,7 +116,8 @@ bool monitor::is_unchanged(const projection& seen) const
            std::abs(seen.mean_amplitude / d_amplitude - 1) < 0.02;
 }
 
-// Noise alone must not pass for a fade, nor fringes be trusted that are within the noise.
+// A row needs fringes of four times the noise, so that noise is not taken for them. The limits
+// also stay six to eight times the noise below the usual Um, so that noise is not taken for a fade.
 clearance monitor::needed(const projection& seen) const
 {
     const double gain = seen.noise_share * d_last.noise_gain * square(d_amplitude);

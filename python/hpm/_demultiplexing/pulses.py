@@ -63,7 +63,7 @@ class PulsePlan:
             delay = float(centre / framing.samp_rate)
             crosstalk = None if math.isnan(share) else 20 * math.log10(max(share, 1e-7))
             text = f"{delay:.4g} s after the first return" if centre else "the first return"
-            text += "" if crosstalk is None else f", crosstalk {crosstalk:.0f} dB"
+            text += "" if crosstalk is None else f", gate crosstalk {crosstalk:.0f} dB"
             origins.append(
                 Origin({"delay": delay, "crosstalk": crosstalk}, text, CURES, self.clock)
             )

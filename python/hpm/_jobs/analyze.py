@@ -29,7 +29,9 @@ GROUP = 32  # channels that are read together
 JUMP = 0.5  # of a step, by which a time may be off before it shows missing rows
 
 
-def load(result: StoredResult, channels: Sequence[int]) -> list[Series]:
+def load(
+    result: StoredResult, channels: Sequence[int], questions: Questions | None = None
+) -> list[Series]:
     columns, notes = [result.channels()[channel] for channel in channels], result.notes
     loaded = [Series() for _ in channels]
     first = last = step = math.nan
@@ -58,7 +60,17 @@ def load(result: StoredResult, channels: Sequence[int]) -> list[Series]:
         raise ValueError(f"{result.name} has under two rows, or its times do not rise")
     for series in loaded:
         series.rate, series.start = float(steps / seconds), float(first)
-    return loaded
+    start, stop = (questions.start, questions.stop) if questions else (None, None)
+    parts = [
+        one.during(-math.inf if start is None else start, math.inf if stop is None else stop)
+        for one in loaded
+    ]
+    if len(loaded[0]) and not len(parts[0]):
+        last = first + len(loaded[0]) / loaded[0].rate
+        raise ValueError(
+            f"--start and --stop leave no row: {result.name} is from {first:.6g} to {last:.6g} s"
+        )
+    return parts
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,10 +82,11 @@ class Analysis:
     channels: list[Measurement]
     spectrogram: spectra.Spectrogram | None
     _unit: Unit
+    _names_channels: bool
 
     def lines(self) -> Iterator[str]:
         for found in self.channels:
-            prefix = f"channel {found.channel}: " * (len(self.summary["channels"]) > 1)
+            prefix = f"channel {found.channel}: " * self._names_channels
             yield from (prefix + line for line in describe(found.fields, self.summary["unit"]))
 
     def __repr__(self) -> str:
@@ -171,12 +184,14 @@ def run(
     """No `channels` means all."""
     if questions.band and not 0 <= questions.band[0] < questions.band[1]:
         raise ValueError("--band is empty: it needs a lower and then a higher frequency, in Hz")
+    if questions.against_sensitivity is not None and questions.against is None:
+        raise ValueError("--against-sensitivity needs --against, to name its channel")
     chosen, (own, unit) = _chosen(result, channels, questions.against), units
-    other = None if questions.against is None else load(result, [questions.against])[0]
+    other = None if questions.against is None else load(result, [questions.against], questions)[0]
     found, entries, warnings, problems = [], [], [], []
     spectrogram, rate = None, 0.0
     for group in (chosen[at : at + GROUP] for at in range(0, len(chosen), GROUP)):
-        for channel, series in zip(group, load(result, group)):
+        for channel, series in zip(group, load(result, group, questions)):
             notes, rate = result.channel_notes().get(channel, {}), series.rate
             prefix = f"channel {channel}: " * (len(chosen) > 1)
             try:
@@ -188,7 +203,7 @@ def run(
             entries.append(found[-1].fields)
             warnings += [prefix + text for text in found[-1].warnings]
             if with_spectrogram and not spectrogram:
-                spectrogram = spectra.spectrogram(series)
+                spectrogram = spectra.spectrogram(series, found[-1].fields["band"][0])
                 middles = (spectrogram.frequency[1:] + spectrogram.frequency[:-1]) / 2
                 scaled = spectrogram.density * abs(unit.at(middles))[:, None]
                 spectrogram = replace(spectrogram, density=scaled)
@@ -204,7 +219,7 @@ def run(
         "channels": entries,
         "warnings": [*result.warnings, *problems, *warnings],
     }
-    return Analysis(summary, found, spectrogram, unit)
+    return Analysis(summary, found, spectrogram, unit, len(result.channels()) > 1)
 
 
 def analyze(
@@ -215,6 +230,9 @@ def analyze(
     allan: bool = False,
     channel: int | Sequence[int] | str = "all",
     against: int | None = None,
+    against_sensitivity: float | None = None,
+    start: float | None = None,
+    stop: float | None = None,
     sensitivity: float | None = None,
     level: float | None = None,
     factor: float | None = None,
@@ -240,9 +258,17 @@ def analyze(
         band = keywords.number("band", band[0], False), keywords.number("band", band[1], False)
     sensitivity = keywords.optional("sensitivity", sensitivity, positive=False)
     against = None if against is None else keywords.channel_number("against", against)
-    level = keywords.optional("level", level, positive=False)
+    signed = {
+        "level": level,
+        "against_sensitivity": against_sensitivity,
+        "start": start,
+        "stop": stop,
+    }
+    signed = {
+        name: keywords.optional(name, value, positive=False) for name, value in signed.items()
+    }
     questions = Questions(
-        band, keywords.optional("tone", tone), bool(allan), sensitivity, against, level
+        band, keywords.optional("tone", tone), bool(allan), sensitivity, against, **signed
     )
     try:
         units = units_of(
@@ -256,4 +282,6 @@ def analyze(
         )
         return run(stored, keywords.channel_list(channel), questions, units, with_spectrogram=True)
     except ValueError as problem:
-        raise ValueError(re.sub(r"(?<!\S)--(?=[a-z])", "", str(problem))) from None
+        raise ValueError(
+            re.sub(r"(?<!\S)--([a-z-]+)", lambda flag: flag[1].replace("-", "_"), str(problem))
+        ) from None

@@ -136,8 +136,8 @@ class Combining:
             found = {"gain": coupling.gain, "delay": delay, "band": [low, high]}
             summary.extra["subtracted"] = {"channel": channel, **found}
             summary.notes.append(
-                f"channel {channel} is subtracted from {low:.3g} to {high:.3g} Hz, with a gain of "
-                f"{coupling.gain:.4g} and a delay of {delay:.3g} s"
+                f"what channel {channel} hears was removed between {low:.4g} and {high:.4g} Hz, "
+                f"with a gain of {coupling.gain:.4g} and a delay of {delay:.3g} s"
             )
             return
         cause = "it shares nothing with this sensor, or the record is too short to show it"

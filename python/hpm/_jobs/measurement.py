@@ -20,6 +20,7 @@ from .._measuring.units import Unit
 
 USABLE = 0.45  # of the rows' rate
 COHERENT = 0.1  # the uncertainty of a response, below which two channels surely share a signal
+CHANCE = 1e-3  # that noise alone gives a coherence which is taken for a shared tone
 LEFT_OUT = 0.05  # of the valid rows, that short stretches may hold without a warning
 
 
@@ -33,6 +34,9 @@ class Questions:
     sensitivity: float | None = None
     against: int | None = None
     level: float | None = None
+    against_sensitivity: float | None = None
+    start: float | None = None
+    stop: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +52,7 @@ class Measurement:
 
 
 def _in_unit(figures: BandFigures, unit: Unit) -> dict[str, Any]:
-    """A derivative's noise is given at the tone, or else at the band's geometric middle."""
+    """For a derivative, the band's noise is converted at the tone, or at the geometric middle."""
     frequency = figures.tone_freq or math.sqrt(figures.band[0] * figures.band[1])
     factor = abs(unit.at(frequency))
     return {
@@ -59,15 +63,20 @@ def _in_unit(figures: BandFigures, unit: Unit) -> dict[str, Any]:
     }
 
 
-def _at_the_tone(levels: list[Periodogram], frequency: float) -> dict[str, float]:
+def _at_the_tone(levels: list[Periodogram], frequency: float) -> dict[str, float | None]:
+    """If the channel does not hear the tone, it gives only the most that the gain can be."""
     level = next((one for one in levels if frequency < one.bins.stop * one.step), levels[-1])
     middle = round(frequency / level.step)
     lobe = slice(max(middle - LOBE // 2, 0), middle + LOBE // 2 + 1)
     sums = level.cross[lobe].sum(), *level.densities[:, lobe].sum(axis=1)
     found = spectra.response_of(frequency, level.estimates, *sums)
+    estimates = level.estimates * max(LOBE / level.tied_bins, 1)
+    is_heard = found.coherence > 1 - CHANCE ** (1 / (estimates - 1))
     return {
-        "gain": decibels(float(abs(found.ratio)) ** 2),
-        "phase": float(np.angle(found.ratio)),
+        "frequency": frequency,
+        "gain": decibels(float(abs(found.ratio)) ** 2) if is_heard else None,
+        "gain_limit": decibels(float(sums[1] / sums[2])),
+        "phase": float(np.angle(found.ratio)) if is_heard else None,
         "coherence": float(found.coherence),
     }
 
@@ -105,7 +114,7 @@ def measure(
             f"the band reaches beyond its bandwidth of {bandwidth:.4g} Hz, so noise reads "
             "low; lower the top of --band"
         )
-    if questions.tone and not figures.tone_freq:
+    if questions.tone and not figures.tone_freq and other is None:
         warnings.append(
             f"no tone within 5% of {questions.tone:g} Hz stands above the noise; check --tone"
         )
@@ -144,12 +153,23 @@ def measure(
         curves = {name: values.tolist() for name, values in asdict(allan).items()}
         fields["allan"] = {"unit": unit.underived().symbol, **curves}
     if other is not None:
-        response, fields["response"] = _compared(series, other, figures, questions, warnings)
+        response, fields["response"] = _compared(series, other, (low, high), questions, warnings)
+        gain = (fields["response"] or {}).get("gain")
+        if questions.against_sensitivity is not None:
+            if gain is None:
+                raise ValueError(
+                    f"it shares no tone with channel {questions.against}, which a calibration needs"
+                )
+            fields["sensitivity"] = questions.against_sensitivity + gain
     return Measurement(channel, fields, spectrum, allan, response, warnings)
 
 
 def _compared(
-    series: Series, other: Series, figures: BandFigures, questions: Questions, warnings: list[str]
+    series: Series,
+    other: Series,
+    band: tuple[float | None, float],
+    questions: Questions,
+    warnings: list[str],
 ) -> tuple[Response | None, dict[str, Any] | None]:
     pair = series.where_valid(other), other.where_valid(series)
     try:
@@ -158,9 +178,10 @@ def _compared(
         warnings.append(f"it and channel {questions.against} are never valid together for long")
         return None, None
     response = spectra.response(levels)
-    at_tone = _at_the_tone(levels, figures.tone_freq) if figures.tone_freq else {}
-    is_sure = (response.uncertainty < COHERENT) & (response.coherence > 0.1)
-    if not (is_sure.any() or at_tone.get("coherence", 0) > 0.99):
+    swapped = [replace(level, densities=level.densities[::-1]) for level in levels]
+    tone = measure_band(swapped, *band, questions.tone).tone_freq  # that of the other channel
+    at_tone = _at_the_tone(levels, tone) if tone else {}
+    if not (tone or ((response.uncertainty < COHERENT) & (response.coherence > 0.1)).any()):
         warnings.append(
             f"it shares nothing with channel {questions.against}, so the response is only noise; "
             "check --against"
@@ -184,8 +205,6 @@ def describe(fields: Mapping[str, Any], unit: str) -> Iterator[str]:
         )
         names = [name for name in ("thd", "sinad", "sfdr") if fields[name] is not None]
         yield ", ".join(f"{name.upper()} {fields[name]:.1f} dB" for name in names)
-        if fields["sensitivity"] is not None:
-            yield f"sensitivity {fields['sensitivity']:.2f} dB re 1 {unit}/uPa"
     else:
         yield "no tone stands above the noise"
     text = f"noise {fields['noise_density']:.3g} {unit}/sqrt(Hz)"
@@ -195,19 +214,23 @@ def describe(fields: Mapping[str, Any], unit: str) -> Iterator[str]:
         text += f", or {scaled['noise_density']:.3g} {scaled['unit']}/sqrt(Hz)"
     yield f"{text}; {fields['rms']:.3g} {unit} rms in the band, lines included"
     if fields["offset_error"] and fields["stretches"] == 1:
-        yield (
-            f"mean {fields['mean']:.6g} rad, uncertain by {fields['offset_error']:.1e} rad apart "
-            "from whole turns"
-        )
+        yield (f"mean {fields['mean']:.6g} +- {fields['offset_error']:.1e} rad, modulo 2 pi")
     if allan := fields.get("allan"):
         least = int(np.argmin(allan["deviation"]))
         yield (
             f"the Allan deviation is least at {allan['tau'][least]:.3g} s, with "
             f"{allan['deviation'][least]:.3g} {allan['unit']}"
         )
-    if (response := fields.get("response")) and "gain" in response:
-        yield (
-            f"at the tone it is {response['gain']:+.3f} dB and "
-            f"{math.degrees(response['phase']):+.2f} degrees from channel {response['against']}, "
-            f"with a coherence of {response['coherence']:.4f}"
-        )
+    if (response := fields.get("response")) and "frequency" in response:
+        where = "channel {against} at its tone of {frequency:.6g} Hz".format(**response)
+        if response["gain"] is None:
+            limit = response["gain_limit"]
+            yield f"it shares nothing measurable with {where}: the gain is under {limit:.1f} dB"
+        else:
+            yield (
+                f"relative to {where}: gain {response['gain']:+.3f} dB, phase "
+                f"{math.degrees(response['phase']):+.2f} degrees, "
+                f"coherence {response['coherence']:.4f}"
+            )
+    if fields["sensitivity"] is not None:
+        yield f"sensitivity {fields['sensitivity']:.2f} dB re 1 {unit}/uPa"

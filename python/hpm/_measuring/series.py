@@ -74,6 +74,17 @@ class Series:
     def pieces(self, start: int, end: int) -> Iterator[NDArray[np.float64]]:
         return (self.read(at, min(at + PIECE, end)) for at in range(start, end, PIECE))
 
+    def during(self, start: float, stop: float) -> Series:
+        """The rows between these times, in seconds."""
+        places = np.clip((np.array([start, stop]) - self.start) * self.rate, 0, len(self))
+        first, end = np.ceil(places).astype(int).tolist()
+        if (first, end) == (0, len(self)):
+            return self
+        part = Series(self.rate, self.start + first / self.rate)
+        for piece in self.pieces(first, end):
+            part.append(piece)
+        return part
+
     def where_valid(self, other: Series) -> Series:
         """A copy that has the other's gaps too."""
         both = Series(self.rate, self.start)

@@ -15,6 +15,7 @@ from .series import PIECE, Series
 
 BANDS_IN_A_DECADE = 40
 LEAST_ESTIMATES = 8  # in a band of a response, since the coherence of one is always 1
+FIRST_BIN = 6  # of a spectrogram, that drift does not reach
 MOST_COLUMNS = 400  # of a spectrogram
 
 
@@ -86,12 +87,14 @@ def response(levels: list[Periodogram]) -> Response:
     return response_of(*_joined(levels, LEAST_ESTIMATES))
 
 
-def spectrogram(series: Series) -> Spectrogram:
+def spectrogram(series: Series, lowest: float) -> Spectrogram:
+    """It reaches down to `lowest` Hz, if the stretches are long enough."""
     usual = series.stretches.usual_length()
-    size = 1 << int(np.log2(np.clip(min(len(series) / 24, usual / 2), 32, 2**14)))
+    wanted = max(min(len(series) / 24, 2**14), 2 * FIRST_BIN * series.rate / lowest)
+    size = 1 << int(np.log2(np.clip(min(wanted, usual / 2), 32, PIECE)))
     hop = size // (4 if len(series) < MOST_COLUMNS * size else 1)
     columns, window = min(len(series) // hop, MOST_COLUMNS), np.kaiser(size, 14)
-    edges = _edges(slice(6, size // 2), 1)
+    edges = _edges(slice(FIRST_BIN, size // 2), 1)
     sums, counts = np.zeros((columns, len(edges) - 1)), np.zeros(columns)
     for start, end in series.stretches.spans:
         for at in range(start, end - size + 1, PIECE):

@@ -103,7 +103,7 @@ def _draw_allan(panel: Any, page: Page) -> None:
 def _draw_responses(gain: Any, phase: Any, coherence: Any, page: Page) -> None:
     for found in filter(None, (curves.response for curves in page.curves)):
         (line,) = coherence.semilogx(found.frequency, found.coherence, linewidth=0.9)
-        is_sure = found.uncertainty < 0.15
+        is_sure = (found.uncertainty < 0.15) & (found.coherence > 0.3)
         frequency, ratio, share = (
             v[is_sure] for v in (found.frequency, found.ratio, found.uncertainty)
         )

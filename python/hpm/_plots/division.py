@@ -57,7 +57,10 @@ def _draw_frame(panel: Any, frame: FoldedFrame) -> None:
         panel.axvspan(start, start + width, color=f"C{1 + number % 2}", alpha=0.15, linewidth=0)
         if number % (1 + len(frame.gates) // (MOST_LABELS + 1)) == 0:
             panel.text(start + width / 2, 1.01, number, transform=above, ha="center", fontsize=8)
-    panel.set(xlabel="time in the frame (µs); the gates are shaded and numbered", ylabel="sample")
+    panel.set(
+        xlabel="time in the frame (µs); the gates are shaded and numbered",
+        ylabel="signal (the file's units)",
+    )
     panel.legend(fontsize=8, loc="upper right")
 
 
@@ -96,7 +99,7 @@ def draw(page: DivisionPage) -> Any:
     if isinstance(page.signal, FoldedFrame):
         _draw_frame(panels[0], page.signal)
         panels[1].plot(channels, page.signal.crosstalk, "o")
-        panels[1].set(ylabel="crosstalk from a neighbour (dB)")
+        panels[1].set(ylabel="gate crosstalk (dB)")
     else:
         _draw_spectrum(panels[0], page.signal)
     panels[-1].plot(channels, page.errors, "o", label="in all")

@@ -84,7 +84,7 @@ def _draw_array(
     scale = colors.SymLogNorm(max(np.median(sizes or top), top / 1e3), vmin=-top, vmax=top)
     image = waterfall.imshow(
         phases,
-        colormaps["RdBu_r"].with_extremes(bad="grey"),
+        colormaps["RdBu_r"].with_extremes(bad="black"),
         scale,
         aspect="auto",
         interpolation="nearest",
@@ -95,10 +95,10 @@ def _draw_array(
         for size in (-0.7 * top, -scale.linthresh / 2, 0, scale.linthresh / 2, 0.7 * top)
     ]
     waterfall.figure.colorbar(
-        image, ax=waterfall, label=f"{quantity} less drift ({unit})", ticks=ticks, format="%g"
+        image, ax=waterfall, label=f"{quantity}, detrended ({unit})", ticks=ticks, format="%g"
     )
     waterfall.grid(False)
-    waterfall.set(xlabel="time (s); grey is not valid", ylabel="channel")
+    waterfall.set(xlabel="time (s); black is not valid; fast tones may alias", ylabel="channel")
     noise.plot(errors, range(count), "o", markersize=4 if count < 64 else 1)
     noise.set(xlabel=f"estimated rms error ({unit})", ylabel="channel", ylim=(count - 0.5, -0.5))
     if np.isfinite(errors).any():

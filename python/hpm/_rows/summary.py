@@ -29,7 +29,7 @@ FIGURES = {
     "depth": "depth {:.4f} rad",
     "carrier_offset": "carrier offset {:+.1f} ppm",
     "amplitude": "fringe amplitude {:.4g}",
-    "phase_error": "noise and flaws in the signal cost about {:.1e} rad rms",
+    "phase_error": "estimated error {:.1e} rad rms",
 }
 SLIGHT_SCALE_ERROR, LARGE_SCALE_ERROR = 0.01, 0.25  # worth a line, and a warning
 STILL = 2  # the phase's variance over its error's, below which it shows no motion
@@ -184,10 +184,17 @@ class Summary:
             yield f"{_uncertain_scale(scale)}; {SWEEP}"
         if (given := self.reference_phase) is not None and "reference_lag" in means:
             lag = means["reference_lag"]
-            if math.cos(lag + given) < math.cos(DOUBTFUL_LAG):
+            if abs(given) > 2 * math.pi:
                 yield (
-                    f"the sign may be reversed: the modulation {_lagging(lag)}, and with the other "
-                    f"sign it {_lagging(lag + math.pi)}; give the true lead as --reference-phase"
+                    f"the sign may be reversed: --reference-phase is a lead in radians, and "
+                    f"{given:g} looks like degrees"
+                )
+            elif math.cos(lag + given) < math.cos(DOUBTFUL_LAG):
+                other = math.remainder(lag + math.pi, 2 * math.pi)
+                yield (
+                    f"the sign may be reversed: the modulation {_lagging(lag)}. If in truth it "
+                    f"{_lagging(other)}, give --reference-phase {-other:.2f}, and "
+                    f"otherwise {-lag:.2f}"
                 )
         yield from self.cautions
         if self.findings and self.findings.sign_guesses:
@@ -237,4 +244,4 @@ class Summary:
         yield from self._remedies(means)
         for name, rows in self.faults.most_common():
             if name != "stream_edge":
-                yield f"{rows} rows {name}: {self.cure(name)}"
+                yield f"{rows} rows are not valid ({name}):  {self.cure(name)}"

@@ -5,6 +5,7 @@ from __future__ import annotations
 
 import argparse
 import json
+from dataclasses import fields
 from pathlib import Path
 
 from ._options import (
@@ -39,6 +40,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="several as 0,2 (default: all)",
     )
+    add("--start", type=finite, metavar="S", help="leaves out the rows before this time")
+    add("--stop", type=finite, metavar="S", help="leaves out the rows from this time on")
     add("--allan", action="store_true", help="adds the overlapping Allan deviation")
     add(
         "--against", type=count, metavar="N", help="adds the response and coherence to this channel"
@@ -54,6 +57,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=finite,
         metavar="DB",
         help="the tone's, in dB re 1 uPa rms; gives the sensitivity",
+    )
+    add(
+        "--against-sensitivity",
+        type=finite,
+        metavar="DB",
+        help="that of the channel of --against; gives the others'",
     )
     add("--factor", type=positive, metavar="X", help="so many of --unit for one radian")
     add("--unit", metavar="NAME", help="such as nT or deg/h")
@@ -76,19 +85,14 @@ def run(options: argparse.Namespace) -> None:
     }
     units = analyze.units_of(result, options.wavelength, options.passes, **chosen)
     questions = Questions(
-        options.band,
-        options.tone,
-        options.allan,
-        options.sensitivity,
-        options.against,
-        options.level,
+        **{field.name: getattr(options, field.name) for field in fields(Questions)}
     )
     found = analyze.run(result, options.channel, questions, units, bool(plot or options.export))
     exports = found.export_paths(options.export) if options.export else []
     require_distinct(result.files, [plot, options.audio, *exports])
     lines = list(found.lines())
     if options.audio:
-        (series,) = analyze.load(result, [found.channels[0].channel])
+        (series,) = analyze.load(result, [found.channels[0].channel], questions)
         full_scale = audio.write(series, options.audio)
         found.summary["audio"] = {"file": str(options.audio), "full_scale": full_scale}
         lines.append(

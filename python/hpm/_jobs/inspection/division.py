@@ -33,7 +33,10 @@ def advice(plan: Plan, summaries: list[Summary]) -> str:
         return summaries[0].cure(summaries[0].main_fault())
     worst = max(lit, key=lambda means: means["phase_error"])
     if worst["leakage"] < 0.7 * worst["phase_error"]:
-        return "noise and each sensor's own flaws set the error, and not the other sensors"
+        return (
+            "in the worst channel, noise or flaws set the error, and not the separation. A stray "
+            "reflection from another sensor counts as a flaw; gr_hpm analyze --against measures it"
+        )
     if isinstance(plan, PulsePlan):
         return (
             "crosstalk sets the error; take shorter pulses, a faster receiver or a longer dark gap"
