@@ -18,7 +18,7 @@ class Sensors:
     faded: tuple = ()  # a sensor, and the times between which it has no fringes
     seed: int = 0
 
-    delay = 0.0  # s, of the receiver
+    delays = (0.0,)  # s, that the receiver may have
 
     def swing(self, k):
         return (3.0, 0.05, 1.0, 0.3)[k % 4]
@@ -34,6 +34,7 @@ class Sensors:
 
     def recorded(self, light):
         samples = signal.resample_poly(light, 1, FINE, window=("kaiser", 9), padtype="mean")
+
         noise = self.noise * np.random.default_rng(self.seed).standard_normal(len(samples))
         return (samples + noise).astype(np.float32)
 
@@ -42,9 +43,9 @@ class Sensors:
         edges = np.flatnonzero(np.diff(np.r_[False, rows.valid[:, k], False])).reshape(-1, 2)
         found = []
         for part in (slice(*edge) for edge in edges if edge[1] - edge[0] > 20):
-            truth = self.phase(k, rows.time[part] - self.delay)
+            truths = self.phase(k, rows.time[part] - np.reshape(self.delays, (-1, 1)))
             signs = (sign,) if sign else (1, -1)
-            error, way = min((np.std(s * rows.phase[part, k] - truth), s) for s in signs)
+            error, way = min((np.std(s * rows.phase[part, k] - truths, 1).min(), s) for s in signs)
             found.append((way, error))
         return found
 
@@ -60,6 +61,7 @@ class Ladder(Sensors):
     returns: int = 5
     spacing: float = 7e-6
     width: float = 4.6e-6
+
     first: float = 9e-6  # s to the first return's centre
     ppm: float = 0.0  # of the generator
     corner: float = 0.0  # Hz, of the receiver
@@ -68,8 +70,11 @@ class Ladder(Sensors):
     blank: tuple = ()
 
     @property
-    def delay(self):
-        return self.corner and 1 / (TURN * self.corner)
+    def delays(self):
+        """Behind a slow receiver, a gate may favour any part of the pulse's middle half."""
+        if not self.corner:
+            return (0.0,)
+        return 1 / (TURN * self.corner) + self.width * np.linspace(-0.25, 0.25, 101)
 
     def drive(self, t):
         return np.sin(TURN * self.mod_freq * (1 + 1e-6 * self.ppm) * t + 0.4)

@@ -183,9 +183,10 @@ def test_the_spectrogram_follows_a_sweep_and_shows_a_gap(analyze):
     times, frequencies = ((v[1:] + v[:-1]) / 2 for v in (found.time, found.frequency))
     is_lit = np.isfinite(found.density[0])
     assert not is_lit[(times > 7.5) & (times < 10)].any()
-    assert is_lit.mean() > 0.7
+    assert is_lit[(abs(times - 3.75) < 2.5) | (abs(times - 15) < 3.5)].all()
     ridge = frequencies[found.density[:, is_lit].argmax(axis=0)]
-    np.testing.assert_allclose(ridge, 100 + 40 * times[is_lit], rtol=0.06)
+    # A band is 6% wide, and the sweep moves by 20 Hz within a column.
+    np.testing.assert_allclose(ridge, 100 + 40 * times[is_lit], rtol=0.04, atol=10)
 
 
 @pytest.mark.parametrize(

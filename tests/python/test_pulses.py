@@ -45,8 +45,9 @@ def assert_follows(ladder, rows, limit, share=0.95, sign=None):
     [({}, 2e-4),
      ({"pulse_rate": 19_311.0, "ppm": 80, "first": 31e-6}, 3e-4),
      ({"corner": 1.5e5, "ac_coupling": 300.0}, 1e-3),
+     ({"corner": 1e5, "ppm": -20, "spacing": 5.6e-6, "noise": 2e-5}, 2e-2),
      ({"blank": (0, 4)}, 3e-4)],
-    ids=["plain", "two clocks", "slow receiver", "in-line"],
+    ids=["plain", "two clocks", "slow receiver", "crowded", "in-line"],
 )  # fmt: skip
 def test_every_return_is_a_channel_with_one_sign(changes, limit):
     ladder = replace(LADDER, **changes)

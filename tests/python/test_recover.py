@@ -251,12 +251,14 @@ def test_bad_keywords(keywords, cause):
         hpm.recover(SAMPLES, **{"samp_rate": 16_000, "mod_freq": 1000, **keywords})
 
 
-def test_the_plot_does_not_zoom_into_rounding():
-    bench = Bench(periods=3000, noise=1e-6)
-    spans = {
-        panel.get_ylabel(): np.ptp(panel.get_ylim())
-        for panel in hpm.recover(bench.samples(), *bench.rates).plot().axes
-    }
-    assert spans["depth (rad)"] > 0.02
-    assert spans["carrier offset (ppm)"] > 1.9
-    assert spans["fringe amplitude"] > 0.04
+def test_the_plot_draws_only_what_changes_and_in_metres():
+    def drawn(bench, **keywords):
+        figure = hpm.recover(bench.samples(), *bench.rates, **keywords).plot()
+        return {panel.get_ylabel(): np.ptp(panel.get_ylim()) for panel in figure.axes}
+
+    steady = drawn(Bench(periods=3000, noise=1e-6), wavelength=4e-7 * np.pi)
+    assert not {"depth (rad)", "carrier offset (ppm)", "fringe amplitude"} & set(steady)
+    assert steady["displacement (m)"] == pytest.approx(6e-7, rel=0.15)
+    assert "density (m/√Hz)" in steady
+    drifting = drawn(Bench(periods=3000, noise=1e-6, depth_drift=1e-4))
+    assert drifting["depth (rad)"] == pytest.approx(0.3, rel=0.15)

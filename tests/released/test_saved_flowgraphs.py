@@ -49,19 +49,11 @@ def test_every_parameter_written_out(tmp_path):
     assert abs(wrap(phase - 3 * np.sin(2 * np.pi * 4 * time)))[valid == 1].max() < 1e-4
 
 
-def test_a_recording_through_4_plus_1(tmp_path):
+@each_release
+def test_a_recording_through_4_plus_1(release, tmp_path):
     bench = Bench(theta=0, depth=1.7)
     soundfile.write(tmp_path / "recording.wav", bench.samples() / 4, 192_000, "PCM_24")
-    run_script(compile_flowgraph(HERE / "0.1.0/grc/recording.grc", tmp_path), cwd=tmp_path)
+    run_script(compile_flowgraph(release / "grc/recording.grc", tmp_path), cwd=tmp_path)
     phase = np.fromfile(tmp_path / "phase.f32", np.float32)
     assert len(phase) == 999
     assert abs(wrap(phase - bench.phase(np.arange(999) + 0.5)))[10:-10].max() < 2e-4
-
-
-def test_a_recording_through_auto_demod(tmp_path):
-    bench = Bench(theta=0, depth=1.7)
-    soundfile.write(tmp_path / "recording.wav", bench.samples() / 4, 192_000, "PCM_24")
-    run_script(compile_flowgraph(HERE / "0.2.0/grc/recording.grc", tmp_path), cwd=tmp_path)
-    time, phase, valid = np.loadtxt(tmp_path / "phase.csv", delimiter=",", skiprows=1).T
-    assert valid[10:-10].all()
-    assert abs(wrap(phase - bench.phase(12_000 * time)))[10:-10].max() < 2e-5

@@ -19,7 +19,7 @@ SUB_GATES = 12  # across a slot that has more samples than that
 SMOOTHNESS = 0.8  # a sub-gate's deviation over its spacing; less would let the pulses alias
 CROSSTALK_WEIGHT = 10  # over noise of the same power, since crosstalk does not average away
 JITTER = 0.03  # of the sub-gates' spacing: the timing error that the weights must bear
-LOADING = 3e-4  # of a return's level: noise that keeps the weights smooth where there is none
+LOADING = 1e-4  # of a return's level: noise that keeps the weights smooth where there is none
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,20 +157,27 @@ def _has_dark_gap(frames: _Frames, peaks: NDArray[Any]) -> bool:
     return bool(np.diff(dark).std() < 0.5 * np.diff(peaks).std(axis=1).max())
 
 
-def find_droop(samples: NDArray[Any], positions: NDArray[Any], slots: Slots) -> float:
-    """The share of a step that AC coupling takes in a sample, by which light lowers the gap."""
+def find_droop(samples: NDArray[Any], positions: NDArray[Any], slots: Slots) -> tuple[float, float]:
+    """The share of a step that AC coupling takes in a sample, by which light lowers the gap; and
+    the level toward which it pulls the samples."""
     frames = _Frames(samples, positions, slots)
     if not _has_dark_gap(frames, _peaks(frames)):
-        return 0.0
+        return 0.0, 0.0
     before, after = frames.read_darks()
     at = np.rint(positions + slots.dark_gate().offsets.mean()).astype(np.int64)
-    sums = np.cumsum(samples - samples.mean(), dtype=float)
+    sums = np.cumsum(samples - samples.mean(dtype=float), dtype=float)
     light = sums[at + round(slots.period)] - sums[at]
-    light -= light.mean()
+    mean_light = light.mean()
+    light -= mean_light
     fall = before - after - np.mean(before - after)
     droop = float(light @ fall / (light @ light + 1e-300))
     uncertainty = np.std(fall - droop * light) / (np.linalg.norm(light) + 1e-300)
-    return droop if 6 * uncertainty < droop < 3 / slots.period else 0.0
+    if not 6 * uncertainty < droop < 3 / slots.period:
+        return 0.0, 0.0
+    # The samples' mean is that level only if the gap ends where it began. The restorer magnifies
+    # any error in it 300 times.
+    excess = mean_light - np.mean(before - after) / droop
+    return droop, float(samples.mean(dtype=float) + excess / round(slots.period))
 
 
 class _Neighbour:
@@ -220,9 +227,8 @@ def learn_weights(samples: NDArray[Any], positions: NDArray[Any], slots: Slots) 
 
     windows = [frames.read(centre) for centre in slots.centres]
     whitener = np.linalg.inv(np.linalg.cholesky(white))
-    noise = min(
-        float(np.median(np.linalg.eigvalsh(whitener @ np.cov(w.T) @ whitener.T))) for w in windows
-    )
+    modes = np.array([np.linalg.eigvalsh(whitener @ np.cov(w.T) @ whitener.T) for w in windows])
+    noise = float(np.median(modes, axis=1).min())
     floor = float(
         np.percentile(samples[: 2**16], 1 if np.median(peaks) > np.median(samples[: 2**16]) else 99)
     )
@@ -259,7 +265,9 @@ def learn_weights(samples: NDArray[Any], positions: NDArray[Any], slots: Slots) 
             1: _Neighbour(frames, peaks, fringed[-1], 1),
             -1: _Neighbour(frames, peaks, fringed[0], -1),
         }
-        noise = max(noise, min(side.noise for side in sides.values()))
+        # Tails and aliases fill most of a window's modes. Taken for noise, they would keep the
+        # weights from nulling the neighbours.
+        noise = max(float(np.median(modes[:, 0])), min(side.noise for side in sides.values()))
     variances = np.maximum(swings, 0.3 * abs(levels)) ** 2  # a faded sensor may come back
 
     returns, timing, leakage, crosstalk = [], [], [], []

@@ -35,7 +35,7 @@ class Framing:
     clock: FrameClock
     first: float | None  # a frame's position, if the samples are the excerpt's; else it is sought
     droop: float  # of AC coupling, in a sample
-    mean: float  # of the samples
+    mean: float  # the level toward which that pulls the samples
     frame_rate: float  # as the estimator is told it
     is_cut: bool  # the frames are a scope's segments, with the time between them left out
 

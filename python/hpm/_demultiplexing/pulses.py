@@ -219,8 +219,7 @@ def _learn(samp_rate: float, options: PulseOptions, given: NDArray[Any]) -> Puls
         followed = _follow(samples, _clock(samples, positions, slots)[1], run, LEARNT_FRAMES)
         positions = followed if len(followed) >= len(positions) else positions
         slots = replace(slots, period=float(np.mean(np.diff(positions))))
-    droop = 0.0 if options.segment else find_droop(samples, positions, slots)
-    mean = float(samples[round(positions[0]) : round(positions[-1])].mean(dtype=float))
+    droop, mean = (0.0, 0.0) if options.segment else find_droop(samples, positions, slots)
     if droop:
         samples = _dsp.baseline_restorer(droop, mean).run(samples)
     weights, clock = _clock(samples, positions, slots)

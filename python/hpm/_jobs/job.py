@@ -6,22 +6,22 @@ from __future__ import annotations
 from collections.abc import Callable, Generator, Iterator
 from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import _calibration
 from .._install import build
-from .._plots.result import Sketch
 from .._rows.rows import Sheet
 from .._rows.summary import COARSE, Summary
 from .auto_chain import AutoChain
-from .combining import Combining
-from .overview import Overview, Waterfall
 from .refusal import NoPhaseError
 from .request import Request, advice_on_carriers
-from .weighted_chain import WeightedChain
+
+if TYPE_CHECKING:
+    from .._plots.result import Sketch
+    from .weighted_chain import WeightedChain
 
 # Takes a task's name, and yields a function that takes the share done.
 Progress = Callable[[str], AbstractContextManager[Callable[[float], object]]]
@@ -37,6 +37,8 @@ def _chain(request: Request) -> AutoChain | WeightedChain:
     for name in ("decimate", "highpass", "calibration", "freeze"):
         if getattr(request.settings, name):
             raise ValueError(f"--{name} needs --algorithm auto")
+    from .weighted_chain import WeightedChain
+
     return WeightedChain(request)
 
 
@@ -48,11 +50,17 @@ class Job:
         self.chain = _chain(request)
         self._combining = None
         if self.settings.combine or self.settings.subtract is not None:
+            from .combining import Combining
+
             self._combining = Combining(request, self.chain.summaries, self.chain.row_rate)
         self.channels = (self._combining or request).channels  # of the result
         self.summaries = (self._combining or self.chain).summaries
-        self._overview = Overview() if sketched else None
-        self._waterfall = Waterfall() if sketched and len(self.channels) > 1 else None
+        self._overview = self._waterfall = None
+        if sketched:  # like the other optional stages, it is loaded only if it is needed
+            from .overview import Overview, Waterfall
+
+            self._overview = Overview()
+            self._waterfall = Waterfall() if len(self.channels) > 1 else None
         self._comparison = None
         self._advice: list[str] = []
         if self.settings.truth:

@@ -1,5 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Which way of sharing a photodiode the options ask for, or a signal seems to have."""
+"""Which way of sharing a photodiode the options ask for, or a signal seems to have.
+
+The stages are imported where they are used, since loading them would slow every plain job's start.
+"""
 
 from __future__ import annotations
 
@@ -13,11 +16,6 @@ from numpy.typing import NDArray
 from .._demodulation import carrier_finder
 from .._demodulation.estimator import Estimator
 from .._demultiplexing import frame_period
-from .._demultiplexing.carrier_search import Spectrum
-from .._demultiplexing.carriers import carrier_learner
-from .._demultiplexing.folding import Fold
-from .._demultiplexing.gates import Gates
-from .._demultiplexing.pulses import PulseOptions, pulse_learner
 from .._demultiplexing.stage import Learner, Plan, Splitter
 from .._rows.rows import Sheet
 from .settings import Settings
@@ -31,6 +29,10 @@ def learner_for(settings: Settings, samp_rate: float, segment: int = 0) -> Learn
         if settings.returns:
             raise ValueError("--returns is for pulses; give the --pulse-rate, or auto")
         return None
+    from .._demultiplexing.carriers import carrier_learner
+    from .._demultiplexing.gates import Gates
+    from .._demultiplexing.pulses import PulseOptions, pulse_learner
+
     if settings.is_pulsed and settings.carriers:
         raise ValueError("pulses and several carriers cannot be combined; give one --mod-freq")
     if settings.algorithm != "auto":
@@ -70,6 +72,8 @@ def may_be_pulsed(samples: NDArray[Any]) -> bool:
     samples = frame_period.finite(samples[:GLANCE])
     if not (rough := frame_period.rough_period(samples)):
         return False
+    from .._demultiplexing.folding import Fold
+
     period = frame_period.exact_period(samples, rough)
     lag = round(period)
     starts = period * np.arange(min(int((len(samples) - lag) / period) - 2, 256))
@@ -79,6 +83,8 @@ def may_be_pulsed(samples: NDArray[Any]) -> bool:
 
 def pulses_in(samples: NDArray[Any], samp_rate: float) -> str | None:
     """What to tell the user, if the returns of some pulses each hold a sensor's signal."""
+    from .._demultiplexing.pulses import PulseOptions, pulse_learner
+
     with suppress(ValueError):
         plan = pulse_learner(samp_rate, PulseOptions(None)).learn(samples)
         liveliest = max(_columns(plan, samples), key=lambda column: np.nan_to_num(column).std())
@@ -92,6 +98,8 @@ def pulses_in(samples: NDArray[Any], samp_rate: float) -> str | None:
 
 def _fundamentals(samples: NDArray[Any], samp_rate: float) -> list[float]:
     """Humps of the spectrum that have another at twice their frequency, and are no multiple."""
+    from .._demultiplexing.carrier_search import Spectrum
+
     spectrum = Spectrum(samples, samp_rate)
     grid = np.geomspace(100 * spectrum.step, 0.45 * samp_rate, 4000)
     power = spectrum.power_around(grid, 0.008 * grid)
@@ -115,6 +123,8 @@ def _fundamentals(samples: NDArray[Any], samp_rate: float) -> list[float]:
 
 def carriers_in(samples: NDArray[Any], samp_rate: float) -> str | None:
     """What to tell the user, if two or more carriers each hold a sensor's signal."""
+    from .._demultiplexing.carriers import carrier_learner
+
     samples = frame_period.finite(samples)
     with suppress(ValueError, IndexError):
         if len(samples) > 4096 and len(stated := _fundamentals(samples, samp_rate)) > 1:

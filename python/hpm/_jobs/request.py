@@ -14,7 +14,6 @@ from .. import _dsp
 from .._demodulation import carrier_finder
 from .._demodulation.carrier_finder import NoCarrierError
 from .._demodulation.setup import Setup
-from .._demultiplexing.pulses import laid_end_to_end
 from .._demultiplexing.stage import Learner, Plan, Splitter, learn_from, separated
 from .._samples import iq
 from .._samples.arrays import ScaledRecording
@@ -209,6 +208,8 @@ def settle(recording: Recording, settings: Settings) -> Request:
     if settings.is_pulsed and recording.channels >= LEAST_SEGMENT and not recording.is_complex:
         if settings.reference_channel is not None or any(settings.channel):
             raise ValueError("a table with one pulse in each row has no channels to choose from")
+        from .._demultiplexing.pulses import laid_end_to_end
+
         recording, settings = laid_end_to_end(recording), replace(settings, channel=[0])
     if learner := multiplex.learner_for(settings, recording.samp_rate, recording.segment):
         return _divided(recording, settings, learner)

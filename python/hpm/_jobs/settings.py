@@ -5,15 +5,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._calibration import Known
-from .._demultiplexing.gates import GivenGates
 from .._files import FilePath
 from ..design import Algorithm
+
+if TYPE_CHECKING:
+    from .._demultiplexing.gates import GivenGates
 
 RECORDED = (
     "algorithm", "depth", "reference_channel", "reference_phase", "center_freq", "variable",

@@ -13,12 +13,10 @@ from pathlib import Path
 from typing import Any
 
 from ... import _calibration, recordings
-from ..._demultiplexing.pulses import PulsePlan
 from ..._jobs.destination import Destination
 from ..._jobs.job import Job
 from ..._jobs.request import Request, settle
 from ..._jobs.settings import Settings
-from ..._plots import drawing, result
 from .._options import ending_signals, plot_path, require_distinct, warn
 from .._recording_options import input_paths, multiplex_settings, open_recording, progress
 
@@ -84,12 +82,16 @@ def run(options: argparse.Namespace) -> None:
         else:
             warn(f"{path} is not written, since that channel had no lock")
     if options.save_gates and job.request.division:
+        from ..._demultiplexing.pulses import PulsePlan
+
         assert isinstance(job.request.division.plan, PulsePlan)
         job.request.division.plan.gates.save(options.save_gates)
     text = f"{options.output}: " + "\n  ".join(job.lines())
     if sound := report.get("audio"):
         text += f"\n  sound: {options.audio}, with {sound['full_scale']:.4g} rad at full scale"
     if plot:
+        from ..._plots import drawing, result
+
         drawing.save(result.draw(job.sketch()), plot)
         text += f"\n  plot: {plot}"
     print(
