@@ -70,6 +70,13 @@ def test_offsets_that_wander_add_only_drift():
     assert abs(np.diff(left)).max() < 0.02
 
 
+def test_branches_are_high_passed_once_they_are_combined():
+    result = recover(*branches(), combine=True, decimate=8, highpass=0.5)
+    expected = 3 * np.imag(np.exp(1j * TURN * 7 * T) * 7j / (7j + 0.5))
+    assert not result.summary["warnings"]
+    assert abs(residual(result, expected)[1500:]).max() < 2e-3
+
+
 def test_a_fade_of_every_branch_is_a_gap():
     dark = abs(T - 3) < 0.2
     result = recover(*(light(PHASE, k, 1.0 - dark) for k in range(2)), combine=True)

@@ -26,9 +26,11 @@ class AutoChain:
             raise ValueError("auto measures the depth itself; drop --depth, or add --algorithm 4+1")
         settings.check_calibrations(channels)
         self.signed = settings.reference_channel is not None
-        self._filters = settings.decimate or 1, settings.highpass or 0.0
+
         # One channel checks the settings. All are made only once the first pass has freed its own.
-        self._estimator = Estimator(request.setup, 1, *self._filters)
+        self._estimator = Estimator(
+            request.setup, 1, settings.decimate or 1, settings.highpass or 0.0
+        )
         plan = request.division.plan if request.division else None
         self.row_rate = self._estimator.row_rate * (plan.clock if plan else 1)
         self.summaries = [Summary(request.mod_freq, self.row_rate) for _ in request.channels]
@@ -81,7 +83,9 @@ class AutoChain:
 
     def _sheets(self, with_figures: bool) -> Iterator[Sheet]:
         request = self._request
-        estimator = self._estimator = Estimator(request.setup, len(self._known), *self._filters)
+        estimator = self._estimator = Estimator(
+            request.setup, len(self._known), *request.settings.filters
+        )
         for place, known in enumerate(self._known):
             estimator.restore(place, known, request.settings.freeze)
         gains = [request.gain(channel) for channel in request.channels]

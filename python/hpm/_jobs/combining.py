@@ -15,6 +15,7 @@ import numpy as np
 from .._combining.canceller import Canceller, filter_size, live_filter_size
 from .._combining.coupling import Coupling
 from .._combining.diversity import Combiner
+from .._combining.drift_filter import DriftFilter
 from .._measuring.series import Stretches
 from .._rows.rows import Sheet
 from .._rows.summary import Summary
@@ -40,14 +41,18 @@ class LiveCombining:
         self._order = sorted(range(len(channels)), key=lambda k: channels[k] == settings.subtract)
         self.channels = self.sensors[:1] if settings.combine else self.sensors
         self.combiner = Combiner(len(self.sensors)) if settings.combine else None
-        self.canceller = None
+        self._drift_filter = self.canceller = None
+        if settings.combine and settings.highpass:
+            count = 1 + (settings.subtract is not None)
+            self._drift_filter = DriftFilter(settings.highpass, row_rate, count)
         if settings.subtract is not None:
             self.canceller = Canceller(len(self.channels), live_filter_size(row_rate))
 
     def combined(self, sheet: Sheet) -> Sheet:
         """With any reference last."""
         sheet = replace(sheet.of_channels(self._order), first=None)
-        return self.combiner.run(sheet) if self.combiner else sheet
+        sheet = self.combiner.run(sheet) if self.combiner else sheet
+        return self._drift_filter.run(sheet) if self._drift_filter else sheet
 
     def run(self, sheet: Sheet | None) -> Iterator[Sheet]:
         """None is the end."""

@@ -61,6 +61,11 @@ class Settings:
     def is_pulsed(self) -> bool:
         return self.pulse_rate is not None or self.gates is not None
 
+    @property
+    def filters(self) -> tuple[int, float]:
+        """The estimator's decimation and high-pass. Branches are high-passed once combined."""
+        return self.decimate or 1, 0.0 if self.combine else self.highpass or 0.0
+
     def check_calibrations(self, channels: int) -> None:
         if self.freeze and not any(self.calibration):
             raise ValueError("--freeze needs the --calibration to hold")

@@ -163,9 +163,7 @@ class Stream:
             0.0 if self._rebuilder or self._demultiplexer else self._clip_level,
             self._rebuilder.band if self._rebuilder else None,
         )
-        self._estimator = Estimator(
-            setup, sensors, settings.decimate or 1, settings.highpass or 0.0, self._short_delay
-        )
+        self._estimator = Estimator(setup, sensors, *settings.filters, self._short_delay)
         for sensor, known in enumerate(settings.calibration):
             self._estimator.restore(sensor, known, settings.freeze)
         if (settings.combine or settings.subtract is not None) and not is_stand_in:

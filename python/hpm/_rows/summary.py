@@ -244,4 +244,4 @@ class Summary:
         yield from self._remedies(means)
         for name, rows in self.faults.most_common():
             if name != "stream_edge":
-                yield f"{rows} rows are not valid ({name}):  {self.cure(name)}"
+                yield f"{rows} rows are not valid ({name}): {self.cure(name)}"
