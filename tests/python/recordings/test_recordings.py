@@ -13,7 +13,6 @@ import nptdms
 import numpy as np
 import pytest
 import scipy.io
-import sigmf
 import soundfile
 from gnuradio.hpm import recordings
 from gnuradio.hpm.recordings import RecordingError
@@ -198,12 +197,14 @@ def test_result_formats_agree_and_keep_their_settings(gr_hpm, wav, tmp_path):
     assert_true_phase(*samples.T)
 
     gr_hpm(*DEMOD, "-o", "out.sigmf-meta")
+    sigmf = pytest.importorskip("sigmf")  # one of its libraries does not load under Wine
     written = sigmf.sigmffile.fromfile(str(tmp_path / "out.sigmf-meta"))
     written.validate()
     assert written.get_global_field("hpm:result")["channels"] == printed["channels"]
     assert_true_phase(*np.fromfile(tmp_path / "out.sigmf-data", "<f8").reshape(-1, 2).T)
 
 
+@pytest.mark.posix
 def test_pipes(gr_hpm, wav):
     with subprocess.Popen(["cat", wav], stdout=subprocess.PIPE) as cat:
         done = gr_hpm("demod", "-", "-o", "/dev/stdout", stdin=cat.stdout)
