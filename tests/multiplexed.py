@@ -16,6 +16,7 @@ class Sensors:
     noise: float = 1e-4
     tone: float = 25.0  # Hz, of the first sensor
     faded: tuple = ()  # a sensor, and the times between which it has no fringes
+    drift: float = 0.0  # rad/s. Through a whole fringe, it leaves no doubt of any sensor's scale.
     seed: int = 0
 
     delays = (0.0,)  # s, that the receiver may have
@@ -24,7 +25,8 @@ class Sensors:
         return (3.0, 0.05, 1.0, 0.3)[k % 4]
 
     def phase(self, k, t):
-        return 0.7 + 1.3 * k + self.swing(k) * np.sin(TURN * self.tone * (1 + 0.37 * k) * t + k)
+        tone = self.swing(k) * np.sin(TURN * self.tone * (1 + 0.37 * k) * t + k)
+        return 0.7 + 1.3 * k + self.drift * (-1) ** k * t + tone
 
     def visibility(self, k, t):
         if not self.faded or self.faded[0] != k:
@@ -65,6 +67,7 @@ class Ladder(Sensors):
     first: float = 9e-6  # s to the first return's centre
     ppm: float = 0.0  # of the generator
     corner: float = 0.0  # Hz, of the receiver
+    poles: int = 1
     ac_coupling: float = 0.0
     extinction: float = 0.0  # the share of the light that passes between the pulses
     blank: tuple = ()
@@ -74,7 +77,7 @@ class Ladder(Sensors):
         """Behind a slow receiver, a gate may favour any part of the pulse's middle half."""
         if not self.corner:
             return (0.0,)
-        return 1 / (TURN * self.corner) + self.width * np.linspace(-0.25, 0.25, 101)
+        return self.poles**0.5 / (TURN * self.corner) + self.width * np.linspace(-0.25, 0.25, 101)
 
     def drive(self, t):
         return np.sin(TURN * self.mod_freq * (1 + 1e-6 * self.ppm) * t + 0.4)
@@ -93,9 +96,10 @@ class Ladder(Sensors):
             fringes = np.cos(self.phase(k, t[lit]) + self.depth * self.drive(t[lit]))
             fringes *= self.visibility(k, t[lit]) * (k not in self.blank)
             light[lit] += 0.4 * 0.9**k * (pulse + self.extinction * (1 - pulse)) * (1 + fringes)
-        for corner, kind in ((self.corner, "lowpass"), (self.ac_coupling, "highpass")):
+        filters = (self.poles, self.corner, "lowpass"), (1, self.ac_coupling, "highpass")
+        for poles, corner, kind in filters:
             if corner:
-                b, a = signal.butter(1, corner, kind, fs=rate)
+                b, a = signal.butter(poles, corner, kind, fs=rate)
                 light = signal.lfilter(b, a, light, zi=signal.lfilter_zi(b, a) * light.mean())[0]
         return self.recorded(light)
 

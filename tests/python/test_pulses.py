@@ -43,8 +43,8 @@ def assert_follows(ladder, rows, limit, share=0.95, sign=None):
 LADDERS = {  # each with the largest error allowed, in rad
     "plain": (LADDER, 2e-4),
     "two clocks": (replace(LADDER, pulse_rate=19_311.0, ppm=80, first=31e-6), 3e-4),
-    "slow receiver": (replace(LADDER, corner=1.5e5, ac_coupling=300.0), 1e-3),
-    "crowded": (replace(LADDER, corner=1e5, ppm=-20, spacing=5.6e-6, noise=2e-5), 2e-2),
+    "slow receiver": (replace(LADDER, corner=1.5e5, ac_coupling=300.0), 3e-4),
+    "crowded": (replace(LADDER, corner=1e5, ppm=-20, spacing=5.6e-6, noise=2e-5), 3e-4),
     "in-line": (replace(LADDER, blank=(0, 4)), 3e-4),
 }
 
@@ -80,6 +80,18 @@ def test_each_return_states_its_delay(name, request):
     channels = recovered_at_a_rough_rate(ladder).summary["channels"]
     for k in set(range(ladder.returns)) - set(ladder.blank):
         assert channels[k]["delay"] == pytest.approx(k * ladder.spacing, abs=3e-7)
+
+
+@pytest.mark.parametrize("ppm", [0, -20, 170])
+def test_a_slow_receivers_tails_are_nulled_however_well_the_clocks_agree(ppm):
+    """The pulses overlap. The best published arrays hold their crosstalk to -76 dB."""
+    ladder = Ladder(
+        seconds=0.2, drift=50, noise=1e-5, spacing=4.5e-6, width=3.5e-6, corner=1.8e5, poles=2
+    )
+    ladder = replace(ladder, ppm=ppm)
+    result = recover(ladder)
+    assert_follows(ladder, result, 1e-4)
+    assert max(channel["crosstalk"] for channel in result.summary["channels"]) < -76
 
 
 def test_nothing_need_be_told():

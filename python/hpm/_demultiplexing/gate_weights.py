@@ -210,6 +210,17 @@ class _Neighbour:
         )
 
 
+def _aliases(frames: _Frames, window: NDArray[Any], peaks: NDArray[Any], k: int) -> NDArray[Any]:
+    """The moments of what changes in return k's sub-gates with the frame's fraction of a sample.
+
+    That fraction turns slowly if the clocks nearly agree, and would then pass the slow part of a
+    neighbour's signal for an alias. So the returns nearby are fitted and taken out first.
+    """
+    nearby = peaks[max(k - 2, 0) : k + 2]
+    rest = window - _fitted(window, *nearby, *np.gradient(nearby, axis=1))
+    return _moments(_fitted(rest, *(peaks[k] * (wave - wave.mean()) for wave in frames.fraction)))
+
+
 def _least_variance(moments: NDArray[Any], response: NDArray[Any]) -> tuple[NDArray[Any], float]:
     """Weights that take `response` to 1 with the least output besides, and that output's power."""
     solved = np.linalg.solve(moments, response)
@@ -274,11 +285,7 @@ def learn_weights(samples: NDArray[Any], positions: NDArray[Any], slots: Slots) 
     for k, (centre, window, peak) in enumerate(zip(slots.centres, windows, peaks)):
         window = window - floor
         shape = peak @ window / (peak @ peak)
-        aliases = _moments(
-            _fitted(
-                window - np.outer(peak, shape), *(peak * (w - w.mean()) for w in frames.fraction)
-            )
-        )
+        aliases = _aliases(frames, window, peaks, k)
         later, earlier = (frames.read(centre + way * spacing / 4).mean(axis=0) for way in (1, -1))
         slope = (later - earlier) / (spacing / 2)
         neighbours = [
