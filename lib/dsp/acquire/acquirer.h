@@ -30,9 +30,9 @@ struct acquisition {
     // With no refusal there is one of these. The first may be a principal plane.
     std::optional<calibrated> of_harmonics{};
     std::optional<sample_estimate> of_samples{};
-    bool is_known = false; // it is the request's equipment
     // The depth, in rad, of a fit with a misfit. The next search must find the same depth.
     double unconfirmed_depth = 0;
+    bool is_known = false;          // it is the request's equipment
     bool changed_front_end = false; // so earlier periods no longer compare with these
 };
 

@@ -100,7 +100,7 @@ acquisition acquire_samples(workspace& tools, const snapshot& block,
     samples.fitter.solver().linearise(part, *best, {});
     if (!fits_evenly(samples.fitter.solver(), part, *best))
         return so_far;
-    return {refusal::none, {}, best, is_known, 0, so_far.changed_front_end};
+    return {refusal::none, {}, best, 0, is_known, so_far.changed_front_end};
 }
 
 } // namespace gr::hpm::dsp

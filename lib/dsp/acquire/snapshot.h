@@ -15,7 +15,7 @@ inline constexpr int shortest_record = 5; // periods, for the direct fit of a wh
 
 struct snapshot {
     snapshot(const harmonic_layout& held, bool with_reference, double clip_level)
-        : layout(held), source(held, with_reference, clip_level), noise_meter(held), window(held)
+        : source(held, with_reference, clip_level), noise_meter(held), layout(held), window(held)
     {
     }
 
@@ -67,9 +67,9 @@ struct snapshot {
         return rounds > 0;
     }
 
-    harmonic_layout layout;
     period_source source;
     high_pass noise_meter;
+    harmonic_layout layout;
     observations window;
     bool has_jumped = false; // since the last lock began
 

@@ -23,7 +23,7 @@ sample_window part_for(const sample_window& window, int count)
 } // namespace
 
 sample_follower::sample_follower(sample_calibrator& fitter)
-    : d_fitter(fitter), d_last(sample_estimate(calibration(fitter.solver().layout())))
+    : d_last(sample_estimate(calibration(fitter.solver().layout()))), d_fitter(fitter)
 {
 }
 

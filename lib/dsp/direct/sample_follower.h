@@ -52,8 +52,8 @@ private:
     void note_sweep(double phase_before);
     bool is_as_usual(const sample_misfit& residual, double factor) const;
 
-    sample_calibrator& d_fitter;
     fitted_rows d_last;
+    sample_calibrator& d_fitter;
     double d_calibrated = 0; // the calibration's residual variance, in the input's units
     double d_recent = 0;     // the last window's residual variance
     double d_peak = 0;       // recent peak of Um, in the input's units

@@ -52,12 +52,12 @@ private:
     void measure_power(const harmonic_rows& rows, period_row& power) const;
     double sum_near(const period_row& power, int column) const;
 
+    harmonic_rows d_passed{}, d_residual{};
+    period_row d_residual_power{};
     harmonic_layout d_layout;
     double d_outlier_ratio;
     int64_t d_first = 0;
     int d_from = 0, d_to = 0; // columns that the high-pass has
-    harmonic_rows d_passed{}, d_residual{};
-    period_row d_residual_power{};
     std::array<mark, most_clicks> d_marks{};
     bounded_vector<most_clicks> d_excesses;
     int d_count = 0;

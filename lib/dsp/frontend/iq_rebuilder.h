@@ -41,12 +41,12 @@ private:
     void remove_spike(harmonic_block& block) const;
     void synthesise(const harmonic_block& block, const phase_line& oscillator);
 
+    std::array<harmonic_rows, 2> d_rows{};
     int d_output_period;
     harmonic_layout d_layout;
     double d_shift; // center_freq, in harmonics
     harmonic_bank d_bank;
-    std::array<sample_queue, 2> d_parts; // real and imaginary
-    std::array<harmonic_rows, 2> d_rows{};
+    std::array<sample_queue, 2> d_parts;      // real and imaginary
     harmonic_block d_measured{}, d_cleaned{}; // the last two hops
     harmonic_block d_mirrored{}, d_image{};   // the last two hops of the conjugate IQ
     image_rejecter d_rejecter;

@@ -35,10 +35,11 @@ void turn_rows(harmonic_rows& rows, int harmonics, int from, int to, double angl
 } // namespace
 
 period_source::period_source(const harmonic_layout& layout, bool with_reference, double clip_level)
-    : d_layout(layout), d_bank(layout), d_margin(std::max(d_bank.reach(), interpolator_reach)),
+    : d_clicks(layout), d_layout(layout), d_bank(layout),
+      d_margin(std::max(d_bank.reach(), interpolator_reach)),
       d_signal(d_margin, start_of((layout.samples_per_period < 100 ? 2.2 : 1.25) * block_periods) +
                              2 * d_margin),
-      d_clipping(clip_level), d_clicks(layout)
+      d_clipping(clip_level)
 {
     if (with_reference) {
         harmonic_layout fundamental = layout;

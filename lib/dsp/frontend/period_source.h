@@ -143,15 +143,15 @@ private:
     void mark_clipping();
     void mark_gaps();
 
+    harmonic_rows d_rows{};
+    std::optional<reference_channel> d_reference;
+    click_finder d_clicks;
     harmonic_layout d_layout;
     harmonic_bank d_bank;
     int64_t d_margin; // samples kept to each side of the block
     sample_queue d_signal;
-    std::optional<reference_channel> d_reference;
     clip_detector d_clipping;
-    click_finder d_clicks;
     tone_set d_tones;
-    harmonic_rows d_rows{};
     marks d_marks, d_input_marks;
     int64_t d_first = 0, d_taken = 0, d_mended = 0;
     std::array<gap, 16> d_gaps{};

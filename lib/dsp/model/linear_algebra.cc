@@ -42,10 +42,12 @@ double factorise(matrix_view positive)
 
 void solve(const const_matrix_view& factor, matrix_view columns)
 {
+    // NOLINTBEGIN(clang-analyzer-unix.Malloc): Eigen would allocate only for a null column
     for (auto column : columns.colwise()) {
         factor.triangularView<Eigen::Lower>().solveInPlace(column);
         factor.transpose().triangularView<Eigen::Upper>().solveInPlace(column);
     }
+    // NOLINTEND(clang-analyzer-unix.Malloc)
 }
 
 bounded_vector<max_eigenvalues> diagonalise(matrix_view symmetric)

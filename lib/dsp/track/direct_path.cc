@@ -10,8 +10,8 @@ namespace gr::hpm::dsp
 namespace p = parameter;
 
 direct_path::direct_path(workspace& tools, snapshot& block, lock& held, effort_budget& budget)
-    : d_tools(tools), d_fitter(tools.samples->fitter), d_block(block), d_lock(held),
-      d_budget(budget), d_follower(d_fitter)
+    : d_follower(tools.samples->fitter), d_tools(tools), d_fitter(tools.samples->fitter),
+      d_block(block), d_lock(held), d_budget(budget)
 {
 }
 

@@ -43,12 +43,12 @@ private:
     void describe(const sample_window& window, const fitted_rows& rows);
     void lengthen_pause();
 
+    sample_follower d_follower;
     workspace& d_tools;
     sample_calibrator& d_fitter;
     snapshot& d_block;
     lock& d_lock;
     effort_budget& d_budget;
-    sample_follower d_follower;
     int d_pause = 0, d_wait = 0; // blocks between tries to change paths
     int d_calm_blocks = 0;
     bool d_was_fast = false; // the phase, when last seen

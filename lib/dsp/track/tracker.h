@@ -14,7 +14,8 @@
 namespace gr::hpm::dsp
 {
 
-class tracker
+// Its members stand in the order in which they need each other, which costs two cache lines.
+class tracker // NOLINT(clang-analyzer-optin.performance.Padding)
 {
 public:
     // It shares the workspace of `partner`, which must have the same settings and never run
