@@ -42,7 +42,7 @@ TEST(blocks, take_settings_while_they_run)
     const auto longer = four_plus_one_demod::make(2);
     const auto weighted = weighted_demod::make({0, -1, 0, 1}, {1, -1, 1, -1}, 16);
     const auto unwrap = phase_unwrap::make();
-    const auto meter = gnuradio::make_block_sptr<error_meter>(16, 4, 100, "", nullptr);
+    const auto meter = std::make_shared<error_meter>(16, 4, 100, "", nullptr);
     const auto servo = depth_servo::make(1e4, 1e3, 2, 0.5, 0, 0.7, true);
     const auto frontend = iq_frontend::make(1e4, 1e3, 4.5e3);
     const auto chain = [&](std::vector<gr::basic_block_sptr> blocks, bool ends) {

@@ -57,9 +57,8 @@ void bind_error_meter(py::module& module)
                                                                                       "error_meter")
         .def(py::init([](int samples_per_period, int window, int report_every,
                          const std::string& label, const std::optional<py::function>& on_stop) {
-            return gnuradio::make_block_sptr<error_meter>(samples_per_period, window, report_every,
-                                                          label,
-                                                          on_stop ? to_handler(*on_stop) : nullptr);
+            return std::make_shared<error_meter>(samples_per_period, window, report_every, label,
+                                                 on_stop ? to_handler(*on_stop) : nullptr);
         }))
         .def("_set_terms", &error_meter::set_terms)
         .def("_read", [](const error_meter& meter) { return to_dict(meter.read()); })
