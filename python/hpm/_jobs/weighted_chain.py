@@ -14,6 +14,7 @@ from .._demodulation.weighted import Synchronised, Unsynchronised, thread_count
 from .._rows.rows import GUESSES, Rows, Sheet
 from .._rows.summary import Summary
 from ..design._paper import by_name
+from .overlap import ahead
 from .request import Request
 from .settings import Settings
 
@@ -77,7 +78,8 @@ class WeightedChain:
     def sheets(self, with_figures: bool) -> Generator[Sheet, None, None]:
         """The figures are always there."""
         request, count = self._request, len(self._request.channels)
-        with closing(self._batches()) as batches:
+        # Ctrl-C must not reach the thread that waits for the pool, whose locks would stay held.
+        with closing(ahead(self._batches(), lead=0)) as batches:
             aligned: Iterator[list[Rows]] = batches
             if not self._direct and count > 1:
                 aligned = on_one_grid(batches, count, request.mod_freq, self.signed)

@@ -264,7 +264,10 @@ def test_a_signal_leaves_no_half_file(wav, tmp_path, name):
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as running:
         wait_until(lambda: any(path.stat().st_size for path in tmp_path.glob(".*.csv")))
         running.send_signal(getattr(signal, name))
-        assert running.communicate(timeout=60)[1] == "gr_hpm: interrupted\n"
+        try:
+            assert running.communicate(timeout=60)[1] == "gr_hpm: interrupted\n"
+        finally:
+            running.kill()  # else a command that hangs would hang the tests
     assert os.listdir(tmp_path) == ["in.wav"]
 
 
