@@ -29,9 +29,10 @@ def assert_follows(lasers, rows, limit, share=0.9):
 
 @pytest.mark.parametrize(
     "mod_freqs, levels",
-    [((4000, 5500, 6500), (1, 0.2, 0.6)), ((6300, 6000), (1, 0.1)), ((4000, 6000), (1, 1))],
-    ids=["three", "5% and 20 dB apart", "colliding"],
-)
+    [((4000, 5500, 6500), (1, 0.2, 0.6)), ((6300, 6000), (1, 0.1)), ((4000, 6000), (1, 1)),
+     ((4700, 9000), (0.1, 1)), ((3500, 6800), (1, 0.1))],
+    ids=["three", "5% and 20 dB apart", "colliding", "near a strong one's half", "near its double"],
+)  # fmt: skip
 def test_every_carrier_is_a_channel(mod_freqs, levels):
     lasers = replace(LASERS, mod_freqs=mod_freqs, levels=levels)
     result = hpm.recover(samples_of(lasers), 192e3, [1.02 * carrier for carrier in mod_freqs])

@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,16 @@ class Spectrum:
         )
         return high - low
 
+    def without(self, lines: NDArray[Any], reach: float) -> Spectrum:
+        """With no power within so many Hz of these frequencies."""
+        rest = copy(self)
+        is_kept = np.ones(len(self.power), bool)
+        for line in lines:
+            is_kept[round((line - reach) / self.step) : round((line + reach) / self.step)] = False
+        rest.values, rest.power = self.values * is_kept, self.power * is_kept
+        rest._below = np.r_[0, np.cumsum(rest.power)]
+        return rest
+
     def noise_density(self, highest: float) -> float:
         """The power in 1 Hz between the lines, up to this frequency."""
         kept = self.power[: max(round(highest / self.step), 16)]
@@ -42,7 +53,7 @@ def _centre(spectrum: Spectrum, rough: float, reach: float) -> float:
     """A harmonic is symmetric about its centre, so its square has a line at twice that."""
     offsets = np.arange(-reach, reach, spectrum.step / 16)
     line = np.zeros(len(offsets))
-    for order in (1, 2):
+    for order in ORDERS:
         middle, half = round(order * rough / spectrum.step), round(reach / spectrum.step) + 1
         band = spectrum.values[max(middle - half, 0) : middle + half + 1]
         if len(band) == 2 * half + 1:
@@ -57,26 +68,34 @@ def _centre(spectrum: Spectrum, rough: float, reach: float) -> float:
 
 
 def find_carriers(spectrum: Spectrum, stated: Sequence[float]) -> list[float]:
-    """They are first moved together, as by one clock, and then each among its neighbours."""
+    """They are first moved together, as by one clock, and then each among its neighbours.
+
+    Each is sought in the spectrum without the others' harmonics. Otherwise a weak carrier could
+    settle on those, at a half or a double of a strong one.
+    """
     nominal = np.array(stated)
     apart = abs(nominal[:, None] - nominal) + np.diag(nominal)
     reach = min(apart.min() / 4, 0.05 * nominal.min())
     floor = spectrum.noise_density(ORDERS[-1] * nominal.max()) * reach + 1e-5 * spectrum.power.sum()
 
-    def score(carriers: NDArray[Any]) -> NDArray[Any]:
+    def score(carriers: NDArray[Any], within: Spectrum = spectrum) -> NDArray[Any]:
         """Of harmonics that stand above the floor; two widths, so that it peaks at their middle."""
         lines = carriers[..., None] * ORDERS
-        powers = spectrum.power_around(lines, reach) + spectrum.power_around(lines, reach / 2)
+        powers = within.power_around(lines, reach) + within.power_around(lines, reach / 2)
         return np.asarray(np.log1p(powers / floor).sum(axis=-1))
 
     ratios = 1 + np.arange(-1.1 * TOLERANCE, 1.1 * TOLERANCE, reach / nominal.max() / 16)
     common = ratios[(score(np.outer(ratios, nominal)).sum(axis=1) - 10 * abs(ratios - 1)).argmax()]
-    found = []
-    for carrier, nearest in zip(nominal, apart.min(axis=1)):
-        tried = ratios[abs(ratios - common) * carrier < 0.45 * nearest] * carrier
-        scores = score(tried) - 10 * abs(tried / (common * carrier) - 1)
-        is_lit = scores.max() > 1.5 * len(ORDERS)
-        found.append(
-            _centre(spectrum, tried[scores.argmax()], reach) if is_lit else common * carrier
-        )
-    return found
+    candidates = [
+        ratios[abs(ratios - common) * carrier < 0.45 * nearest] * carrier
+        for carrier, nearest in zip(nominal, apart.min(axis=1))
+    ]
+    found = common * nominal
+    clearest_first = np.argsort([-score(tried).max() for tried in candidates])
+    for k in np.tile(clearest_first, 2):  # the second round knows where the others are
+        unclaimed = spectrum.without(np.outer(np.delete(found, k), ORDERS).ravel(), reach / 2)
+        tried, expected = candidates[k], common * nominal[k]
+        best = tried[(score(tried, unclaimed) - 10 * abs(tried / expected - 1)).argmax()]
+        is_lit = score(best) > 1.5 * len(ORDERS)
+        found[k] = _centre(unclaimed, best, reach) if is_lit else expected
+    return [float(carrier) for carrier in found]
