@@ -16,6 +16,12 @@ constexpr int full_window = 3 * max_observations / 4;
 
 double in_input_units(const estimate& fit) { return fit.residual.normal * square(fit.at.scale); }
 
+// In rad rms.
+double error_of(const estimate& fit)
+{
+    return std::hypot(fit.at.uncertainty, fit.residual.phase_error(false));
+}
+
 size_t flaws_among(const term_set& terms)
 {
     return (terms >> term::power).count() + terms[term::stray_beam];
@@ -159,7 +165,10 @@ std::optional<calibrated> recalibrator::review(const report& latest)
     d_reach = window().reach();
     d_review_due = d_restless = false;
 
-    const bool fits = best.fit.residual.is_noise();
+    // Drift that a cubic cannot follow may pass into flaws, whose only trace is a ripple of Um.
+    const bool spoilt = !grown && !best.fit.residual.is_explained() &&
+                        error_of(best.fit) > 4 * error_of(latest.now);
+    const bool fits = best.fit.residual.is_noise() && !spoilt;
     pause(!fits && !latest.asked, latest.block.period[0]);
     const double so_far =
         std::max(latest.usual * square(latest.now.at.scale), in_input_units(latest.now));
@@ -171,7 +180,7 @@ std::optional<calibrated> recalibrator::review(const report& latest)
     const bool needless = !d_confirmed && !latest.asked && !grown &&
                           latest.now.residual.is_explained() &&
                           flaws_among(best.fit.terms) > flaws_among(d_terms);
-    if (!needless && is_credible(best.fit) && !is_cancelled(best.fit) &&
+    if (!needless && !spoilt && is_credible(best.fit) && !is_cancelled(best.fit) &&
         (fits || (may_fit_poorly && in_input_units(best.fit) < 4 * so_far)))
         return best;
     if (needless) // or the same review would recur for ever

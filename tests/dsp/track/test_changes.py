@@ -24,6 +24,22 @@ def test_a_knob_turned_by_hand_leaves_no_gap(begin, level, power):
     assert found.block.depth() == pytest.approx(2.4 * level, rel=1e-3)
 
 
+class RoundedRamp(Bench):
+    """As a sound card plays it. The model has no such drive, so its fit holds at one depth only."""
+
+    def waveform(self, x):
+        orders = np.arange(1, 22)
+        sizes = np.sin(0.8 * np.pi * orders) / (0.08 * (np.pi * orders) ** 2)  # rising for 80%
+        return sum(size * np.sin(order * x) for order, size in zip(orders, sizes))
+
+
+@pytest.mark.parametrize("begin", [2000, 2500, 3000])
+def test_a_servo_s_slow_step_does_not_spoil_a_good_calibration(begin):
+    bench = RoundedRamp(ratio=48, periods=begin + 3000, depth=1.52, swing=2, tone=5e-3, noise=3e-5)
+    bench.drive_level = lambda t: 1.19 - 0.19 * np.cos(np.pi * np.clip((t - begin) / 5750, 0, 1))
+    assert_followed(Demodulated(bench), 1e-4)
+
+
 @pytest.mark.parametrize("drifting", ["power_level", "offset_level", "fringe_level"])
 @pytest.mark.parametrize("power_phase", [0.1, 1.5, 4])
 def test_drifting_light(drifting, power_phase):
