@@ -82,7 +82,9 @@ acquisition confirmed(const snapshot& block, const acquisition_request& request,
     const double tolerance = tuning.repeated_depth * (at.is_plane ? 10 : 1);
     if (std::abs(request.unconfirmed_depth / depth - 1) < tolerance)
         return found;
-    return {refusal::drive_changing, {}, {}, depth, false, found.changed_front_end};
+    acquisition unconfirmed = found.refused(refusal::drive_changing);
+    unconfirmed.unconfirmed_depth = depth;
+    return unconfirmed;
 }
 
 bool is_worth_samples(workspace& tools, const snapshot& block, const acquisition& so_far)
@@ -198,7 +200,7 @@ acquisition acquire(workspace& tools, snapshot& block, const acquisition_request
             return {};
         // Nor does a poor model replace a plane that has served.
         if (request.known && request.known->is_plane)
-            return {refusal::poor_fit, {}, {}, 0, false, found.changed_front_end};
+            return found.refused(refusal::poor_fit);
         if (request.may_take_plane)
             found = with_plane(tools, block, retuned, found);
     }

@@ -34,6 +34,14 @@ struct acquisition {
     double unconfirmed_depth = 0;
     bool is_known = false;          // it is the request's equipment
     bool changed_front_end = false; // so earlier periods no longer compare with these
+
+    // Drops the fit. What the search did to the front end still holds.
+    acquisition refused(refusal why) const
+    {
+        acquisition none{why};
+        none.changed_front_end = changed_front_end;
+        return none;
+    }
 };
 
 // A function of its arguments alone, so it can run beside the stream on a copy of the snapshot.

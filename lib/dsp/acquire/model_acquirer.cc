@@ -105,7 +105,8 @@ acquisition model_acquirer::attempt(const observations* history)
         return {refusal::no_carrier};
 
     const std::optional<calibrated> resumed = resume(carrier.theta_rate);
-    acquisition as_known{refusal::none, resumed, {}, 0, true};
+    acquisition as_known{refusal::none, resumed};
+    as_known.is_known = true;
     if (resumed) {
         // Only a sweep can do better than a saved calibration that nearly fits.
         const misfit& residual = resumed->fit.residual;
@@ -282,7 +283,7 @@ acquisition acquire_model(workspace& tools, snapshot& block, const acquisition_r
     if (needs_flaws && tools.samples && found.reason != refusal::no_carrier &&
         holds_only_a_skirt(block.window, block.gather_samples(tools.samples->store, count),
                            block.layout))
-        return {refusal::too_deep, {}, {}, 0, false, found.changed_front_end};
+        return found.refused(refusal::too_deep);
     return found;
 }
 

@@ -100,7 +100,10 @@ acquisition acquire_samples(workspace& tools, const snapshot& block,
     samples.fitter.solver().linearise(part, *best, {});
     if (!fits_evenly(samples.fitter.solver(), part, *best))
         return so_far;
-    return {refusal::none, {}, best, 0, is_known, so_far.changed_front_end};
+    acquisition found{refusal::none, std::nullopt, best};
+    found.is_known = is_known;
+    found.changed_front_end = so_far.changed_front_end;
+    return found;
 }
 
 } // namespace gr::hpm::dsp
