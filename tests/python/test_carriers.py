@@ -44,6 +44,12 @@ def test_every_carrier_is_a_channel(mod_freqs, levels):
         assert lasers.worst(result, k) < 3 * channel["phase_error"]
 
 
+@pytest.mark.parametrize("told", [(4798, 5818, 5981, 8590), (4610, 5750, 5890, 8240)])
+def test_close_carriers_may_each_be_off_by_over_half_their_distance(told):
+    lasers = replace(LASERS, mod_freqs=(4700, 5700, 6000, 8400), levels=(1, 0.5, 0.5, 0.5), tone=3)
+    assert_follows(lasers, hpm.recover(samples_of(lasers), 192e3, told), 1e-2)
+
+
 @pytest.mark.parametrize("power", [0.01, 0.1])
 def test_power_modulation_of_a_resting_sensor_is_never_understated(power):
     lasers = replace(LASERS, power=power)
@@ -51,6 +57,14 @@ def test_power_modulation_of_a_resting_sensor_is_never_understated(power):
     assert_follows(lasers, result, 0.02)
     for k, channel in enumerate(result.summary["channels"]):
         assert lasers.worst(result, k) < 3 * channel["phase_error"]
+
+
+def test_a_laser_that_is_off_is_not_taken_for_another_s_second_harmonic():
+    lasers = replace(LASERS, mod_freqs=(4500, 6900, 9400), levels=(1, 1, 0), depth=2.9)
+    result = hpm.recover(samples_of(lasers), 192e3, lasers.mod_freqs)
+    assert not result.valid[:, 2].any()
+    assert result.valid[:, :2].mean() > 0.9
+    assert max(lasers.worst(result, k) for k in (0, 1)) < 1e-2
 
 
 def test_a_sensor_fades_and_returns():

@@ -74,8 +74,7 @@ def find_carriers(spectrum: Spectrum, stated: Sequence[float]) -> list[float]:
     settle on those, at a half or a double of a strong one.
     """
     nominal = np.array(stated)
-    apart = abs(nominal[:, None] - nominal) + np.diag(nominal)
-    reach = min(apart.min() / 4, 0.05 * nominal.min())
+    reach = min(np.diff(np.sort(nominal)).min() / 4, 0.05 * nominal.min())
     floor = spectrum.noise_density(ORDERS[-1] * nominal.max()) * reach + 1e-5 * spectrum.power.sum()
 
     def score(carriers: NDArray[Any], within: Spectrum = spectrum) -> NDArray[Any]:
@@ -86,16 +85,20 @@ def find_carriers(spectrum: Spectrum, stated: Sequence[float]) -> list[float]:
 
     ratios = 1 + np.arange(-1.1 * TOLERANCE, 1.1 * TOLERANCE, reach / nominal.max() / 16)
     common = ratios[(score(np.outer(ratios, nominal)).sum(axis=1) - 10 * abs(ratios - 1)).argmax()]
-    candidates = [
-        ratios[abs(ratios - common) * carrier < 0.45 * nearest] * carrier
-        for carrier, nearest in zip(nominal, apart.min(axis=1))
-    ]
     found = common * nominal
-    clearest_first = np.argsort([-score(tried).max() for tried in candidates])
+
+    def candidates(k: int) -> NDArray[Any]:
+        """In the stated order, and over half the stated distance from where each other one is."""
+        tried, limits = ratios * nominal[k], found + 0.55 * (nominal[k] - nominal)
+        lowest = limits[nominal < nominal[k]].max(initial=0)
+        highest = limits[nominal > nominal[k]].min(initial=np.inf)
+        return np.append(tried[(lowest < tried) & (tried < highest)], found[k])
+
+    clearest_first = np.argsort([-score(candidates(k)).max() for k in range(len(found))])
     for k in np.tile(clearest_first, 2):  # the second round knows where the others are
         unclaimed = spectrum.without(np.outer(np.delete(found, k), ORDERS).ravel(), reach / 2)
-        tried, expected = candidates[k], common * nominal[k]
+        tried, expected = candidates(k), common * nominal[k]
         best = tried[(score(tried, unclaimed) - 10 * abs(tried / expected - 1)).argmax()]
-        is_lit = score(best) > 1.5 * len(ORDERS)
+        is_lit = score(best, unclaimed) > 1.5 * len(ORDERS)
         found[k] = _centre(unclaimed, best, reach) if is_lit else expected
     return [float(carrier) for carrier in found]
