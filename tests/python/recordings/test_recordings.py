@@ -5,6 +5,7 @@ import os
 import pickle
 import signal
 import subprocess
+import sys
 import tarfile
 import zipfile
 
@@ -197,7 +198,10 @@ def test_result_formats_agree_and_keep_their_settings(gr_hpm, wav, tmp_path):
     assert_true_phase(*samples.T)
 
     gr_hpm(*DEMOD, "-o", "out.sigmf-meta")
-    sigmf = pytest.importorskip("sigmf")  # one of its libraries does not load under Wine
+    if sys.platform == "win32":
+        pytest.skip("one of the sigmf package's libraries does not load under Wine")
+    import sigmf
+
     written = sigmf.sigmffile.fromfile(str(tmp_path / "out.sigmf-meta"))
     written.validate()
     assert written.get_global_field("hpm:result")["channels"] == printed["channels"]
