@@ -13,4 +13,7 @@ add_executable(dsp_tests
     oscillator_test.cc
     tracker_test.cc)
 target_link_libraries(dsp_tests PRIVATE hpm-dsp GTest::gtest_main)
-add_test(NAME dsp COMMAND dsp_tests)
+
+# One by one, so that ctest spreads them over the cores. A sanitizer or qemu makes them take minutes.
+include(GoogleTest)
+gtest_discover_tests(dsp_tests DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60)
