@@ -79,3 +79,11 @@ install(DIRECTORY ./ DESTINATION ${package}
     PATTERN __pycache__ EXCLUDE)
 configure_file(_install/build.py.in build.py @ONLY)
 install(FILES ${CMAKE_CURRENT_BINARY_DIR}/build.py DESTINATION ${package}/_install)
+
+# pip does this itself. A user cannot write to a system's prefix, so each start would compile anew.
+if(NOT SKBUILD)
+    install(CODE "
+        get_filename_component(folder \"${package}\" ABSOLUTE BASE_DIR \"\${CMAKE_INSTALL_PREFIX}\")
+        execute_process(COMMAND \"${PYTHON_EXECUTABLE}\" -m compileall -q -d \"\${folder}\"
+            \"\$ENV{DESTDIR}\${folder}\")")
+endif()
