@@ -25,6 +25,18 @@ def printed_command(report):
     return shlex.split(re.search(r"^  gr_hpm (live .*)", report, re.M)[1])
 
 
+def live_until(advice, *arguments, env):
+    """The servo advises after several failed searches, which take longer on a slow computer."""
+    command = ["gr_hpm", "live", *map(str, arguments), "--seconds=60"]
+    with subprocess.Popen(command, env=env, stderr=subprocess.PIPE, text=True) as running:
+        is_advised = any(advice in line for line in running.stderr)
+        time.sleep(1)  # in which a servo that had not stopped would raise the drive
+        running.terminate()
+        assert "Traceback" not in running.stderr.read()
+    assert is_advised
+    assert running.returncode == 0
+
+
 @pytest.mark.slow
 def test_tune_finds_a_narrow_cards_carrier(gr_hpm, tmp_path):
     rig = virtual.rig(tmp_path, passband=22_000, channels=4, packed=1, reference=3)
@@ -104,10 +116,9 @@ def test_a_raw_recording_named_wav_is_one(gr_hpm, tmp_path, device, reading):
 
 
 @pytest.mark.slow
-def test_the_servo_stops_on_a_card_that_passes_one_harmonic(gr_hpm, tmp_path):
+def test_the_servo_stops_on_a_card_that_passes_one_harmonic(tmp_path):
     rig = virtual.rig(tmp_path, passband=22_000)
-    done = gr_hpm("live", *CARD, "--max-level", 0.2, "--seconds", 6, env=rig)
-    assert "more drive does not help" in done.stderr
+    live_until("more drive does not help", *CARD, "--max-level", 0.2, env=rig)
     virtual.assert_ends_gently(tmp_path, 0.12, 192_000)
 
 
