@@ -80,7 +80,8 @@ install(DIRECTORY ./ DESTINATION ${package}
 configure_file(_install/build.py.in build.py @ONLY)
 install(FILES ${CMAKE_CURRENT_BINARY_DIR}/build.py DESTINATION ${package}/_install)
 
-# pip does this itself. A user cannot write to a system's prefix, so each start would compile anew.
+# Compiles the Python to byte code, as pip does by itself. A user cannot write to a system's prefix,
+# so each start would otherwise compile it anew, which takes about 0.2 s.
 if(NOT SKBUILD)
     install(CODE "
         get_filename_component(folder \"${package}\" ABSOLUTE BASE_DIR \"\${CMAKE_INSTALL_PREFIX}\")

@@ -16,7 +16,7 @@ constexpr int full_window = 3 * max_observations / 4;
 
 double in_input_units(const estimate& fit) { return fit.residual.normal * square(fit.at.scale); }
 
-// In rad rms.
+// The phase error that a fit's uncertainty and its misfit cause together, in rad rms.
 double error_of(const estimate& fit)
 {
     return std::hypot(fit.at.uncertainty, fit.residual.phase_error(false));
@@ -165,7 +165,7 @@ std::optional<calibrated> recalibrator::review(const report& latest)
     d_reach = window().reach();
     d_review_due = d_restless = false;
 
-    // Drift that a cubic cannot follow may pass into flaws, whose only trace is a ripple of Um.
+    // A fit can take a drifting depth for flaws. That shows only as a ripple of the amplitude Um.
     const bool spoilt = !grown && !best.fit.residual.is_explained() &&
                         error_of(best.fit) > 4 * error_of(latest.now);
     const bool fits = best.fit.residual.is_noise() && !spoilt;

@@ -88,7 +88,7 @@ def find_carriers(spectrum: Spectrum, stated: Sequence[float]) -> list[float]:
     found = common * nominal
 
     def candidates(k: int) -> NDArray[Any]:
-        """In the stated order, and over half the stated distance from where each other one is."""
+        """Frequencies to try for carrier k: no nearer another than 0.55 of their stated spacing."""
         tried, limits = ratios * nominal[k], found + 0.55 * (nominal[k] - nominal)
         lowest = limits[nominal < nominal[k]].max(initial=0)
         highest = limits[nominal > nominal[k]].min(initial=np.inf)
