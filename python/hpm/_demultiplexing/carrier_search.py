@@ -14,6 +14,10 @@ TOLERANCE = 0.05
 ORDERS = np.arange(1, 5)  # harmonics that are looked at
 
 
+def closest_spacing(carriers: Sequence[float]) -> float:
+    return float(np.diff(np.sort(carriers)).min())
+
+
 class Spectrum:
     def __init__(self, samples: NDArray[Any], samp_rate: float) -> None:
         window = np.kaiser(len(samples), 12)
@@ -74,7 +78,7 @@ def find_carriers(spectrum: Spectrum, stated: Sequence[float]) -> list[float]:
     settle on those, at a half or a double of a strong one.
     """
     nominal = np.array(stated)
-    reach = min(np.diff(np.sort(nominal)).min() / 4, 0.05 * nominal.min())
+    reach = min(closest_spacing(stated) / 4, 0.05 * nominal.min())
     floor = spectrum.noise_density(ORDERS[-1] * nominal.max()) * reach + 1e-5 * spectrum.power.sum()
 
     def score(carriers: NDArray[Any], within: Spectrum = spectrum) -> NDArray[Any]:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from .. import _dsp
 from .._rows.summary import Origin
-from .carrier_search import Spectrum, find_carriers
+from .carrier_search import Spectrum, closest_spacing, find_carriers
 from .carrier_splitter import PARTS, CarrierSplitter, Tuning
 from .frame_period import finite
 from .frequency_plan import USUAL_DEPTH, Lines, Slotting, envelope
@@ -74,7 +74,7 @@ class CarrierPlan:
 def carrier_learner(samp_rate: float, stated: Sequence[float]) -> Learner:
     for carrier in stated:
         _dsp.require_carrier(samp_rate, carrier)
-    closest = np.diff(np.sort(stated)).min()
+    closest = closest_spacing(stated)
     if len(stated) > MOST_CARRIERS or closest < 0.005 * min(stated):
         raise ValueError(f"--mod-freq takes up to {MOST_CARRIERS} carriers, at least 0.5% apart")
     excerpt = samp_rate * max(BEATS / closest, LEAST_PERIODS / min(stated))
@@ -110,7 +110,7 @@ def _measured(
 
 
 def _learn(samp_rate: float, stated: Sequence[float], given: NDArray[Any]) -> CarrierPlan:
-    samples, closest = finite(given), np.diff(np.sort(stated)).min()
+    samples, closest = finite(given), closest_spacing(stated)
     if len(samples) < (least := 6 * REACH * samp_rate / min(closest, min(stated))):
         raise NoPlanError(
             f"it is too short to tell these carriers apart, which takes {least / samp_rate:.3g} s"
