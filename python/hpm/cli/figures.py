@@ -22,7 +22,7 @@ def run(options: argparse.Namespace) -> None:
     from .._paper import figures
 
     options.output.mkdir(parents=True, exist_ok=True)
-    print("measuring, which takes up to a minute", flush=True)
+    print("measuring, which takes a minute or two", flush=True)
     titles = (
         "Peak error in rad at a depth of 1.8; float32 samples add about 3e-7",
         "The largest tone in rad, for a peak error of 0.001 rad",
