@@ -6,6 +6,10 @@ option(HPM_WERROR "Treat compiler warnings as errors" OFF)
 set(HPM_PARTS all CACHE STRING
     "What to build: all, python (no GNU Radio), blocks (no Python), or dsp (neither)")
 option(HPM_TESTS "Build the C++ tests, which need GoogleTest" OFF)
+option(HPM_PRECOMPILE_HEADERS "Parse the large headers once, which shortens the build" OFF)
+if(NOT HPM_PRECOMPILE_HEADERS)
+    set(CMAKE_DISABLE_PRECOMPILE_HEADERS ON)
+endif()
 
 if(NOT CMAKE_BUILD_TYPE)
     set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)

@@ -23,6 +23,7 @@ add_library(gnuradio-hpm SHARED
     blocks/weighted_demod_impl.cc)
 target_link_libraries(gnuradio-hpm PUBLIC gnuradio::gnuradio-runtime PRIVATE hpm-dsp)
 target_compile_features(gnuradio-hpm PUBLIC cxx_std_17)
+target_precompile_headers(gnuradio-hpm PRIVATE <Eigen/Core> <gnuradio/block.h>)
 target_include_directories(gnuradio-hpm PUBLIC
     $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
     $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)

@@ -19,6 +19,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 FOLDERS = [ROOT / name for name in ("lib", "python", "tests")]
 GCC_ONLY = {"-fcx-limited-range"}
+# It is GCC's, and it would hide a missing include.
+PRECOMPILED_HEADER = re.compile(r' -Winvalid-pch -include .+?cmake_pch\.hxx"?')
 # One SIMD target is enough, since the source is the same for all.
 EXTRA_FLAGS = ("-DHWY_COMPILE_ONLY_STATIC", "-Wno-error")
 # clang-format starts each definition of a namespace in the first column.
@@ -34,7 +36,8 @@ Flags = tuple[str, ...]
 def files_by_flags(build: Path) -> dict[Flags, list[Path]]:
     groups: dict[Flags, list[Path]] = {}
     for entry in json.loads((build / "compile_commands.json").read_text()):
-        file, words = Path(entry["file"]).resolve(), shlex.split(entry["command"])
+        file = Path(entry["file"]).resolve()
+        words = shlex.split(PRECOMPILED_HEADER.sub("", entry["command"]))
         if any(folder in file.parents for folder in FOLDERS):
             flags = tuple(word for word in words[1 : words.index("-o")] if word not in GCC_ONLY)
             groups.setdefault(flags, []).append(file)

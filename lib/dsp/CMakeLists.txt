@@ -94,6 +94,7 @@ add_library(hpm-dsp STATIC
     weighted/weighted_kernel.cc)
 target_include_directories(hpm-dsp PUBLIC ${CMAKE_CURRENT_SOURCE_DIR}/..)
 target_link_libraries(hpm-dsp PUBLIC hwy::hwy Eigen3::Eigen Threads::Threads)
+target_precompile_headers(hpm-dsp PRIVATE <Eigen/Core> <optional>)
 # The kernels keep vectors in arrays, which ARM's vectors of no fixed length do not allow.
 target_compile_definitions(hpm-dsp PRIVATE
     "HWY_DISABLED_TARGETS=(HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128)")

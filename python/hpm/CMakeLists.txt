@@ -40,6 +40,7 @@ add_python_module(_dsp ${pybind11_of_python} ${package}
     bindings/dsp/text.cc
     bindings/dsp/weighted.cc
     ${PROJECT_SOURCE_DIR}/lib/text/number_text.cc)
+target_precompile_headers(_dsp PRIVATE bindings/dsp/bindings.h <Eigen/Core>)
 
 if(Gnuradio_FOUND)
     add_python_module(_native ${HPM_PYBIND11_INCLUDE_DIR} ${package}/_blocks
@@ -49,6 +50,7 @@ if(Gnuradio_FOUND)
         bindings/blocks/module.cc
         bindings/blocks/stages.cc)
     target_link_libraries(_native PRIVATE gnuradio-hpm)
+    target_precompile_headers(_native PRIVATE bindings/blocks/bindings.h <gnuradio/block.h>)
     file(STRINGS ${HPM_PYBIND11_INCLUDE_DIR}/pybind11/detail/common.h numbers
         REGEX "^#define PYBIND11_VERSION_M(AJOR|INOR) ")
     string(REGEX REPLACE "[^;]* " "" numbers "${numbers}")
