@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from gnuradio import hpm
 from multiplexed import Ladder
+from signals import Bench
 
 LADDER = Ladder()
 samples_of = cache(Ladder.samples)
@@ -185,3 +186,12 @@ def test_a_table_with_one_pulse_in_each_row():
 def test_mistakes_are_named(keywords, words):
     with pytest.raises(ValueError, match=words):
         recover(LADDER, **keywords)
+
+
+@pytest.mark.parametrize(
+    "bench",
+    [Bench(26.3, 2500, depth=3.51, rest=2.95, swing=0.44, tone=0.027, corner=4.0),
+     Bench(26.3, 1500, depth=2.97, rest=1.18, swing=0.05, tone=0.008, rise=0.9)],
+)  # fmt: skip
+def test_one_sensor_with_a_small_tone_is_not_taken_for_pulses(bench):
+    assert hpm.recover(bench.samples(), *bench.rates).valid.mean() > 0.9

@@ -153,6 +153,13 @@ def _tidied(samples: NDArray[Any]) -> NDArray[Any] | None:
     return np.asarray(signal - signal.mean())
 
 
+def try_likeliest(samples: NDArray[Any]) -> Trial | None:
+    """One thorough trial, of the carrier that the spectrum's lines suggest."""
+    if (signal := _tidied(samples)) is None:
+        return None
+    return next(iter(_trials(signal, carrier_candidates.candidates(signal)[:1], quick=False)), None)
+
+
 def search(samples: NDArray[Any], samp_rate: float, quick: bool = False) -> float:
     """Raises NoCarrierError with the reason alone."""
     if (signal := _tidied(samples)) is None:

@@ -81,6 +81,15 @@ def may_be_pulsed(samples: NDArray[Any]) -> bool:
     return bool(change.max() > max(0.03 * np.ptp(samples), 8 * np.percentile(change, 3)))
 
 
+def _is_one_sensor(samples: NDArray[Any], frame: float) -> bool:
+    """In a sensor that rests, the dark fringe repeats like a gap, and a tone passes for a carrier.
+
+    Only the sensor's model tells it from pulses, which can fill a principal plane too.
+    """
+    trial = carrier_finder.try_likeliest(samples[: round(carrier_finder.TRIAL_PERIODS * frame)])
+    return trial is not None and trial.refusal == "none" and not trial.is_plane
+
+
 def pulses_in(samples: NDArray[Any], samp_rate: float) -> str | None:
     """What to tell the user, if the returns of some pulses each hold a sensor's signal."""
     from .._demultiplexing.pulses import PulseOptions, pulse_learner
@@ -89,6 +98,8 @@ def pulses_in(samples: NDArray[Any], samp_rate: float) -> str | None:
         plan = pulse_learner(samp_rate, PulseOptions(None)).learn(samples)
         liveliest = max(_columns(plan, samples), key=lambda column: np.nan_to_num(column).std())
         carrier_finder.search(liveliest, plan.frame_rate, quick=True)
+        if _is_one_sensor(samples, samp_rate / plan.frame_rate):
+            return None
         return (
             f"the signal is pulsed, with {len(plan.origins())} return(s) in each frame; give "
             f"--pulse-rate auto, which is about {plan.frame_rate:.6g} Hz"
