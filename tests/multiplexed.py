@@ -17,6 +17,7 @@ class Sensors:
     tone: float = 25.0  # Hz, of the first sensor
     faded: tuple = ()  # a sensor, and the times between which it has no fringes
     drift: float = 0.0  # rad/s. Through a whole fringe, it leaves no doubt of any sensor's scale.
+    contrast: float = 0.8  # of the fringes
     seed: int = 0
 
     delays = (0.0,)  # s, that the receiver may have
@@ -30,9 +31,9 @@ class Sensors:
 
     def visibility(self, k, t):
         if not self.faded or self.faded[0] != k:
-            return 0.8
+            return self.contrast
         _, start, end = self.faded
-        return 0.8 * np.clip(np.maximum(start - t, t - end) / 0.02, 0, 1)
+        return self.contrast * np.clip(np.maximum(start - t, t - end) / 0.02, 0, 1)
 
     def recorded(self, light):
         samples = signal.resample_poly(light, 1, FINE, window=("kaiser", 9), padtype="mean")

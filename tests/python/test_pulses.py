@@ -188,6 +188,19 @@ def test_mistakes_are_named(keywords, words):
         recover(LADDER, **keywords)
 
 
+@pytest.mark.parametrize("pulse_rate", ["auto", 20e3])
+@pytest.mark.parametrize("returns, mod_freq", [(1, 1250.0), (1, 2000.0), (2, 2000.0), (3, 1250.0)])
+def test_returns_that_vanish_at_a_dark_fringe(returns, mod_freq, pulse_rate):
+    ladder = replace(LADDER, returns=returns, mod_freq=mod_freq, depth=1.6, contrast=0.98)
+    assert_follows(ladder, recover(ladder, pulse_rate=pulse_rate), 2e-3)
+
+
+def test_a_dark_fringe_in_each_carrier_period_does_not_overrule_the_pulse_rate():
+    ladder = Ladder(returns=1, mod_freq=2000.0, width=9.9e-6, spacing=19e-6, ppm=70)
+    ladder = replace(ladder, seconds=0.033, depth=1.15, contrast=0.98)
+    assert_follows(ladder, recover(ladder), 2e-3)
+
+
 @pytest.mark.parametrize(
     "bench",
     [Bench(26.3, 2500, depth=3.51, rest=2.95, swing=0.44, tone=0.027, corner=4.0),

@@ -3,7 +3,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,18 @@ EXACT_FRAMES = 256  # from which the period is refined
 MOST_LINES = 64  # of the frame's spectrum
 
 
+class _Gaps(NamedTuple):
+    """What the dark runs of a pulsed signal look like."""
+
+    quantile: float  # of the dark time, by the length of its runs, at which the gap is found
+    mark: float  # the place in a run that keeps time, as a share of its length
+    most_frames: float  # from one mark to the next
+
+
+CLEAR = _Gaps(0.8, 0.5, 1)  # the longest runs are the gaps
+JOINED = _Gaps(0.4, 1, np.inf)  # returns vanish at a dark fringe, which joins the gaps around them
+
+
 def finite(samples: NDArray[Any]) -> NDArray[Any]:
     is_finite = np.isfinite(samples)
     if is_finite.all():
@@ -22,8 +34,8 @@ def finite(samples: NDArray[Any]) -> NDArray[Any]:
     return np.where(is_finite, samples, samples[is_finite].mean() if is_finite.any() else 0)
 
 
-def _gap_centres(samples: NDArray[Any]) -> NDArray[Any]:
-    """Of the longest runs at the dark level, which is the extreme where the samples crowd."""
+def _gap_marks(samples: NDArray[Any], gaps: _Gaps) -> NDArray[Any]:
+    """Of the long runs at the dark level, which is the extreme where the samples crowd."""
     low, lower, upper, high = np.percentile(samples[: 2**16], [0.5, 10, 90, 99.5])
     is_inverted = lower - low > high - upper
     margin = 0.15 * (high - low)
@@ -33,28 +45,33 @@ def _gap_centres(samples: NDArray[Any]) -> NDArray[Any]:
         return np.empty(0)
     lengths = edges[:, 1] - edges[:, 0]
     ordered = np.sort(lengths)
-    usual = ordered[np.searchsorted(np.cumsum(ordered), 0.8 * ordered.sum())]
-    return np.asarray(edges[lengths >= 0.7 * usual].mean(axis=1))
+    usual = ordered[np.searchsorted(np.cumsum(ordered), gaps.quantile * ordered.sum())]
+    return np.asarray((edges[:, 0] + gaps.mark * lengths)[lengths >= 0.7 * usual])
 
 
 def rough_period(samples: NDArray[Any]) -> float | None:
     """From the dark gap's return. Fringes repeat with the carrier, and would mislead a spectrum."""
     # The dark level may drift, as behind AC coupling, so shorter excerpts are tried too.
     lengths = [len(samples), *(length for length in (2**16, 2**13) if length < len(samples))]
-    return next(filter(None, (_gap_period(samples[:length]) for length in lengths)), None)
+    periods = (_gap_period(samples[:n], gaps) for gaps in (CLEAR, JOINED) for n in lengths)
+    return next(filter(None, periods), None)
 
 
-def _gap_period(samples: NDArray[Any]) -> float | None:
+def _gap_period(samples: NDArray[Any], gaps: _Gaps) -> float | None:
     for smoothing in (1, 4, 16):  # noise breaks the gap up
         means = samples[: len(samples) // smoothing * smoothing].reshape(-1, smoothing)
         if len(means) < FEWEST_FRAMES * SHORTEST_FRAME:
             break
-        steps = smoothing * np.diff(_gap_centres(means.mean(axis=1) if smoothing > 1 else samples))
-        if len(steps) < FEWEST_FRAMES:
+        marks = _gap_marks(means.mean(axis=1) if smoothing > 1 else samples, gaps)
+        if len(steps := smoothing * np.diff(marks)) < FEWEST_FRAMES:
             continue
-        alike = steps[abs(steps / np.median(steps) - 1) < 0.15]
-        if alike.sum() > 0.7 * steps.sum() and alike.mean() >= SHORTEST_FRAME:
-            return float(alike.mean())
+        frames = steps / np.median(steps)
+        whole = np.rint(frames).clip(1, gaps.most_frames)
+        is_regular = abs(frames - whole) < 0.15
+        single = steps[is_regular & (whole == 1)]
+        repeats = steps[is_regular].sum() > 0.7 * steps.sum() and len(single) > len(steps) / 2
+        if repeats and single.mean() >= SHORTEST_FRAME:
+            return float(single.mean())
     return None
 
 
