@@ -94,6 +94,13 @@ def test_a_stream_s_rows_do_not_depend_on_its_pieces():
         np.testing.assert_array_equal(values, getattr(parts, name))
 
 
+@pytest.mark.parametrize("tone", [60.0, 80.0, 100.0, 120.0])
+def test_a_fast_phase_is_not_taken_for_lost_samples(tone):
+    lasers = Lasers(samp_rate=500e3, mod_freqs=(20e3, 30e3), tone=tone, drift=20.0)
+    result = hpm.recover(lasers.samples(), lasers.samp_rate, lasers.mod_freqs)
+    assert result.valid[10:-10].all()
+
+
 def test_lost_samples_break_the_rows_and_no_more():
     samples = samples_of(LASERS)
     rows = streamed(LASERS, [(samples[:90_000], 0), (samples[90_077:], 77)])

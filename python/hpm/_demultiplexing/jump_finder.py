@@ -29,7 +29,8 @@ class JumpFinder:
         contents, reach = self._slots.contents(spectrum), self._reach
         edges = np.sum(abs(self._slots.edges(contents)) ** 2, axis=0)
         jumps, left = np.zeros(len(edges), bool), is_clear.copy()
-        left[:reach] = left[-reach:] = False  # the block's ends meet in a jump of their own
+        # The block's ends meet in a jump of their own, and the edges' filter reaches twice as far.
+        left[: 2 * reach] = left[-2 * reach :] = False
         least = SPLATTER * np.median(edges)
         while (edges * left).max() > least:
             at = int((edges * left).argmax())
