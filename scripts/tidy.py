@@ -19,7 +19,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 FOLDERS = [ROOT / name for name in ("lib", "python", "tests")]
 GCC_ONLY = {"-fcx-limited-range"}
-# It is GCC's, and it would hide a missing include.
+# Left out: clang cannot read GCC's precompiled header, which would also hide a missing include.
 PRECOMPILED_HEADER = re.compile(r' -Winvalid-pch -include .+?cmake_pch\.hxx"?')
 # One SIMD target is enough, since the source is the same for all.
 EXTRA_FLAGS = ("-DHWY_COMPILE_ONLY_STATIC", "-Wno-error")

@@ -18,9 +18,9 @@ MOST_LINES = 64  # of the frame's spectrum
 class _Gaps(NamedTuple):
     """What the dark runs of a pulsed signal look like."""
 
-    quantile: float  # of the dark time, by the length of its runs, at which the gap is found
-    mark: float  # the place in a run that keeps time, as a share of its length
-    most_frames: float  # from one mark to the next
+    quantile: float  # the share of the dark time that lies in runs shorter than a usual gap
+    mark: float  # the point of a run that is timed: 0.5 is its middle and 1 its end
+    most_frames: float  # that may pass from one mark to the next
 
 
 CLEAR = _Gaps(0.8, 0.5, 1)  # the longest runs are the gaps
@@ -35,7 +35,7 @@ def finite(samples: NDArray[Any]) -> NDArray[Any]:
 
 
 def _gap_marks(samples: NDArray[Any], gaps: _Gaps) -> NDArray[Any]:
-    """Of the long runs at the dark level, which is the extreme where the samples crowd."""
+    """A sample position in each long dark run. Dark is the extreme where the samples crowd."""
     low, lower, upper, high = np.percentile(samples[: 2**16], [0.5, 10, 90, 99.5])
     is_inverted = lower - low > high - upper
     margin = 0.15 * (high - low)

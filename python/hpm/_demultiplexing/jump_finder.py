@@ -29,7 +29,8 @@ class JumpFinder:
         contents, reach = self._slots.contents(spectrum), self._reach
         edges = np.sum(abs(self._slots.edges(contents)) ** 2, axis=0)
         jumps, left = np.zeros(len(edges), bool), is_clear.copy()
-        # The block's ends meet in a jump of their own, and the edges' filter reaches twice as far.
+        # The block's ends meet in a jump of their own. `edges` is filtered twice, so that jump
+        # shows in it for two reaches.
         left[: 2 * reach] = left[-2 * reach :] = False
         least = SPLATTER * np.median(edges)
         while (edges * left).max() > least:

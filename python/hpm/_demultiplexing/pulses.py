@@ -146,7 +146,8 @@ def _is_outdone(samples: NDArray[Any], fold: Fold) -> bool:
     rough = frame_period.rough_period(samples[: round(EXACT_FRAMES * fold.period)])
     if not rough or abs(rough / fold.period - 1) < frame_period.TOLERANCE:
         return False
-    if rough > 3.5 * fold.period:  # may be a carrier's period, of 4 frames or more
+    # A dark fringe can pass for a gap too. It repeats with the carrier, after 4 frames or more.
+    if rough > 3.5 * fold.period:
         return False
     other = frame_period.exact_period(samples, rough)
     starts = other * np.arange(min(int(len(samples) / other) - 2, EXACT_FRAMES))

@@ -82,9 +82,10 @@ def may_be_pulsed(samples: NDArray[Any]) -> bool:
 
 
 def _is_one_sensor(samples: NDArray[Any], frame: float) -> bool:
-    """In a sensor that rests, the dark fringe repeats like a gap, and a tone passes for a carrier.
+    """Whether what looks like pulses, one every `frame` samples, fits one sensor's model.
 
-    Only the sensor's model tells it from pulses, which can fill a principal plane too.
+    If a sensor's phase moves little, its dark fringe repeats like a gap, and its tone passes for
+    a carrier. A lock on the principal plane does not count, since true pulses can give one too.
     """
     trial = carrier_finder.try_likeliest(samples[: round(carrier_finder.TRIAL_PERIODS * frame)])
     return trial is not None and trial.refusal == "none" and not trial.is_plane
