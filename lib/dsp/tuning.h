@@ -110,6 +110,9 @@ struct estimator_tuning {
     double clear_gain = 0.85;       // variance ratio below which a term passes a more lenient test
     double click_ratio = 7;         // a bad sample's residual, over the rms residual
     double uneven_misfit = 0.15;    // one period's allowed excess misfit, over the fringes' rms
+    // That excess, per rad of the phase's second difference there, above which the phase has
+    // stepped. A blow leaves up to 0.07, and lost samples leave 0.11 to 0.5.
+    double step_misfit = 0.1;
     double least_assumed_noise = 1e-4; // noise floor for a fit's uncertainty, over the fringes' rms
     double end_error = 1e-4;           // rad rms that a row at a stream's end may have
     double end_error_ratio = 10;       // or this many times the error of the neighbouring rows

@@ -227,7 +227,9 @@ def test_the_phase_outlasts_a_full_disk(gr_hpm, tmp_path, name):
 def test_a_device_that_does_not_wait_costs_only_the_samples_that_it_lost(gr_hpm, tmp_path, device):
     """Its clock leaps, so the overrun needs no busy computer."""
     lateness = {"buffer": 0.3, "stall_at": 1.2, "stall": 0.5123}
-    carrier, upconverter = 3000 if device == CARD else 10_000, 125e6 * (len(device) > 2)
+    # The count lost varies. With a round carrier it is often whole half periods, which may show no
+    # jump: see tests/dsp/track/test_jumps.py.
+    carrier, upconverter = 3001 if device == CARD else 10_001, 125e6 * (len(device) > 2)
     rig = virtual.rig(tmp_path, generator=carrier, upconverter=upconverter, **lateness)
     flags = "--samp-rate", 48_000 if device == CARD else 1e5, "--mod-freq", carrier
     gr_hpm("live", *device, *flags, "--seconds", 2.5, "-o", "phase.csv", env=rig)

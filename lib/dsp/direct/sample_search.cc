@@ -20,24 +20,50 @@ bool differ_in_depth(const calibration& a, const calibration& b)
     return std::abs(one - other) > std::min(0.2 * one, 1.0);
 }
 
+struct worst_period {
+    int time;
+    double excess; // rms misfit beyond what the other periods' explains, over the fringes' rms
+};
+
+worst_period worst_period_of(const sample_fit& solver, const sample_window& window,
+                             const sample_estimate& fit)
+{
+    const auto [first, last] = whole_periods(window);
+    if (!std::isfinite(fit.residual.squares) || last <= first)
+        return {first, std::numeric_limits<double>::infinity()};
+    std::array<double, most_periods + 1> variances{};
+    for (int t = first; t <= last; ++t)
+        variances[t - first] = variance_in(solver.period_at(t));
+    const auto end = variances.begin() + last - first + 1,
+               middle = variances.begin() + (last - first) / 2;
+    const int worst = first + int(std::max_element(variances.begin(), end) - variances.begin());
+    std::nth_element(variances.begin(), middle, end);
+    const double freedoms = std::min(solver.layout().samples_per_period, 32.0) - 1;
+    const double of_noise = tuning.noise_margin *
+                            chi_squared_threshold(freedoms, tuning.outlier_false_alarm) / freedoms;
+    const double excess = variance_in(solver.period_at(worst)) - of_noise * *middle;
+    return {worst, std::sqrt(std::max(excess, 0.0) / fit.residual.signal)};
+}
+
 } // namespace
 
 bool fits_evenly(const sample_fit& solver, const sample_window& window, const sample_estimate& fit)
 {
-    const auto [first, last] = whole_periods(window);
-    if (!std::isfinite(fit.residual.squares) || last <= first)
-        return false;
-    std::array<double, most_periods + 1> sorted{};
-    for (int t = first; t <= last; ++t)
-        sorted[t - first] = variance_in(solver.period_at(t));
-    const auto end = sorted.begin() + last - first + 1,
-               middle = sorted.begin() + (last - first) / 2;
-    std::nth_element(sorted.begin(), middle, end);
-    const double freedoms = std::min(solver.layout().samples_per_period, 32.0) - 1;
-    const double of_noise = tuning.noise_margin *
-                            chi_squared_threshold(freedoms, tuning.outlier_false_alarm) / freedoms;
-    return *std::max_element(middle, end) <
-           of_noise * *middle + square(tuning.uneven_misfit) * fit.residual.signal;
+    return worst_period_of(solver, window, fit).excess < tuning.uneven_misfit;
+}
+
+// The spline bends sharply at a step and at a corner alike, but only a step leaves a misfit that is
+// comparable with the bend.
+bool phase_is_continuous(const sample_fit& solver, const sample_window& window,
+                         const sample_estimate& fit)
+{
+    constexpr int reach = 2; // periods to each side, over which the spline spreads a step
+    const worst_period worst = worst_period_of(solver, window, fit);
+    double bend = 0; // rad per period squared
+    for (int t = worst.time - reach; t <= worst.time + reach; ++t)
+        bend = std::max(bend, std::abs(fit.path.phase_at(t - 1) - 2 * fit.path.phase_at(t) +
+                                       fit.path.phase_at(t + 1)));
+    return worst.excess <= tuning.step_misfit * bend;
 }
 
 sample_window calibrated_part(const sample_window& window)

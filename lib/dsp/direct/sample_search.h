@@ -24,6 +24,9 @@ inline double variance_in(const sample_fit::period& one)
 
 // Whether no period fits far worse than the others, in the fit that the solver last linearised.
 bool fits_evenly(const sample_fit& solver, const sample_window& window, const sample_estimate& fit);
+// Whether, in that fit's worst period, the phase may have turned a corner but has not stepped.
+bool phase_is_continuous(const sample_fit& solver, const sample_window& window,
+                         const sample_estimate& fit);
 
 // The first part of a window, if it has more samples than a calibration needs.
 sample_window calibrated_part(const sample_window& window);

@@ -82,6 +82,10 @@ std::optional<sample_estimate> direct_path::fit_for_take_over(const estimate* of
     std::optional<sample_estimate> fit = fit_calibration(window, false);
     if (!fit || !fits_evenly(d_fitter.solver(), window, *fit))
         return std::nullopt;
+    // A spline follows lost half periods as well as a blow, but an odd number reverses the sign.
+    if (d_block.source.faults()[0] == fault::lost_samples &&
+        !phase_is_continuous(d_fitter.solver(), window, *fit))
+        return std::nullopt;
     const sample_estimate held = *fit;
     const double held_variance = component_variance(window, held);
     if (!is_beyond_the_bank(d_block, d_fitter, window, held) ||
