@@ -208,3 +208,21 @@ def test_a_dark_fringe_in_each_carrier_period_does_not_overrule_the_pulse_rate()
 )  # fmt: skip
 def test_one_sensor_with_a_small_tone_is_not_taken_for_pulses(bench):
     assert hpm.recover(bench.samples(), *bench.rates).valid.mean() > 0.9
+
+
+FAINT = Ladder(seconds=0.12, depth=2.6, noise=3e-3, contrast=0.3, samp_rate=5e5, corner=1e5)
+FAINT = replace(FAINT, returns=1, width=12e-6, spacing=20e-6)
+
+
+def test_faint_fringes_do_not_let_the_pulses_pass_for_a_carrier():
+    with pytest.raises(ValueError, match="pulsed, with 1 return"):
+        hpm.recover(FAINT.samples(), FAINT.samp_rate)
+
+
+def test_pulses_that_a_quick_look_misses_are_named_with_the_coarse_result():
+    result = hpm.recover(replace(FAINT, contrast=0.1).samples(), FAINT.samp_rate)
+    assert any("pulsed, with 1 return" in warning for warning in result.summary["warnings"])
+
+
+def test_a_carrier_stated_at_the_pulse_rate_overrules_the_advice():
+    assert "pulsed" not in str(hpm.recover(FAINT.samples(), FAINT.samp_rate, FAINT.pulse_rate))

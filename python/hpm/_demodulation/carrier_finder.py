@@ -153,11 +153,13 @@ def _tidied(samples: NDArray[Any]) -> NDArray[Any] | None:
     return np.asarray(signal - signal.mean())
 
 
-def try_likeliest(samples: NDArray[Any]) -> Trial | None:
-    """One thorough trial, of the carrier that the spectrum's lines suggest."""
-    if (signal := _tidied(samples)) is None:
-        return None
-    return next(iter(_trials(signal, carrier_candidates.candidates(signal)[:1], quick=False)), None)
+def cost_of_likeliest(samples: NDArray[Any]) -> float:
+    """Of one thorough trial, at the carrier that the lines suggest. Infinite if it has no lock."""
+    signal = _tidied(samples)
+    if signal is None or len(signal) < 4 * carrier_candidates.LEAST_PERIODS:
+        return math.inf
+    trials = _trials(signal, carrier_candidates.candidates(signal)[:1], quick=False)
+    return trials[0].cost if trials else math.inf
 
 
 def search(samples: NDArray[Any], samp_rate: float, quick: bool = False) -> float:

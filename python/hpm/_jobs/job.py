@@ -17,7 +17,7 @@ from .._rows.rows import Sheet
 from .._rows.summary import COARSE, Summary
 from .auto_chain import AutoChain
 from .refusal import NoPhaseError
-from .request import Request, advice_on_carriers
+from .request import Request
 
 if TYPE_CHECKING:
     from .._plots.result import Sketch
@@ -99,8 +99,8 @@ class Job:
                 yield self._with_rounding(sheet) if as_float32 else sheet
         if not any(summary.valid for summary in self.summaries):
             raise NoPhaseError.of(self.request, self.chain.summaries[0])
-        if not self.request.division and self.summaries[0].means().get("phase_error", 0) > COARSE:
-            self._advice += filter(None, [advice_on_carriers(recording, self.request.channels[0])])
+        if self.summaries[0].means().get("phase_error", 0) > COARSE:
+            self._advice += filter(None, [self.request.advice_on_sharing()])
 
     def _with_rounding(self, sheet: Sheet) -> Sheet:
         variance = np.spacing(sheet.phase.astype(np.float32)).astype(float) ** 2 / 12 * sheet.valid

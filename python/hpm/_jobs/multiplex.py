@@ -6,6 +6,7 @@ The stages are imported where they are used, since loading them would slow every
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
@@ -22,6 +23,7 @@ from .settings import Settings
 
 GLANCE = 2**16  # samples, in which every record is checked for pulses
 MOST_PEAKS = 60
+FEWEST_PULSES = 3  # in a period of the carrier
 
 
 def learner_for(settings: Settings, samp_rate: float, segment: int = 0) -> Learner | None:
@@ -81,31 +83,30 @@ def may_be_pulsed(samples: NDArray[Any]) -> bool:
     return bool(change.max() > max(0.03 * np.ptp(samples), 8 * np.percentile(change, 3)))
 
 
-def _is_one_sensor(samples: NDArray[Any], frame: float) -> bool:
-    """Whether what looks like pulses, one every `frame` samples, fits one sensor's model.
+def pulses_in(samples: NDArray[Any], samp_rate: float, mod_freq: float | None) -> str | None:
+    """What to tell the user, if the signal gives a much better lock as pulses than as one sensor.
 
-    If a sensor's phase moves little, its dark fringe repeats like a gap, and its tone passes for
-    a carrier. A lock on the principal plane does not count, since true pulses can give one too.
+    Either can pass for the other. A resting sensor's dark fringe repeats like a gap, and its tone
+    is then a carrier. A train of pulses is itself a carrier, with large flaws.
     """
-    trial = carrier_finder.try_likeliest(samples[: round(carrier_finder.TRIAL_PERIODS * frame)])
-    return trial is not None and trial.refusal == "none" and not trial.is_plane
-
-
-def pulses_in(samples: NDArray[Any], samp_rate: float) -> str | None:
-    """What to tell the user, if the returns of some pulses each hold a sensor's signal."""
+    rough = frame_period.rough_period(frame_period.finite(samples))
+    if not rough or (mod_freq and samp_rate / rough < FEWEST_PULSES * mod_freq):
+        return None
     from .._demultiplexing.pulses import PulseOptions, pulse_learner
 
-    with suppress(ValueError):
+    try:
         plan = pulse_learner(samp_rate, PulseOptions(None)).learn(samples)
-        liveliest = max(_columns(plan, samples), key=lambda column: np.nan_to_num(column).std())
-        carrier_finder.search(liveliest, plan.frame_rate, quick=True)
-        if _is_one_sensor(samples, samp_rate / plan.frame_rate):
-            return None
-        return (
-            f"the signal is pulsed, with {len(plan.origins())} return(s) in each frame; give "
-            f"--pulse-rate auto, which is about {plan.frame_rate:.6g} Hz"
-        )
-    return None
+    except ValueError:
+        return None
+    liveliest = max(_columns(plan, samples), key=lambda column: np.nan_to_num(column).std())
+    as_pulses = carrier_finder.cost_of_likeliest(liveliest) + math.log(carrier_finder.HANDICAP)
+    excerpt = samples[: round(carrier_finder.TRIAL_PERIODS * rough)]
+    if as_pulses == math.inf or carrier_finder.cost_of_likeliest(excerpt) <= as_pulses:
+        return None
+    return (
+        f"the signal is pulsed, with {len(plan.origins())} return(s) in each frame; give "
+        f"--pulse-rate auto, which is about {plan.frame_rate:.6g} Hz"
+    )
 
 
 def _fundamentals(samples: NDArray[Any], samp_rate: float) -> list[float]:

@@ -11,7 +11,7 @@ from .._demodulation.carrier_finder import try_carrier
 from .._demodulation.reasons import explain
 from .._rows.summary import Summary
 from .._samples import harmonics
-from .request import Request, advice_on_carriers, find_carrier
+from .request import Request, find_carrier
 
 EXCERPT_PERIODS = 4000
 DETUNING = 0.05  # of the carrier, within which the tracker finds it
@@ -38,7 +38,7 @@ def _other_carrier(request: Request, samples: NDArray[Any]) -> float | None:
 def likely_cause(request: Request, summary: Summary) -> str:
     """`summary` is of the first channel."""
     fault, recording = summary.main_fault(), request.recording
-    if not request.division and (advice := advice_on_carriers(recording, request.channels[0])):
+    if advice := request.advice_on_sharing():
         return advice
     is_explained = summary.origin and fault in summary.origin.cures
     if (

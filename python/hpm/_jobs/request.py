@@ -57,6 +57,11 @@ class Request:
     def samples_per_period(self) -> float:
         return self.recording.samp_rate / self.mod_freq
 
+    def advice_on_sharing(self) -> str | None:
+        if self.division:
+            return None
+        return _advice_on_sharing(self.recording, self.channels[0], self.settings.mod_freq)
+
     def gain(self, channel: int) -> float:
         """By which the demodulator's samples exceed the caller's."""
         return self.recording.gains[channel] if isinstance(self.recording, ScaledRecording) else 1.0
@@ -177,7 +182,7 @@ def _divided(recording: Recording, settings: Settings, learner: Learner) -> Requ
     division = Division(recording, channel, settings.reference_channel, plan)
     parted, sensors = division.recording(), list(range(len(plan.origins())))
     mod_freq = settings.mod_freq or find_carrier(parted, sensors)
-    if parted.samp_rate < 3 * mod_freq:
+    if parted.samp_rate < multiplex.FEWEST_PULSES * mod_freq:
         raise ValueError(
             f"pulses at {parted.samp_rate:.6g} Hz are too few for a carrier of {mod_freq:.6g} Hz; "
             "a period needs 4 or more"
@@ -185,23 +190,30 @@ def _divided(recording: Recording, settings: Settings, learner: Learner) -> Requ
     return Request(parted, mod_freq, sensors, settings, division=division)
 
 
-def advice_on_carriers(recording: Recording, channel: int) -> str | None:
+def _advice_on_pulses(recording: Recording, channel: int, mod_freq: float | None) -> str | None:
+    samples = recording.between(0, min(EXCERPT, 2**22 // recording.channels))[:, channel]
+    return multiplex.pulses_in(samples, recording.samp_rate, mod_freq)
+
+
+def _advice_on_sharing(recording: Recording, channel: int, mod_freq: float | None) -> str | None:
+    """For a signal that gave no phase or a coarse one, if several sensors share its photodiode."""
+    if advice := _advice_on_pulses(recording, channel, mod_freq):
+        return advice
     samples = recording.between(0, min(EXCERPT // 4, 2**24 // recording.channels))[:, channel]
     return multiplex.carriers_in(samples, recording.samp_rate)
 
 
-def _refuse_pulses(recording: Recording, channel: int) -> None:
+def _refuse_pulses(recording: Recording, channel: int, mod_freq: float | None) -> None:
     """Before the search for a carrier, which would take minutes on them."""
     if recording.segment:
         raise ValueError(
             f"{recording.name} is a sequence of separate segments; if each holds the returns of "
             "one pulse give the --pulse-rate, and otherwise save one continuous capture"
         )
-    most = 2**22 // recording.channels
-    if multiplex.may_be_pulsed(recording.between(0, min(multiplex.GLANCE, most))[:, channel]):
-        samples = recording.between(0, min(EXCERPT, most))[:, channel]
-        if advice := multiplex.pulses_in(samples, recording.samp_rate):
-            raise NoCarrierError(f"{recording.name}: {advice}")
+    glance = recording.between(0, min(multiplex.GLANCE, 2**22 // recording.channels))[:, channel]
+    advice = multiplex.may_be_pulsed(glance) and _advice_on_pulses(recording, channel, mod_freq)
+    if advice:
+        raise NoCarrierError(f"{recording.name}: {advice}")
 
 
 def settle(recording: Recording, settings: Settings) -> Request:
@@ -215,10 +227,10 @@ def settle(recording: Recording, settings: Settings) -> Request:
         return _divided(recording, settings, learner)
     recording = _paired(recording) if settings.iq else recording
     channels = _channels(recording, settings)
-    if not recording.is_complex:
-        _refuse_pulses(recording, channels[0])
-    recording = without_overflow(recording, channels)
     mod_freq = settings.mod_freq or recording.mod_freq
+    if not recording.is_complex:
+        _refuse_pulses(recording, channels[0], mod_freq)
+    recording = without_overflow(recording, channels)
     if recording.is_complex:
         centre = recording.center_freq if settings.center_freq is None else settings.center_freq
         if centre is None or not mod_freq:
@@ -232,7 +244,7 @@ def settle(recording: Recording, settings: Settings) -> Request:
     try:
         mod_freq = mod_freq or find_carrier(recording, channels)
     except NoCarrierError:
-        if advice := advice_on_carriers(recording, channels[0]):
+        if advice := _advice_on_sharing(recording, channels[0], None):
             raise NoCarrierError(f"{recording.name}: {advice}") from None
         raise
     _dsp.require_carrier(recording.samp_rate, mod_freq)
