@@ -111,7 +111,7 @@ struct estimator_tuning {
     double click_ratio = 7;         // a bad sample's residual, over the rms residual
     double uneven_misfit = 0.15;    // one period's allowed excess misfit, over the fringes' rms
     // That excess, per rad of the phase's second difference there, above which the phase has
-    // stepped. A blow leaves up to 0.07, and lost samples leave 0.11 to 0.5.
+    // stepped. A blow leaves up to 0.07, and an odd number of lost half periods 0.11 to 0.45.
     double step_misfit = 0.1;
     double least_assumed_noise = 1e-4; // noise floor for a fit's uncertainty, over the fringes' rms
     double end_error = 1e-4;           // rad rms that a row at a stream's end may have

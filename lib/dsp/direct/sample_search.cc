@@ -22,7 +22,7 @@ bool differ_in_depth(const calibration& a, const calibration& b)
 
 struct worst_period {
     int time;
-    double excess; // rms misfit beyond what the other periods' explains, over the fringes' rms
+    double excess; // rms misfit above the noise that the median period shows, over the fringes' rms
 };
 
 worst_period worst_period_of(const sample_fit& solver, const sample_window& window,

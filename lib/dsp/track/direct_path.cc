@@ -82,7 +82,8 @@ std::optional<sample_estimate> direct_path::fit_for_take_over(const estimate* of
     std::optional<sample_estimate> fit = fit_calibration(window, false);
     if (!fit || !fits_evenly(d_fitter.solver(), window, *fit))
         return std::nullopt;
-    // A spline follows lost half periods as well as a blow, but an odd number reverses the sign.
+    // The spline could run across lost half periods too, and an odd number of them would reverse
+    // the sign.
     if (d_block.source.faults()[0] == fault::lost_samples &&
         !phase_is_continuous(d_fitter.solver(), window, *fit))
         return std::nullopt;

@@ -154,7 +154,7 @@ def _tidied(samples: NDArray[Any]) -> NDArray[Any] | None:
 
 
 def cost_of_likeliest(samples: NDArray[Any]) -> float:
-    """Of one thorough trial, at the carrier that the lines suggest. Infinite if it has no lock."""
+    """The cost of a thorough trial at the spectrum's likeliest carrier; infinite with no lock."""
     signal = _tidied(samples)
     if signal is None or len(signal) < 4 * carrier_candidates.LEAST_PERIODS:
         return math.inf

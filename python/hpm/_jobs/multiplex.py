@@ -84,7 +84,7 @@ def may_be_pulsed(samples: NDArray[Any]) -> bool:
 
 
 def pulses_in(samples: NDArray[Any], samp_rate: float, mod_freq: float | None) -> str | None:
-    """What to tell the user, if the signal gives a much better lock as pulses than as one sensor.
+    """What to tell the user, if the signal locks three times better as pulses than as one sensor.
 
     Either can pass for the other. A resting sensor's dark fringe repeats like a gap, and its tone
     is then a carrier. A train of pulses is itself a carrier, with large flaws.
@@ -94,19 +94,17 @@ def pulses_in(samples: NDArray[Any], samp_rate: float, mod_freq: float | None) -
         return None
     from .._demultiplexing.pulses import PulseOptions, pulse_learner
 
-    try:
+    with suppress(ValueError):
         plan = pulse_learner(samp_rate, PulseOptions(None)).learn(samples)
-    except ValueError:
-        return None
-    liveliest = max(_columns(plan, samples), key=lambda column: np.nan_to_num(column).std())
-    as_pulses = carrier_finder.cost_of_likeliest(liveliest) + math.log(carrier_finder.HANDICAP)
-    excerpt = samples[: round(carrier_finder.TRIAL_PERIODS * rough)]
-    if as_pulses == math.inf or carrier_finder.cost_of_likeliest(excerpt) <= as_pulses:
-        return None
-    return (
-        f"the signal is pulsed, with {len(plan.origins())} return(s) in each frame; give "
-        f"--pulse-rate auto, which is about {plan.frame_rate:.6g} Hz"
-    )
+        liveliest = max(_columns(plan, samples), key=lambda column: np.nan_to_num(column).std())
+        as_pulses = carrier_finder.cost_of_likeliest(liveliest) + math.log(carrier_finder.HANDICAP)
+        excerpt = samples[: round(carrier_finder.TRIAL_PERIODS * rough)]
+        if as_pulses < math.inf and as_pulses < carrier_finder.cost_of_likeliest(excerpt):
+            return (
+                f"the signal is pulsed, with {len(plan.origins())} return(s) in each frame; give "
+                f"--pulse-rate auto, which is about {plan.frame_rate:.6g} Hz"
+            )
+    return None
 
 
 def _fundamentals(samples: NDArray[Any], samp_rate: float) -> list[float]:

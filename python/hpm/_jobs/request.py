@@ -196,7 +196,7 @@ def _advice_on_pulses(recording: Recording, channel: int, mod_freq: float | None
 
 
 def _advice_on_sharing(recording: Recording, channel: int, mod_freq: float | None) -> str | None:
-    """For a signal that gave no phase or a coarse one, if several sensors share its photodiode."""
+    """The flag to give, if the signal holds pulses or several carriers."""
     if advice := _advice_on_pulses(recording, channel, mod_freq):
         return advice
     samples = recording.between(0, min(EXCERPT // 4, 2**24 // recording.channels))[:, channel]
