@@ -236,13 +236,15 @@ search::outcome search::explore(const observations& window, const calibration& f
         return found;
     const estimate best = found.best->fit;
     // Large flaws and free drift together can mimic any short arc of a plain sensor.
-    const bool bends = best.terms[term::power_rate] || best.terms[term::depth_bend] ||
-                       (best.terms[term::carrier_bend] && (best.terms >> term::power).count() > 1);
+    const bool bends =
+        (best.terms & set_of({term::power_rate, term::power_bend, term::depth_bend})).any() ||
+        (best.terms[term::carrier_bend] && (best.terms >> term::power).count() > 1);
     if (bends && best.residual.coverage <= tuning.swept && plain) {
         const double share = plain->residual.systematic_share();
         const bool turned = 2 * plain->at.excursion(p::depth, window.reach()) >
                             tuning.steady_depth * plain->at[p::depth];
-        if ((differ_in_depth(plain->at, best.at) && share < 2 * tuning.resting_misfit) ||
+        const bool disagrees = differ_in_depth(plain->at, best.at) || is_unsteady(plain->at);
+        if ((disagrees && share < 2 * tuning.resting_misfit) ||
             (turned && share < starting_misfit && best.at.any(p::drive, p::capacity)))
             return {refusal::drive_changing, {}};
     }

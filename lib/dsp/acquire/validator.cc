@@ -117,6 +117,17 @@ bool swells(const observations& window, const estimate& fit, int harmonics)
                square(tuning.shallow_drift);
 }
 
+// On a short arc, large flaws can pass a rising drive off as a change of Um or of the phase. If the
+// light really is changing so fast, the refusal only delays the lock until it stops.
+bool flaws_may_hide_a_start(const observations& window, const estimate& fit, int harmonics)
+{
+    const double change = 2 * fit.at.excursion(p::amplitude, block_periods / 2.0);
+    return fit.residual.coverage <= tuning.swept &&
+           fit.at.departure() > square(tuning.large_flaws) &&
+           (change > tuning.fastest_depth * fit.at[p::amplitude] ||
+            growth_in(window, harmonics) > tuning.starting_growth);
+}
+
 // The shape of the path of the lowest harmonic that moves much, after derotation by the carrier: 1
 // for a line, and 0 for a circle.
 double straightness(const observations& window, const estimate& fit, int harmonics)
@@ -342,6 +353,7 @@ refusal validate(const calibrated& found, const observations& window, const harm
     // Stationarity.
     if (is_unsteady(fit.at) || (!layout.aliased && only_grows(powers, fit.at[p::depth])) ||
         may_be_starting(fit.at, fit.residual.coverage, found.uncertainty.phase) ||
+        flaws_may_hide_a_start(window, fit, layout.harmonics) ||
         ((!plain || noise_error_of(fit.residual) > tuning.widest_noise) &&
          swells(window, fit, layout.harmonics)))
         return refusal::drive_changing;

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import survey
@@ -97,6 +99,20 @@ def test_a_drive_that_starts_on_a_slow_phase_behind_a_flawed_receiver():
     _, phase, valid = demodulate(bench, through_receiver(bench.iq(4.501), droop=3, image=0.01))
     assert valid[2500:-40].all()
     assert peak_error(bench, phase, valid & (np.arange(len(valid)) > 4000)) < 1e-3
+
+
+SLOW_SENSOR = Bench(ratio=10, depth=1.9, swing=2, tone=1 / 1500, ppm=40, noise=4e-5)
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("begin", [250, 290])
+def test_flaws_do_not_pass_a_rising_drive_off_as_a_steady_one(begin, seed):
+    bench = replace(SLOW_SENSOR, periods=2000, seed=seed)
+    bench.drive_level = lambda t: smooth_step((t - begin) / 600)
+    bench.phase = lambda t: SLOW_SENSOR.phase(t - begin + 315)  # it turns while the drive rises
+    _, phase, valid = demodulate(bench, through_receiver(bench.iq(4.501), droop=3, image=0.01))
+    assert valid[begin + 900 : -40].all()
+    assert peak_error(bench, phase, valid) < 0.01
 
 
 @pytest.mark.parametrize("depth", [4, 5])
