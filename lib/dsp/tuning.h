@@ -94,6 +94,7 @@ struct estimator_tuning {
     double fastest_depth = 0.1;   // largest relative change of the depth per block, for a new lock
     double repeated_depth = 0.03; // share within which two poor fits must agree on the depth
     int settling_blocks = 3;      // of a raised misfit, after which a moving depth is recalibrated
+    double settling_periods = 2048; // after a lock, by when a drive that was starting has settled
     double largest_continuity_offset = 0.05; // rad; a larger correction starts a new stretch
 
     double carrier_nudge = 5e-3; // rad; trial step of theta with a short delay; up to 4 are taken

@@ -48,6 +48,9 @@ void recalibrator::begin(const estimate& fit, bool confirmed)
     d_fits_poorly = !confirmed && !fit.residual.is_noise();
     d_resume_at = d_attempts = 0;
     d_proposal.reset();
+    d_audit.reset();
+    if (d_coverage < tuning.swept)
+        d_audit = {fit.at.origin + tuning.settling_periods};
 }
 
 void recalibrator::reopen()
@@ -63,9 +66,29 @@ void recalibrator::forget_history()
     d_review_due = false;
 }
 
+// The history so far is dropped, since a drive that was still rising may have spoilt it.
+void recalibrator::record_for_audit(const calibration& tracked, double period)
+{
+    if (tracked.departure() < square(tuning.large_flaws) && tracked[p::stray_beam] == 0) {
+        d_audit.reset();
+        return;
+    }
+    d_recording = true;
+    forget_history();
+    d_audit = {period + 3 * tuning.settling_periods, true}; // to see more than was dropped
+}
+
+bool recalibrator::is_audit_due(double period) const
+{
+    return d_audit && d_audit->is_recording && period >= d_audit->next_step &&
+           window().count >= max_observations / 2 && d_history.coverage() > tuning.swept;
+}
+
 void recalibrator::record(const period_span& span, int count, int64_t first, double noise,
                           const calibration* tracked, const float* phases)
 {
+    if (tracked && d_audit && !d_audit->is_recording && double(first) >= d_audit->next_step)
+        record_for_audit(*tracked, double(first));
     if (!d_recording || !d_history.add(span, count, first, noise, tracked, phases) || !tracked)
         return;
     const double coverage = d_history.coverage();
@@ -77,6 +100,7 @@ void recalibrator::record(const period_span& span, int count, int64_t first, dou
     const bool informative = !d_confirmed || coverage > tuning.whole_turn;
     d_review_due = (wider || longer || (filled && (d_count < full_window || d_fits_poorly))) &&
                    informative && double(first) >= d_resume_at && d_budget.has(first);
+    d_review_due = d_review_due || is_audit_due(double(first));
 }
 
 calibrated recalibrator::calibrate(const observations& window, const calibration& start)
@@ -95,9 +119,9 @@ calibrated recalibrator::calibrate(const observations& window, const calibration
 
 // A calibration that grew from a short arc, or from other equipment, may sit in the wrong local
 // minimum.
-void recalibrator::try_afresh(const observations& window, calibrated& best)
+void recalibrator::try_afresh(const observations& window, calibrated& best, bool is_audit)
 {
-    if (!d_budget.has(int64_t(window.period[window.count - 1]), 0.3))
+    if (!is_audit && !d_budget.has(int64_t(window.period[window.count - 1]), 0.3))
         return;
     const calibration& at = best.fit.at;
     const bool with_baseband = at.rows() > d_fitter.layout().dimensions;
@@ -141,7 +165,7 @@ calibration recalibrator::start_of_review(const calibration& tracked)
     return steady.cost < followed.cost ? steady.at : followed.at;
 }
 
-std::optional<calibrated> recalibrator::review(const report& latest)
+std::optional<calibrated> recalibrator::review(const report& latest, bool is_audit)
 {
     calibrated best = calibrate(window(), start_of_review(latest.now.at));
     const double coverage = d_history.coverage();
@@ -155,8 +179,9 @@ std::optional<calibrated> recalibrator::review(const report& latest)
     // Where one calibration used to explain as much of the fringe, the equipment has changed.
     const bool may_fit_poorly =
         grown || d_fits_poorly || best.fit.residual.normal_error() < tuning.settled_error / 30;
-    if (wider && ((misfits && (may_fit_poorly || is_tentative())) || !is_credible(best.fit))) {
-        try_afresh(window(), best);
+    if (is_audit ||
+        (wider && ((misfits && (may_fit_poorly || is_tentative())) || !is_credible(best.fit)))) {
+        try_afresh(window(), best, is_audit);
         d_searched_coverage = coverage;
         d_searched_reach = window().reach();
     }
@@ -253,11 +278,15 @@ std::optional<calibrated> recalibrator::improve(const report& latest)
         better = test_proposal(latest.block, latest.now);
         pause(!better, period);
     }
-    if (!better && (period < d_resume_at || !d_budget.has(int64_t(period))))
+    // An audit does not wait for the budget, which a wrong calibration has often used up.
+    const bool is_audit = !better && is_audit_due(period);
+    if (is_audit)
+        d_audit.reset();
+    else if (!better && (period < d_resume_at || !d_budget.has(int64_t(period))))
         return std::nullopt;
     const bool learning = !d_confirmed || d_count < full_window || d_review_due;
     if (!better && learning && window().reach() > latest.block.reach() / 2)
-        better = review(latest);
+        better = review(latest, is_audit);
     if (!better) {
         if (asked && latest.steady &&
             (!d_fits_poorly || latest.now.residual.normal > 10 * latest.usual))

@@ -46,11 +46,21 @@ public:
     void reopen();
 
 private:
+    // A calibration that began on a short arc can have false flaws that fit to the noise, so that
+    // no misfit ever challenges them. An audit is one more review, of later periods only, and with
+    // a fresh search.
+    struct pending_audit {
+        double next_step; // period at which its history begins, and then at which it is long enough
+        bool is_recording = false;
+    };
+
     std::optional<calibrated> improve(const report& latest);
     calibrated calibrate(const observations& window, const calibration& start);
-    void try_afresh(const observations& window, calibrated& best);
+    void try_afresh(const observations& window, calibrated& best, bool is_audit = false);
+    void record_for_audit(const calibration& tracked, double period);
+    bool is_audit_due(double period) const;
     calibration start_of_review(const calibration& tracked);
-    std::optional<calibrated> review(const report& latest);
+    std::optional<calibrated> review(const report& latest, bool is_audit);
     void confirm_if_whole(const misfit& residual);
     void propose(const observations& block, const estimate& now);
     std::optional<calibrated> test_proposal(const observations& block, const estimate& now);
@@ -63,6 +73,7 @@ private:
     calibration d_latest; // as it was calibrated, before any drift
     term_set d_terms;
     std::optional<calibrated> d_proposal; // for changed equipment; awaits a test on the next block
+    std::optional<pending_audit> d_audit;
     bool d_confirmed = false, d_recording = true, d_review_due = false, d_fits_poorly = false,
          d_restless = false;
     double d_coverage = 0; // of the window last fitted, as is d_count

@@ -115,6 +115,22 @@ def test_flaws_do_not_pass_a_rising_drive_off_as_a_steady_one(begin, seed):
     assert peak_error(bench, phase, valid) < 0.01
 
 
+@pytest.mark.parametrize("rest", [0, 1.2, 2.8])
+@pytest.mark.parametrize("trouble", ["rising drive", "stray beam"])
+def test_trouble_at_the_start_does_not_spoil_the_calibration_for_good(trouble, rest):
+    bench = replace(SLOW_SENSOR, periods=11_000, rest=rest)
+    stray = replace(bench, depth=0.8, swing=0, drift=0.002, noise=0)
+    stray.fringe_level = lambda t: 0.05 * (1 - smooth_step((t - 1200) / 500))
+    if trouble == "rising drive":
+        bench.drive_level = lambda t: 0.6 + 0.4 * smooth_step((t - 150) / 600)
+    iq = bench.iq(4.501) + (stray.iq(4.501) if trouble == "stray beam" else 0)
+    _, phase, valid = demodulate(bench, through_receiver(iq, droop=3, image=0.01))
+    time = np.arange(len(phase))
+    assert valid[9800:-40].all()
+    late = survey.stretch_errors(phase, valid & (time > 9800), bench.phase(time))
+    assert late.std() < 2 * bench.noise
+
+
 @pytest.mark.parametrize("depth", [4, 5])
 def test_a_deep_modulation_is_not_taken_for_an_image(depth):
     bench = Bench(ratio=20, depth=depth, swing=0.01, periods=1500)
