@@ -74,14 +74,14 @@ private:
     term_set d_terms;
     std::optional<calibrated> d_proposal; // for changed equipment; awaits a test on the next block
     std::optional<pending_audit> d_audit;
-    bool d_confirmed = false, d_recording = true, d_review_due = false, d_fits_poorly = false,
-         d_restless = false;
-    double d_coverage = 0; // of the window last fitted, as is d_count
-    int d_count = 0;
     double d_reach = 0;
     double d_searched_coverage = 0, d_searched_reach = 0;
-    int d_attempts = 0;     // fruitless attempts in a row
     double d_resume_at = 0; // period
+    double d_coverage = 0;  // of the window last fitted, as is d_count
+    int d_count = 0;
+    int d_attempts = 0; // fruitless attempts in a row
+    bool d_confirmed = false, d_recording = true, d_review_due = false, d_fits_poorly = false,
+         d_restless = false;
 };
 
 } // namespace gr::hpm::dsp
