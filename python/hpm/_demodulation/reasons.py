@@ -21,7 +21,8 @@ WITHOUT_FIGURES = {
     "needs_sweep": f"several calibrations fit alike while the phase rests; {SWEEP}",
     "two_depths": f"two modulation depths fit equally well; {SWEEP}, or take more samples in a "
     "period",
-    "drive_changing": "the modulation depth never settles; hold the drive's level steady",
+    "drive_changing": "the modulation depth or the fringe's visibility never settles; hold the "
+    f"drive's level and the light steady, or {SWEEP}",
 }
 
 

@@ -129,6 +129,17 @@ def test_a_refusal_names_distortion():
         hpm.recover(bench.samples() + sum(others), *bench.rates)
 
 
+@pytest.mark.parametrize("seed", [21029, 21354])
+def test_a_refusal_does_not_blame_a_steady_drive_alone_and_its_cure_works(seed):
+    draw = draws.random_draw(seed)  # a resting phase, large flaws and a drifting visibility
+    with pytest.raises(ValueError, match=r"visibility.*sweep the phase"):
+        hpm.recover(draw.samples(), *draw.bench.rates)
+    draw.bench.swing = 4
+    swept = survey.outcome_of(draw)
+    assert swept.valid > 0.8
+    assert not swept.understated
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("count", [20, pytest.param(60, marks=pytest.mark.sweep)])
 def test_a_part_of_the_survey(count):
